@@ -81,7 +81,7 @@ def ours(case: Case, frame: pd.DataFrame) -> Call:
 
 def ours_clr(case: Case, frame: pd.DataFrame) -> Call:
     """From the rows, and from numpy arrays, as ivmodels does."""
-    from weakiv.analysis.study import from_table
+    from weakiv.analysis.inputs.study import from_table
     from weakiv.core.inference.clr import clr
     from weakiv.limits import Budget
     from weakiv.schemas.model import Model

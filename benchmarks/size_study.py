@@ -9,12 +9,12 @@ from itertools import product
 
 import numpy as np
 
-from weakiv.analysis.study import from_table
-from weakiv.core.distributions import normal_quantile
+from weakiv.analysis.inputs.study import from_table
 from weakiv.core.estimators import draws, gmm
 from weakiv.core.inference import anderson_rubin, clr, conditional_wald, kleibergen, tf, vtf
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.limits import Budget
+from weakiv.numerics.distributions import normal_quantile
 from weakiv.schemas.model import Model
 from weakiv.tables.columns import table_of
 

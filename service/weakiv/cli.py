@@ -18,7 +18,7 @@ import weakiv
 from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, quote, visible
 
 if TYPE_CHECKING:
-    from weakiv.local import Progress
+    from weakiv.client.local import Progress
 
 WEAK_EXIT_CODE = 3
 
@@ -59,7 +59,7 @@ def _weakiv(version: Annotated[bool, Option("--version", callback=_version, help
 
 def _request(text: str | None, **sections: dict[str, Any]) -> dict[str, Any]:
     """`--request`, with the flags that were given laid over it."""
-    from weakiv.arguments import existing_file
+    from weakiv.client.arguments import existing_file
     from weakiv.limits import Budget
     from weakiv.schemas.requests import FileRequest
     from weakiv.schemas.validation import parse_json
@@ -105,7 +105,7 @@ def _progress_bar() -> "Iterator[Progress | None]":
 
 def _saved_request(file: Path) -> dict[str, Any]:
     """A statistics document, or any other body that `/v1/analyze` takes."""
-    from weakiv.arguments import existing_file
+    from weakiv.client.arguments import existing_file
     from weakiv.limits import Budget
     from weakiv.schemas.requests import AnalyzeRequest
     from weakiv.schemas.validation import parse_json

@@ -12,8 +12,8 @@ from tests.support.designs import COVARIANCES, model, random_covariance, random_
 from tests.support.forms import reduced_form
 from tests.support.results import analyze, row, rows
 from tests.support.server import answer
-from weakiv.core.distributions import ncx2_quantile, ncx2_tail
 from weakiv.core.strength.bias_bound import NagarBias
+from weakiv.numerics.distributions import ncx2_quantile, ncx2_tail
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -9,13 +9,13 @@ import pytest
 import weakiv
 from tests.support.designs import COVARIANCES, study
 from tests.support.results import analyze, assert_close, assert_same_results
-from weakiv import local
-from weakiv.analysis.specification import specify
-from weakiv.analysis.study import from_source
+from weakiv.analysis.inputs.specification import specify
+from weakiv.analysis.inputs.study import from_source
+from weakiv.client import local
 from weakiv.limits import Budget
-from weakiv.reduce.chunked import Chunked
+from weakiv.reduce.sources.chunked import Chunked
 from weakiv.schemas.model import Covariance, Model
-from weakiv.tables import columnar
+from weakiv.tables.formats import columnar
 from weakiv.tables.frame import FrameTable
 
 FORMULA = "y ~ w1 + w2 + C(region) | x ~ z1 + z2 + C(late):z3"

@@ -6,7 +6,8 @@ import pytest
 from tests.support import textbook
 from tests.support.designs import COVARIANCES, model, study, take
 from tests.support.results import analyze, assert_same_results, codes, note, row
-from weakiv.reduce import design, effects
+from weakiv.reduce.design import effects
+from weakiv.reduce.design import matrix as design
 
 EVERYTHING = {"estimators": ["ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue"], "inference": ["ar", "k", "clr"]}
 

@@ -7,8 +7,8 @@ import pytest
 from tests.support.designs import model, study
 from tests.support.results import analyze, row
 from tests.support.server import answer
-from weakiv.core.distributions import normal_quantile
 from weakiv.core.strength import stock_yogo
+from weakiv.numerics.distributions import normal_quantile
 
 
 def read(file):

@@ -1,7 +1,7 @@
 import numpy as np
 
-from weakiv.core.linalg import block_traces, to_blocks
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import block_traces, to_blocks
 
 
 def reduced_form(r, w):

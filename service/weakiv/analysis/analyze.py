@@ -4,18 +4,18 @@ from dataclasses import asdict
 
 import numpy as np
 
-from weakiv.analysis.cautions import cautions
+from weakiv.analysis.advice.cautions import cautions
+from weakiv.analysis.advice.wording import Findings, recommend
 from weakiv.analysis.context import Context
-from weakiv.analysis.diagnostics import first_stage_rows, instrument_rows, specification_rows
-from weakiv.analysis.estimates import estimate_rows
-from weakiv.analysis.inference import curve_rows, infer
-from weakiv.analysis.recommendation import Findings, recommend
-from weakiv.analysis.strength import strength_rows
-from weakiv.analysis.study import Study, from_request
-from weakiv.core.linalg import Array
+from weakiv.analysis.inputs.study import Study, from_request
+from weakiv.analysis.results.diagnostics import first_stage_rows, instrument_rows, specification_rows
+from weakiv.analysis.results.estimates import estimate_rows
+from weakiv.analysis.results.inference import curve_rows, infer
+from weakiv.analysis.results.strength import strength_rows
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
 from weakiv.notes import info
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import BatchItem, BatchRequest, Options
 from weakiv.schemas.responses import Analysis, BatchFailure, BatchResponse, BatchResult, Sample, Settings
 from weakiv.schemas.statistics import AbsorbedEffect

@@ -7,16 +7,16 @@ from typing import Generic, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from weakiv.analysis.matrices import symmetric
-from weakiv.analysis.study import Study
+from weakiv.analysis.inputs.matrices import symmetric
+from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.labels import listed
 from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
-from weakiv.reduce.jackknife import Rows
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import SharedOptions
 
 T = TypeVar("T")

@@ -8,10 +8,8 @@ from functools import partial
 import numpy as np
 
 from weakiv.analysis.context import Context
-from weakiv.analysis.study import from_request
-from weakiv.core.distributions import normal_quantile
+from weakiv.analysis.inputs.study import from_request
 from weakiv.core.estimators import draws, gmm
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import Unavailable
 from weakiv.core.simulation import grouped
 from weakiv.core.simulation.calibrated import sample_estimates
@@ -19,7 +17,8 @@ from weakiv.errors import InvalidInput
 from weakiv.labels import NAMES
 from weakiv.limits import Budget
 from weakiv.notes import info
-from weakiv.reduce.table import Table
+from weakiv.numerics.distributions import normal_quantile
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.simulation import (
     GroupedDesign,
     SimulatedEstimator,
@@ -29,6 +28,7 @@ from weakiv.schemas.simulation import (
     Simulation,
     SimulationOptions,
 )
+from weakiv.tables.table import Table
 
 DEFAULT_DRAWS = 10_000
 _CALIBRATED: dict[str, Callable[[Context[SimulationOptions]], draws.DrawEstimator]] = {

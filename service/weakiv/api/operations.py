@@ -7,15 +7,14 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from weakiv.analysis import study
 from weakiv.analysis.analyze import analyze, analyze_batch
 from weakiv.analysis.critical_values import critical_value
+from weakiv.analysis.inputs import study
 from weakiv.analysis.simulate import simulate
 from weakiv.api import multipart
 from weakiv.api.messages import Answer, Job, fault, form_fields, is_disk_full, refusal
 from weakiv.errors import Busy, InvalidInput, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
-from weakiv.reduce.table import Table
 from weakiv.report.formats import BUNDLE, MEDIA_TYPES, PLOTTED
 from weakiv.report.render import bundle, render
 from weakiv.schemas.model import Covariance, Model
@@ -31,6 +30,7 @@ from weakiv.schemas.responses import Columns
 from weakiv.schemas.simulation import SimulateRequest
 from weakiv.schemas.validation import parse_json, parse_python
 from weakiv.tables.columns import table_of
+from weakiv.tables.table import Table
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -13,14 +13,14 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
-from weakiv.analysis.specification import specify
-from weakiv.arguments import Fields, existing_file, is_path, opened, refuse_beside_data, request_fields
+from weakiv.analysis.inputs.specification import specify
+from weakiv.client.arguments import Fields, existing_file, is_path, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
-from weakiv.reduce.table import Table
-from weakiv.reduce.terms import Specification
+from weakiv.model.terms import Specification
 from weakiv.schemas.requests import FileRequest
 from weakiv.schemas.validation import parse_python
+from weakiv.tables.table import Table
 
 
 @dataclass(frozen=True)

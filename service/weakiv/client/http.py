@@ -10,8 +10,15 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from weakiv import errors
-from weakiv.arguments import CovarianceLike, Fields, ModelLike, StatisticsLike, refuse_beside_data, request_fields
 from weakiv.client import calls
+from weakiv.client.arguments import (
+    CovarianceLike,
+    Fields,
+    ModelLike,
+    StatisticsLike,
+    refuse_beside_data,
+    request_fields,
+)
 from weakiv.schemas.model import FileOptions
 from weakiv.schemas.requests import Options, Reported
 from weakiv.schemas.responses import Analysis, BatchResponse, CriticalValue, Health, Problem

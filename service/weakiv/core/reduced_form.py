@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from weakiv.core.circle import Circle
-from weakiv.core.linalg import (
+from weakiv.numerics.circle import Circle
+from weakiv.numerics.linalg import (
     Array,
     block_traces,
     contract,

@@ -5,15 +5,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from weakiv.core.linalg import Array, block_traces, identity, is_block_positive, recombine, solve, thin_qr, to_blocks
 from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
 from weakiv.errors import InvalidInput, quote
 from weakiv.notes import Note, info
-from weakiv.reduce import repair
-from weakiv.reduce.factorise import Factorisation, factorise
-from weakiv.reduce.scores import Scores
-from weakiv.reduce.screening import Columns, rounding_floor, screen
-from weakiv.reduce.source import Effect, Source
+from weakiv.numerics.linalg import (
+    Array,
+    block_traces,
+    identity,
+    is_block_positive,
+    recombine,
+    solve,
+    thin_qr,
+    to_blocks,
+)
+from weakiv.reduce.covariance import repair
+from weakiv.reduce.covariance.scores import Scores
+from weakiv.reduce.design.factorise import Factorisation, factorise
+from weakiv.reduce.design.screening import Columns, rounding_floor, screen
+from weakiv.reduce.sources.source import Effect, Source
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from weakiv.analysis.recommendation import deciding_tests
+from weakiv.analysis.advice.wording import deciding_tests
 from weakiv.errors import visible
 from weakiv.labels import NAMES, distinct_digits, f_figure, finite_ends, method_name, number, percent
 from weakiv.notes import Note, count

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from markupsafe import Markup
 
-from weakiv.analysis.inference import plot_window
+from weakiv.analysis.results.inference import plot_window
 from weakiv.errors import visible
 from weakiv.labels import NAMES, f_figure, method_name, number, percent
 from weakiv.report.content import heading, shown_tests

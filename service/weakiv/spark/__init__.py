@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from weakiv.analysis.specification import specify
-from weakiv.analysis.study import from_source
-from weakiv.arguments import CovarianceLike, ModelLike, request_fields
+from weakiv.analysis.inputs.specification import specify
+from weakiv.analysis.inputs.study import from_source
+from weakiv.client.arguments import CovarianceLike, ModelLike, request_fields
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.notes import Note

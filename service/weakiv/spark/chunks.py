@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from weakiv.core.linalg import Array
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
-from weakiv.reduce.chunked import labelled_groups
-from weakiv.reduce.design import Design
-from weakiv.reduce.layout import Layout, Survey, survey
-from weakiv.reduce.sample import Sample, complete_rows
-from weakiv.reduce.scores import Scores, add_by_group
-from weakiv.reduce.terms import Grouping, Specification
+from weakiv.model.terms import Grouping, Specification
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance.scores import Scores, add_by_group
+from weakiv.reduce.design.layout import Layout, Survey, survey
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.sample import Sample, complete_rows
+from weakiv.reduce.sources.chunked import labelled_groups
 from weakiv.spark.partitions import Batches, matrix_of
 from weakiv.tables.frame import FrameTable
 

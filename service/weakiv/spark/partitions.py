@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from weakiv.core.linalg import Array
 from weakiv.errors import WeakIVError
+from weakiv.numerics.linalg import Array
 
 T = TypeVar("T")
 Batches = Iterator[Any]

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from pyspark.sql import functions, types
 
-from weakiv.core.linalg import Array
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
-from weakiv.reduce.design import Design
-from weakiv.reduce.layout import Survey, lay_out
-from weakiv.reduce.sample import Losses, require_rows
-from weakiv.reduce.scores import Meat, Scores, cluster_levels, cluster_meat, outer_sum, robust_meat_of
-from weakiv.reduce.source import Effect, Source
-from weakiv.reduce.terms import Grouping, Specification
+from weakiv.model.terms import Grouping, Specification
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance.scores import Meat, Scores, cluster_levels, cluster_meat, outer_sum, robust_meat_of
+from weakiv.reduce.design.layout import Survey, lay_out
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.sample import Losses, require_rows
+from weakiv.reduce.sources.source import Effect, Source
 from weakiv.spark import chunks
 from weakiv.spark.partitions import matrix_of, sums_by_key, total
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from weakiv.core.linalg import Array
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import info, warning
-from weakiv.reduce.table import Factor, Table, label
+from weakiv.numerics.linalg import Array
+from weakiv.tables.table import Factor, Table, label
 
 MISSING = ("NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", ".", *(f".{c}" for c in string.ascii_lowercase))
 # Among numbers these can only mean missing. Among categories they could be categories.

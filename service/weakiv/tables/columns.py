@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.core.linalg import Array
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
-from weakiv.reduce.table import Factor, Table, label
+from weakiv.numerics.linalg import Array
+from weakiv.tables.table import Factor, Table, label
 
 _CURE = 'Send numbers unquoted, and null for missing (in R, toJSON with na = "null").'
 

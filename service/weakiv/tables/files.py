@@ -10,12 +10,13 @@ from typing import IO, cast
 
 from weakiv.errors import InvalidInput, UnsupportedMedia
 from weakiv.limits import Budget
-from weakiv.reduce.table import Table
 from weakiv.schemas.model import FileOptions
-from weakiv.tables import columnar, text
-from weakiv.tables.delimited import DelimitedReader
+from weakiv.tables import text
+from weakiv.tables.formats import columnar
+from weakiv.tables.formats.delimited import DelimitedReader
+from weakiv.tables.formats.json_file import read_json
 from weakiv.tables.frame import LOCALLY, FileTable, Reader, reading
-from weakiv.tables.json_file import read_json
+from weakiv.tables.table import Table
 
 _OLD_STATA = re.compile(rb"[\x68-\x73][\x01\x02]\x01")
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\]\[])')
@@ -33,7 +34,7 @@ Format = Callable[[Path, FileOptions, Budget], Reader]
 
 
 def _excel(path: Path, options: FileOptions, budget: Budget) -> Reader:
-    from weakiv.tables.excel import ExcelReader
+    from weakiv.tables.formats.excel import ExcelReader
 
     return ExcelReader(path, options, budget)
 

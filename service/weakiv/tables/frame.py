@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from weakiv.core.linalg import Array
 from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, pointer, quote
 from weakiv.limits import Budget
 from weakiv.notes import Note
-from weakiv.reduce.table import Factor, Table
+from weakiv.numerics.linalg import Array
 from weakiv.tables.cells import CellStyle
+from weakiv.tables.table import Factor, Table
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
 LOCALLY = "Reduce the rows locally with `weakiv statistics`."

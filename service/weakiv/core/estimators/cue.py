@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from weakiv.core import sphere
-from weakiv.core.circle import Circle, directions
 from weakiv.core.estimators.gmm import efficient_covariance, efficient_root, require_identified, tsls
-from weakiv.core.linalg import Array, block_traces, correlation, is_singular, recombine, whitener
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable, require_resolvable
+from weakiv.numerics import sphere
+from weakiv.numerics.circle import Circle, directions
+from weakiv.numerics.linalg import Array, block_traces, correlation, is_singular, recombine, whitener
 
 
 def _certify(r: Array, w: Array, value: float, a: Array) -> Array:

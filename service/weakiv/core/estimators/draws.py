@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from weakiv.core.circle import QUARTER_TURN, Circle, directions
 from weakiv.core.estimators.gmm import gmmf_root, tsls_root
 from weakiv.core.estimators.k_class import fuller_shrinkage
 from weakiv.core.estimators.unbiased import unbiased_coefficient
-from weakiv.core.linalg import Array, contract, in_batches, solve_vectors
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.circle import QUARTER_TURN, Circle, directions
+from weakiv.numerics.linalg import Array, contract, in_batches, solve_vectors
 
 DrawEstimator = Callable[[Array], Array]
 """From draws of shape (count, 2, k) to two rows: the estimates and their variances."""

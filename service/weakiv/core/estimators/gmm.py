@@ -5,8 +5,8 @@ A weight is passed as a root L with Ω = L'L, in the working basis of the instru
 
 import numpy as np
 
-from weakiv.core.linalg import Array, identity, solve, thin_qr, whitener
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
+from weakiv.numerics.linalg import Array, identity, solve, thin_qr, whitener
 
 
 def require_identified(form: ReducedForm) -> None:

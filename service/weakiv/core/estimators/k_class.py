@@ -3,8 +3,8 @@
 import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified, sandwich, tsls
-from weakiv.core.linalg import pencil, solve
 from weakiv.core.reduced_form import Estimate, ReducedForm
+from weakiv.numerics.linalg import pencil, solve
 
 
 def _k_class(form: ReducedForm, shrinkage: float) -> Estimate:

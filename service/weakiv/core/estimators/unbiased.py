@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
+from weakiv.numerics.linalg import Array
 
 
 def unbiased_coefficient(delta: Array, pi: Array, v12: float, v22: float) -> Array:

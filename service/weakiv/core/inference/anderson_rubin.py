@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from weakiv.core.circle import even_angles
-from weakiv.core.distributions import f_quantile, f_tail
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import TOLERANCE, invert, with_ends
-from weakiv.core.linalg import Array, contract, solve
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.circle import even_angles
+from weakiv.numerics.distributions import f_quantile, f_tail
+from weakiv.numerics.linalg import Array, contract, solve
 
 
 def null_covariance(form: ReducedForm, beta0: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from weakiv.core.inference.anderson_rubin import anderson_rubin
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.inference.inversion import invert_scores
 from weakiv.core.inference.kleibergen import k_statistic
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import Array
 
 _ORDERS = np.arange(48)
 

@@ -10,16 +10,16 @@ import math
 import numpy as np
 from scipy import special
 
-from weakiv.core.circle import QUARTER_TURN, directions
-from weakiv.core.distributions import normal_quantile
 from weakiv.core.estimators.draws import DrawEstimator
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.inference.anderson_rubin import null_covariance
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import invert, with_ends
 from weakiv.core.inference.vtf import one_instrument_nodes, wald_ratio
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.circle import QUARTER_TURN, directions
+from weakiv.numerics.distributions import normal_quantile
+from weakiv.numerics.linalg import Array
 
 DEFAULT_DRAWS = 4096
 

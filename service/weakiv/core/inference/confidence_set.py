@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from weakiv.core.linalg import Array
+from weakiv.numerics.linalg import Array
 
 Shape = Literal["bounded", "unbounded", "real_line", "empty"]
 

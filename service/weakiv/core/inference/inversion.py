@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from weakiv.core.circle import HALF_PI, Axis, Circle, wrap
 from weakiv.core.inference.confidence_set import ConfidenceSet
-from weakiv.core.linalg import Array
-from weakiv.core.roots import find_roots
+from weakiv.numerics.circle import HALF_PI, Axis, Circle, wrap
+from weakiv.numerics.linalg import Array
+from weakiv.numerics.roots import find_roots
 
 Margin = Callable[[Array], Array]
 

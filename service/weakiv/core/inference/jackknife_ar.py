@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from weakiv.core.circle import Axis, directions, even_angles
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import invert, with_ends
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import Unavailable
+from weakiv.numerics.circle import Axis, directions, even_angles
+from weakiv.numerics.linalg import Array
 
 _TILE = 256
 

@@ -5,12 +5,12 @@ K is zero wherever AR is flat, so its set has a piece around the maximum of AR a
 
 import numpy as np
 
-from weakiv.core.distributions import f_tail, normal_quantile
 from weakiv.core.inference.anderson_rubin import anderson_rubin, null_covariance
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.inference.inversion import invert_scores
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.distributions import f_tail, normal_quantile
+from weakiv.numerics.linalg import Array
 
 
 def k_statistic(scores: Array) -> Array:

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from weakiv.core import sphere
-from weakiv.core.circle import Axis, even_angles
-from weakiv.core.distributions import f_quantile, f_tail
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import around, invert, with_ends
-from weakiv.core.linalg import Array, block_traces, correlation, in_batches, is_singular, recombine, whitener
 from weakiv.core.reduced_form import ReducedForm, require_resolvable
+from weakiv.numerics import sphere
+from weakiv.numerics.circle import Axis, even_angles
+from weakiv.numerics.distributions import f_quantile, f_tail
+from weakiv.numerics.linalg import Array, block_traces, correlation, in_batches, is_singular, recombine, whitener
 
 
 def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from weakiv.core.distributions import normal_quantile
 from weakiv.core.estimators.gmm import tsls
 from weakiv.core.inference.confidence_set import REAL_LINE, ConfidenceSet, Decision, RobustTest
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.core.strength.first_stage import robust_f
+from weakiv.numerics.distributions import normal_quantile
+from weakiv.numerics.linalg import Array
 
 # The F from which the published critical value is flat, at each of the two published levels.
 PLATEAU = {0.05: 104.67, 0.01: 252.34}

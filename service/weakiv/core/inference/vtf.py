@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from weakiv.core.circle import HALF_PI, directions, even_angles
-from weakiv.core.distributions import normal_quantile
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import around, invert, with_ends
 from weakiv.core.inference.tf import Reciprocal, trace
-from weakiv.core.linalg import Array
 from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.numerics.circle import HALF_PI, directions, even_angles
+from weakiv.numerics.distributions import normal_quantile
+from weakiv.numerics.linalg import Array
 
 LEVELS = (0.001, 0.2)
 EXACT_UP_TO = 0.1

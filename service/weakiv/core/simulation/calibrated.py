@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from weakiv.core.estimators.draws import DrawEstimator
-from weakiv.core.linalg import Array, from_blocks, psd_root
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import Array, from_blocks, psd_root
 
 
 def _draws(form: ReducedForm, beta: float, count: int, seed: int) -> Iterator[Array]:

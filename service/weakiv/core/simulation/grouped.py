@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv.core.linalg import Array
 from weakiv.core.strength.critical_values import effective_dof, patnaik_critical_value
+from weakiv.numerics.linalg import Array
 
 
 @dataclass(frozen=True)

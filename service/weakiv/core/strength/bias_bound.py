@@ -11,10 +11,10 @@ from itertools import chain
 
 import numpy as np
 
-from weakiv.core.circle import Axis
-from weakiv.core.linalg import Array, block_traces, eigenvalues, identity, in_batches
-from weakiv.core.peaks import Rows, maxima
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.circle import Axis
+from weakiv.numerics.linalg import Array, block_traces, eigenvalues, identity, in_batches
+from weakiv.numerics.peaks import Rows, maxima
 
 
 def _spectral_norms(polynomial: Array, b: Array) -> Array:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from weakiv.core.distributions import ncx2_quantile, ncx2_tail
-from weakiv.core.linalg import Array
-from weakiv.core.roots import find_root
+from weakiv.numerics.distributions import ncx2_quantile, ncx2_tail
+from weakiv.numerics.linalg import Array
+from weakiv.numerics.roots import find_root
 
 DEFAULT_DRAWS = 40_000
 _DIRECTIONS = 12

@@ -3,8 +3,8 @@
 import numpy as np
 
 from weakiv.core.estimators.gmm import tsls_root
-from weakiv.core.linalg import Array, contract, whitener
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import Array, contract, whitener
 
 
 def non_robust_f(form: ReducedForm, j: int) -> float:

@@ -6,8 +6,8 @@ A value that does not exist, such as the estimate of an instrument with no first
 import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
-from weakiv.core.linalg import SINGULAR, Array, solve
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import SINGULAR, Array, solve
 
 
 def individual_f(form: ReducedForm) -> Array:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from weakiv.core.linalg import Array, block_traces, correlation, from_blocks, is_singular, recombine, whitener
 from weakiv.core.reduced_form import ReducedForm, Unavailable
-from weakiv.core.roots import find_root
-from weakiv.core.strength.stiefel import largest_bias
+from weakiv.numerics.linalg import Array, block_traces, correlation, from_blocks, is_singular, recombine, whitener
+from weakiv.numerics.roots import find_root
+from weakiv.numerics.stiefel import largest_bias
 
 _SHAPES = np.geomspace(1e-3, 1e8, 400)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import special
 
-from weakiv.core.roots import find_root
+from weakiv.numerics.roots import find_root
 
 TABLE_ALPHA = 0.05
 

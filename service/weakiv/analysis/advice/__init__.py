@@ -1,0 +1,1 @@
+"""The recommendation: its rules, its wording and the cautions."""

@@ -1,0 +1,1 @@
+"""From whatever the caller sent to a `Study`."""

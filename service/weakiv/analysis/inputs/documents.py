@@ -1,0 +1,218 @@
+"""Statistics documents: a `Reduction` written in the caller's own instruments, and read back."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from weakiv.analysis.inputs.matrices import as_array, is_plainly_a_covariance, require_covariance, shaped, symmetric
+from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
+from weakiv.errors import InvalidInput
+from weakiv.limits import Budget
+from weakiv.notes import Note, info, warning
+from weakiv.numerics.linalg import (
+    Array,
+    block_traces,
+    correlation,
+    eigenvalues,
+    from_blocks,
+    identity,
+    solve,
+    to_blocks,
+    whitener,
+)
+from weakiv.reduce.reduction import Reduction
+from weakiv.reduce.sources.source import Effect
+from weakiv.schemas.model import Covariance
+from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks
+
+
+def _precision_notes(ztz: Array) -> list[Note]:
+    least = eigenvalues(correlation(ztz))[0]
+    if least > 1e-8:
+        return []
+    message = (
+        "The instruments are nearly collinear, so results from these statistics keep only about "
+        f"{max(0, round(16 + math.log10(max(least, 1e-16))))} digits. Centre polynomial terms, or analyse the rows."
+    )
+    return [warning("ill_conditioned", message)]
+
+
+def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
+    form, k = reduction.form, reduction.form.k
+    assert form.structural is not None
+    assert form.ols is not None
+    assert form.ols.covariance is not None
+
+    def blocks(w: Array) -> dict[str, list[list[float]]]:
+        full = from_blocks(form.basis.T @ w @ form.basis)
+        full = (full + full.T) / 2
+        return {"w1": full[:k, :k].tolist(), "w12": full[:k, k:].tolist(), "w2": full[k:, k:].tolist()}
+
+    sums, ztz = math.sqrt(form.n) * form.r @ form.basis, form.n * (form.basis.T @ form.basis)
+    return Statistics(
+        n=round(form.n),
+        ztx=(sums[1] if form.m == 1 else sums[1:].T).tolist(),
+        zty=sums[0].tolist(),
+        ztz=ztz.tolist(),
+        w=Blocks(**blocks(form.w)),
+        sigma_v=form.sigma.tolist(),
+        w_structural=StructuralBlocks(centre=form.structural.centre.tolist(), **blocks(form.structural.w)),
+        ols=LeastSquares(estimate=form.ols.coefficients.tolist(), covariance=form.ols.covariance.tolist()),
+        residual_dof=round(form.sampling.residual_dof or 0),
+        n_clusters=form.sampling.n_clusters,
+        covariance=covariance,
+        outcome=reduction.outcome,
+        endogenous=reduction.endogenous,
+        instruments=reduction.instruments,
+        n_dropped=reduction.n_dropped,
+        n_singletons=reduction.n_singletons,
+        absorbed=[AbsorbedEffect(**asdict(effect)) for effect in reduction.effects],
+        notes=list(dict.fromkeys(reduction.notes + _precision_notes(ztz))),
+    )
+
+
+def _joint(given: Blocks | StructuralBlocks, k: int, m: int, where: str, two_way: bool) -> Array:
+    """A two-way clustered covariance may be indefinite as a whole, so long as no variance is negative."""
+    full, block = np.full(((m + 1) * k, (m + 1) * k), np.nan), k if two_way else None
+    full[k:, k:] = shaped(given.w2, m * k, m * k, f"{where}/w2")
+    if given.w1 is not None:
+        full[:k, :k] = shaped(given.w1, k, k, f"{where}/w1")
+    if given.w12 is not None:
+        full[:k, k:] = shaped(given.w12, k, m * k, f"{where}/w12")
+        full[k:, :k] = full[:k, k:].T
+    if not is_plainly_a_covariance(full):
+        require_covariance(full[k:, k:], f"{where}/w2", block)
+        if given.w1 is not None:
+            require_covariance(full[:k, :k], f"{where}/w1")
+        if given.w1 is not None and given.w12 is not None:
+            require_covariance(full, where, block)
+    full = (full + full.T) / 2
+    blocks = to_blocks(full, k)
+    if not full.diagonal().reshape(m + 1, k).any(axis=1).all():
+        raise InvalidInput(
+            "degenerate_covariance", "A variable's block of the covariance is all zero. Check it.", where
+        )
+    return blocks
+
+
+def _to_working_basis(document: Statistics, w: Array, notes: list[Note]) -> Array:
+    """Whitens Z'Z where it is known. Otherwise it only evens out the instruments' units."""
+    k = w.shape[-1]
+    if document.ztz is None:
+        if document.orthonormal:
+            return identity(k)
+        scale = np.sqrt(w[1, 1].diagonal())
+        return np.diag(1 / np.where(scale > 0, scale, scale.max()))
+    ztz = symmetric(document.ztz, k, "/statistics/ztz", definite=True) / document.n
+    if document.orthonormal and np.abs(ztz - identity(k)).max() > 1e-6:
+        detail = "`orthonormal` says that Z'Z = nI, but `ztz` is not. Give one of them."
+        raise InvalidInput("conflicting_fields", detail, "/statistics/orthonormal")
+    notes += _precision_notes(ztz)
+    return whitener(ztz)
+
+
+def _described(document: Statistics, stated: Covariance | None) -> Covariance | None:
+    """A request's `covariance` can only say how `w` was made. It cannot change it."""
+    own = document.covariance
+    if own is not None and stated is not None:
+        for name in sorted(stated.model_fields_set):
+            if getattr(stated, name) not in (None, getattr(own, name)):
+                detail = (
+                    f"These statistics were made with another `covariance.{name}`. Remove it, or reduce the data again."
+                )
+                raise InvalidInput("conflicting_fields", detail, f"/covariance/{name}")
+    return own or stated
+
+
+def _names(given: list[str] | None, size: int, letter: str, field: str) -> list[str]:
+    if given is None:
+        return ["x"] if (letter, size) == ("x", 1) else [f"{letter}{i + 1}" for i in range(size)]
+    if len(given) != size or (field == "endogenous" and len(set(given)) < size):
+        detail = f"`{field}` needs {size} distinct names to match `ztx`, and has {len(set(given))}."
+        raise InvalidInput("wrong_shape", detail, f"/statistics/{field}")
+    return given
+
+
+def _check_scale(form: ReducedForm) -> None:
+    noise = np.sqrt(block_traces(form.w).diagonal())
+    sizes, signals = (
+        noise.tolist() + np.sqrt(form.sigma.diagonal()).tolist(),
+        (form.r / noise[:, None]).ravel().tolist(),
+    )
+    # A piece that was left out is NaN, and passes.
+    if any(size < 1e-70 or size > 1e70 for size in sizes) or any(abs(t) > 1e15 for t in signals) or not sizes[1] > 0:
+        detail = "The statistics are too large or too small beside each other. Rescale the variables, and check `w`."
+        raise InvalidInput("value_out_of_range", detail, "/statistics")
+    if form.sampling.iid and "ztz" not in form.missing:
+        expected = block_traces(form.w)[:, :, None, None] / form.k * identity(form.k)
+        if (np.abs(form.w - expected) > 1e-3 / form.k * np.outer(noise, noise)[:, :, None, None]).any():
+            detail = "The covariance is said to be iid, but `w` is not Sigma_v ⊗ Z'Z/n. Correct one or the other."
+            raise InvalidInput("conflicting_fields", detail, "/statistics/w")
+
+
+def _assumptions(document: Statistics, covariance: Covariance | None) -> list[Note]:
+    notes = []
+    if document.residual_dof is None and document.n_clusters is None:
+        message = "The statistics give no `residual_dof`, so tests use the normal and chi-squared distributions."
+        notes.append(info("large_sample", message))
+    elif covariance is None:
+        message = "The statistics give no `covariance`, so `w` and `sigma_v` are taken to have the small-sample factor."
+        notes.append(info("small_sample_assumed", message))
+    if document.w_structural is None and document.w.w1 is not None and document.w.w12 is not None:
+        message = (
+            "The statistics have no `w_structural`, so standard errors come from the reduced-form residuals in `w`. "
+            "With more instruments than regressors they differ slightly from the usual ones."
+        )
+        notes.append(info("reduced_form_errors", message))
+    return notes
+
+
+def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tuple[Reduction, Covariance | None]:
+    ztx = as_array(document.ztx, "/statistics/ztx")
+    (k, m), n = ztx.shape, document.n
+    if k < m:
+        detail = f"`ztx` is {k} x {m}: fewer instruments (rows) than endogenous regressors (columns). Add instruments."
+        raise InvalidInput("underidentified", detail, "/statistics/ztx")
+    budget.check("max_instruments", k, "The number of instruments", "Use fewer.", "/statistics/ztx")
+    budget.check("max_endogenous", m, "The number of endogenous regressors", "Use fewer.", "/statistics/ztx")
+    budget.spend("checking the statistics", "Use fewer instruments.", 10 * (k * (m + 1)) ** 3, 64 * (k * (m + 1)) ** 2)
+    if n < k + (document.residual_dof or 1) or n < (document.n_clusters or 0):
+        detail = "`n` is too small: it must cover the instruments and `residual_dof`, and be at least `n_clusters`."
+        raise InvalidInput("too_few_rows", detail, "/statistics/n")
+    covariance = _described(document, stated)
+    notes = [*document.notes, *_assumptions(document, covariance)]
+    two_way = covariance is not None and len(covariance.by or ()) == 2
+    w = _joint(document.w, k, m, "/statistics/w", two_way)
+    white = _to_working_basis(document, w, notes)
+    zty = np.full((k, 1), np.nan) if document.zty is None else shaped(document.zty, k, 1, "/statistics/zty")
+    sigma = np.full((m + 1, m + 1), np.nan)
+    if document.sigma_v is not None:
+        sigma = symmetric(document.sigma_v, m + 1, "/statistics/sigma_v", definite=m == 1)
+    structural = ols = None
+    if (given := document.w_structural) is not None:
+        centre = shaped(given.centre, m, 1, "/statistics/w_structural/centre")[:, 0]
+        structural = Structural(centre, white @ _joint(given, k, m, "/statistics/w_structural", two_way) @ white.T)
+    if document.ols is not None:
+        coefficients = shaped(document.ols.estimate, m, 1, "/statistics/ols/estimate")[:, 0]
+        ols = Estimate(coefficients, symmetric(document.ols.covariance, m, "/statistics/ols/covariance"))
+    pieces = {"zty": document.zty, "w.w1": document.w.w1, "w.w12": document.w.w12, "sigma_v": document.sigma_v}
+    pieces["ztz"] = 1.0 if document.orthonormal else document.ztz
+    described = covariance or Covariance()
+    form = ReducedForm(
+        n=n,
+        r=np.concatenate((zty, ztx), axis=1).T @ white.T / math.sqrt(n),
+        w=white @ w @ white.T,
+        sigma=sigma,
+        basis=solve(white.T, identity(k)),
+        sampling=Sampling(described.type == "iid", described.small_sample, document.residual_dof, document.n_clusters),
+        missing=frozenset(name for name, piece in pieces.items() if piece is None),
+        structural=structural,
+        ols=ols,
+    )
+    _check_scale(form)
+    names = _names(document.endogenous, m, "x", "endogenous"), _names(document.instruments, k, "z", "instruments")
+    effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
+    return Reduction(
+        form, document.outcome, *names, document.n_dropped, document.n_singletons, effects, notes
+    ), covariance

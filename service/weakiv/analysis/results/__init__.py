@@ -1,0 +1,1 @@
+"""The tables of a response, built from the catalogue."""

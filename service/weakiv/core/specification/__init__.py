@@ -1,0 +1,1 @@
+"""Tests of the model itself: overidentification, rank and endogeneity."""

@@ -1,0 +1,1 @@
+"""What the user asked to fit: terms, expressions and filters. Text is parsed and never evaluated."""

@@ -1,0 +1,1 @@
+"""One syntax to a file, each giving the same `Roles`."""

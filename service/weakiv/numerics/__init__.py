@@ -1,0 +1,1 @@
+"""Numerical tools with no statistics in them: linear algebra, roots, peaks, the circle and the sphere."""

@@ -1,0 +1,1 @@
+"""One kind of covariance to a file. `kinds` declares them."""

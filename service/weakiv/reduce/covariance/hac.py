@@ -1,0 +1,78 @@
+"""Kernel estimates of a long-run covariance, over periods that may have gaps and belong to panels."""
+
+import re
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, quote
+from weakiv.limits import Budget
+from weakiv.notes import Note, info
+from weakiv.numerics.linalg import Array
+from weakiv.tables.table import Factor, label_order
+
+_YEAR_FIRST = re.compile(r"\d{4}([-/ :.T]?[A-Za-z]?\d+)+( ?(Z|UTC|[-+]\d\d:?\d\d))?")
+_DIGITS = re.compile(r"\d+")
+
+
+def kernel_weights(kernel: str, distance: Array, lags: int) -> Array:
+    """The bandwidth is lags + 1, which is Stata's `bw`."""
+    x = distance / (lags + 1)
+    if kernel == "bartlett":
+        return np.maximum(1 - x, 0)
+    if kernel == "parzen":
+        return np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3)
+    y = np.maximum(6 * np.pi * x / 5, 1e-100)
+    return np.where(y < 1e-2, 1 - y**2 / 10 + y**4 / 280, 3 * (np.sin(y) / y - np.cos(y)) / y**2)
+
+
+def periods(time: Factor, name: str, notes: list[Note]) -> Array:
+    """Each level's period. Whole numbers keep their gaps; other numbers and dates are ranked."""
+    values = np.array([label_order(level)[0] for level in time.labels])
+    if np.isfinite(values).all():
+        if (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
+            return values.astype(np.int64) - int(values.min())
+        ranks = np.unique(values, return_inverse=True)[1]
+    elif odd := [level for level in time.labels if len(level) > 40 or not _YEAR_FIRST.fullmatch(level)]:
+        detail = (
+            f"The order of {quote(odd[0])} in the time column {quote(name)} is ambiguous. "
+            "Use period numbers, or dates with the year first, such as 2024-03-31 or 2024q1."
+        )
+        raise InvalidInput("ambiguous_time", detail, "/covariance/time")
+    else:
+        keys = [[int(part) for part in _DIGITS.findall(level)] for level in time.labels]
+        ranks = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+    notes.append(
+        info("time_ranked", f"The values of {quote(name)} are not whole numbers, so each counts as the next period.")
+    )
+    return ranks
+
+
+def long_run_meat(scores: Array, period: Array, panel: Array, kernel: str, lags: int, budget: Budget) -> Array:
+    """Σ_ij w(|t_i - t_j|) s_i s_j' within panels, for columns of `scores` sorted by panel and then period.
+
+    Short kernels walk the neighbours. Long ones convolve on a regular grid by FFT.
+    """
+    size, n = scores.shape
+    starts = np.flatnonzero(np.diff(panel, prepend=-1))
+    lengths = np.diff(starts, append=n)
+    offset = period - np.repeat(period[starts], lengths)
+    reach = int(lengths.max()) - 1 if kernel == "quadratic_spectral" else min(int(lengths.max()) - 1, lags)
+    span = 1 << (2 * int(offset.max()) + 1).bit_length()
+    walking, convolving = reach * (n * (10.0 * size + 200) + 1e5), 200.0 * size * len(starts) * span
+    memory = 16 * scores.size + (0 if walking <= convolving else 32 * len(starts) * span)
+    budget.spend("the HAC covariance", "Use fewer lags or the Bartlett kernel.", min(walking, convolving), memory)
+    smoothed = scores / 2
+    if walking <= convolving:
+        for j in range(1, reach + 1):
+            weights = kernel_weights(kernel, np.abs(period[j:] - period[:-j]), lags) * (panel[j:] == panel[:-j])
+            smoothed[:, j:] += weights * scores[:, :-j]
+    else:
+        weights = kernel_weights(kernel, np.arange(span // 2), lags)
+        weights[0] = 0
+        response, grid = np.fft.rfft(weights, span), np.zeros((len(starts), span))
+        at = np.repeat(np.arange(len(starts)), lengths), offset
+        for i, values in enumerate(scores):
+            grid[at] = values
+            smoothed[i] += np.fft.irfft(np.fft.rfft(grid) * response, span)[at]
+    half = scores @ smoothed.T
+    return half + half.T

@@ -1,0 +1,1 @@
+"""The sample, its columns and the absorbed effects, and which columns carry information."""

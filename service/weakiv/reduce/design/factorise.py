@@ -1,0 +1,66 @@
+"""An orthonormal basis for the columns, in their order, from Gram matrices alone.
+
+One Gram matrix squares the condition number. So a column that nearly repeats earlier ones is put
+aside, what is left of it is measured on the rows, and if that is real the Gram matrix is taken again
+in the improved basis. The result is as accurate as a QR decomposition, and the rows can be anywhere.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from weakiv.numerics.linalg import Array
+
+COLLINEAR = 1e-7
+"""A column is dropped when the earlier ones leave less than this share of its norm, as in R's lm."""
+_DOUBTFUL = 1e-4
+
+
+@dataclass(frozen=True)
+class Factorisation:
+    kept: Array
+    """Which columns add a direction."""
+    transform: Array
+    """Takes the columns to orthonormal ones. The rows of columns that are not kept are zero."""
+    loadings: Array
+    """Column j is the sum over i of loadings[j, i] times orthonormal column i."""
+    refined: bool
+
+
+def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
+    """Cholesky's factor with the doubtful columns skipped: their diagonal is one, and nothing loads on them."""
+    least = np.maximum(_DOUBTFUL * gram.diagonal(), floor)
+    if live.all():
+        try:
+            lower = np.linalg.cholesky(gram)
+        except np.linalg.LinAlgError:
+            pass
+        else:
+            if (lower.diagonal() ** 2 > least).all():
+                return lower, ~live
+    lower, doubtful = np.zeros_like(gram), np.zeros_like(live)
+    for j in range(len(gram)):
+        rest = gram[j:, j] - lower[j:, :j] @ lower[j, :j]
+        if live[j] and rest[0] > least[j]:
+            lower[j:, j] = rest / np.sqrt(rest[0])
+        else:
+            lower[j, j], doubtful[j] = 1.0, live[j]
+    return lower, doubtful
+
+
+def factorise(gram: Array, floor: Array, gram_of: Callable[[Array], Array]) -> Factorisation:
+    """`floor` is the squared norm under which a residual is rounding; `gram_of` passes over the rows."""
+    size = len(gram)
+    kept, transform, loadings = gram.diagonal() > floor, np.eye(size), np.eye(size)
+    refined = False
+    while True:
+        lower, doubtful = _eliminate(gram, kept, floor * transform.diagonal() ** 2)
+        transform, loadings = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower
+        if doubtful.any():
+            left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
+            kept[doubtful] = left > 2 * floor[doubtful]
+        if not (doubtful & kept).any():
+            return Factorisation(kept, transform * kept[:, None], loadings * kept, refined)
+        gram, refined = gram_of(transform), True

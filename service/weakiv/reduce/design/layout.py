@@ -1,0 +1,148 @@
+"""Which columns the terms expand to. A first look at the rows settles it, chunk by chunk if need be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, quote
+from weakiv.limits import Budget
+from weakiv.model.terms import Atom, Specification, Term
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.sample import Losses, Sample, require_rows
+from weakiv.tables.table import cross, label_order
+
+_MANY_TERMS = 32
+"""With fewer, zeros are not worth counting."""
+
+Cell = tuple[str, ...]
+"""One level of each categorical atom of a term."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Counts, sums and observed categories. Chunks of a table add up."""
+
+    rows: int
+    weight: float
+    sums: Array
+    """For each term, its weighted sum and how many of its values are not zero."""
+    cells: dict[Term, frozenset[Cell]]
+    losses: Losses
+
+    def __add__(self, other: "Survey") -> "Survey":
+        cells = {term: found | other.cells[term] for term, found in self.cells.items()}
+        return Survey(
+            self.rows + other.rows,
+            self.weight + other.weight,
+            self.sums + other.sums,
+            cells,
+            self.losses + other.losses,
+        )
+
+
+def term_cells(sample: Sample, term: Term, budget: Budget | None = None) -> tuple[Array, list[Cell]]:
+    factors = [sample.factors[atom.column] for atom in term.categories]
+    codes, cells = cross(factors)
+    if budget is not None:
+        _check_levels(term, len(cells), budget)
+    return codes, [tuple(f.labels[code] for f, code in zip(factors, cell, strict=True)) for cell in cells.tolist()]
+
+
+def _check_levels(term: Term, levels: int, budget: Budget) -> None:
+    if levels > budget.limits.max_columns:
+        detail = (
+            f"{quote(term)} has {levels:,} levels, and a model may expand to {budget.limits.max_columns:,} columns "
+            "(WEAKIV_MAX_COLUMNS). If it is a control, move it to `absorb` (the middle part of a formula), "
+            "which takes any number of levels."
+        )
+        raise InvalidInput("too_many_levels", detail, "/model")
+
+
+def survey(sample: Sample, budget: Budget) -> Survey:
+    terms, weights = sample.spec.terms, sample.weights
+    cells = {term: frozenset(term_cells(sample, term, budget)[1]) for term in terms if term.categories}
+    sums = np.zeros((len(terms), 2))
+    for i, term in enumerate(terms):
+        if not term.categories and (values := sample.product(term)) is not None:
+            total = values.sum(dtype=float) if weights is None else values @ weights
+            sums[i] = total, np.count_nonzero(values) if len(terms) > _MANY_TERMS else len(values)
+    return Survey(len(sample), len(sample) if weights is None else float(weights.sum()), sums, cells, sample.losses)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The columns of one term: a single one, shifted to mean zero where a constant allows, or one for each cell."""
+
+    term: Term
+    start: int
+    shift: float
+    cells: dict[Cell, int] | None
+    mostly_zero: bool = False
+    """As a dummy that the caller made is. Its mean is small beside its spread, so it needs no shift."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns run: the constant, controls, instruments, endogenous regressors, the outcome."""
+
+    spec: Specification
+    spans: tuple[Span, ...]
+    names: tuple[str, ...]
+    constant: bool
+    first_instrument: int
+    first_endogenous: int
+    n: float
+    weight_unit: float
+    losses: Losses
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
+    """R's rule: a factor loses its first level when the term without it is already in the model."""
+    ordered = sorted(cells, key=lambda cell: [label_order(level) for level in cell])
+    bases = {
+        i: min({cell[i] for cell in cells}, key=label_order)
+        for i, atom in enumerate(term.categories)
+        if term.key - {atom} in spanned
+    }
+    return [cell for cell in ordered if all(cell[i] != base for i, base in bases.items())]
+
+
+def _cell_name(term: Term, cell: Cell) -> str:
+    levels = dict(zip(term.categories, cell, strict=True))
+    return ":".join(f"{atom.column}={levels[atom]}" if atom.categorical else str(atom) for atom in term.atoms)
+
+
+def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
+    require_rows(seen.rows, seen.losses)
+    roles = spec.roles
+    centred = roles.intercept or bool(roles.absorb)
+    names = ["(intercept)"] if centred and not roles.absorb else []
+    constant = bool(names)
+    spanned = {frozenset(Atom(name, categorical=True) for name in grouping) for grouping in roles.absorb}
+    spanned |= {frozenset()} if centred else set()
+    first_endogenous, spans = len(roles.controls) + len(roles.instruments), []
+    for i, term in enumerate(spec.terms):
+        if i == first_endogenous:  # regressors are coded against the controls, not the instruments
+            spanned -= {each.key for each in roles.instruments}
+        if term.categories:
+            _check_levels(term, len(seen.cells[term]), budget)
+            cells = _kept_cells(term, seen.cells[term], spanned)
+            spans.append(Span(term, len(names), 0.0, {cell: len(names) + j for j, cell in enumerate(cells)}))
+            names += [_cell_name(term, cell) for cell in cells]
+        else:
+            total, filled = seen.sums[i].tolist()
+            mostly_zero = 4 * filled < seen.rows
+            shift = total / seen.weight if centred and not mostly_zero else 0.0
+            spans.append(Span(term, len(names), shift, None, mostly_zero))
+            names.append(str(term))
+        spanned |= {term.key} if term.numerics else {term.key, frozenset()}
+        cure = "Move categorical controls to `absorb`, or use fewer terms."
+        budget.check("max_columns", len(names), "The number of expanded columns", cure, "/model")
+    instruments, endogenous = spans[len(roles.controls)].start, spans[first_endogenous].start
+    budget.check("max_instruments", endogenous - instruments, "The number of instruments", "Use fewer.", "/model")
+    budget.check("max_endogenous", len(names) - 1 - endogenous, "The number of endogenous regressors", "Use fewer.")
+    n, unit = (seen.weight, 1.0) if spec.frequency else (seen.rows, seen.weight / seen.rows)
+    return Layout(spec, tuple(spans), tuple(names), constant, instruments, endogenous, n, unit, seen.losses)

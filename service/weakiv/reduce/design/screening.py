@@ -1,0 +1,133 @@
+"""Decide which columns carry information: drop the redundant ones, and refuse a model that cannot be fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, quote, quote_some
+from weakiv.notes import Note, count, info, warning
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.factorise import COLLINEAR, Factorisation
+from weakiv.reduce.design.sample import LARGEST, SMALLEST
+from weakiv.reduce.sources.source import Source
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in the layout."""
+
+    controls: Array
+    instruments: Array
+    variables: Array
+    """The outcome, then the regressors."""
+    residuals: Array
+    """Those of the variables that add a direction beyond the instruments."""
+    residual_dof: float
+
+    @property
+    def beyond_controls(self) -> Array:
+        return np.concatenate((self.instruments, self.residuals))
+
+
+def rounding_floor(source: Source, gram: Array) -> Array:
+    """For each column, the squared norm under which what is left of it counts as nothing."""
+    layout = source.layout
+    squares = gram.diagonal() if source.squares_before_absorbing is None else source.squares_before_absorbing
+    for name, size in zip(layout.names, np.sqrt(squares / layout.n).tolist(), strict=True):
+        if not (size == 0 or SMALLEST < size < 10 * LARGEST):
+            detail = f"The spread of {quote(name)} is outside {SMALLEST:g} to {LARGEST:g}. Rescale the column."
+            raise InvalidInput("value_out_of_range", detail, "/data")
+    shifts = np.zeros(len(layout))
+    for span in layout.spans:
+        if span.cells is None:
+            shifts[span.start] = span.shift
+    # The second part is the rounding in a column that is constant, such as 0.1 + 0.2 beside 0.3.
+    return COLLINEAR**2 * squares + layout.n * (1e-15 * shifts) ** 2
+
+
+def _require_dof(n: float, k: int, p: int, m: int) -> None:
+    if n - k - p <= m:
+        detail = (
+            f"Too few rows: {n:,.0f} usable, for {count(k, 'instrument')} and {count(p, 'control')} (with the "
+            f"intercept and absorbed levels). It takes {k + p + m + 1:,}: add rows or use fewer terms."
+        )
+        raise InvalidInput("too_few_rows", detail, "/data")
+
+
+def _require_variables(source: Source, factors: Factorisation) -> None:
+    layout, loadings = source.layout, factors.loadings
+    squares = (loadings**2).sum(axis=1)
+    if source.squares_before_absorbing is not None:
+        squares = source.squares_before_absorbing
+    floor, outcome = COLLINEAR**2 * squares, len(layout) - 1
+    net = loadings[:, layout.first_instrument :]
+    for j in (outcome, *range(layout.first_endogenous, outcome)):
+        name, role = quote(layout.names[j]), "outcome" if j == outcome else "endogenous"
+        if (net[j] ** 2).sum() <= floor[j]:
+            detail = (
+                f"The {role} variable {name} is constant (or too small to square), or the controls and absorbed "
+                "effects explain it fully. Choose another, or remove the control that repeats it."
+            )
+            raise InvalidInput(f"constant_{role}", detail, f"/model/{role}")
+    for j in range(layout.first_endogenous, outcome):
+        name = quote(layout.names[j])
+        if (loadings[j, layout.first_endogenous :] ** 2).sum() <= floor[j]:
+            detail = (
+                f"The first stage is perfect: the instruments and controls fit {name} exactly, so IV is OLS. "
+                "Remove the instrument that repeats it."
+            )
+            raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
+        if (
+            j > layout.first_endogenous
+            and np.linalg.qr(net[layout.first_endogenous : j + 1].T).R[-1, -1] ** 2 <= floor[j]
+        ):
+            detail = f"The endogenous regressor {name} is collinear with the others and the controls. Remove it."
+            raise InvalidInput("collinear_endogenous", detail, "/model/endogenous")
+    if not factors.kept[outcome]:
+        detail = (
+            f"The regressors, instruments and controls fit the outcome {quote(layout.names[outcome])} exactly, so "
+            "there is no error to estimate. Remove the column that repeats it."
+        )
+        raise InvalidInput("perfect_fit", detail, "/model/outcome")
+
+
+def screen(source: Source, factors: Factorisation, notes: list[Note]) -> Columns:
+    layout, kept = source.layout, np.flatnonzero(factors.kept)
+    controls, instruments, residuals = np.split(
+        kept, np.searchsorted(kept, (layout.first_instrument, layout.first_endogenous))
+    )
+    k, m = len(instruments), len(layout) - 1 - layout.first_endogenous
+    absorbed = max(sum(effect.levels - effect.redundant for effect in source.effects), bool(source.effects))
+    p = len(controls) + absorbed
+    if not m:
+        detail = "The endogenous term has one level only, so it is constant. Choose another."
+        raise InvalidInput("constant_endogenous", detail, "/model/endogenous")
+    _require_dof(layout.n, max(k, 1), p, m)
+    lost = np.flatnonzero(~factors.kept[: layout.first_endogenous])
+    lost_controls = [layout.names[j] for j in lost if j < layout.first_instrument]
+    lost_instruments = [layout.names[j] for j in lost if j >= layout.first_instrument]
+    earlier = "the controls, the absorbed effects" if source.effects else "the controls"
+    for span in layout.spans:
+        if span.cells == {}:
+            notes.append(info("empty_term", f"{quote(span.term)} has no level beside its base, so it adds nothing."))
+    if lost_controls:
+        message = f"Dropped controls that are constant or collinear with the rest: {quote_some(lost_controls)}."
+        notes.append(info("collinear_controls", message))
+    dropped = (
+        f"Dropped instruments that are collinear with {earlier} or other instruments: {quote_some(lost_instruments)}."
+    )
+    if not k:
+        cause = dropped if lost_instruments else "The instruments have one level only."
+        detail = f"No instrument is left. {cause} Use an instrument that varies apart from the controls."
+        raise InvalidInput("no_instruments", detail, "/model/instruments")
+    if k < m:
+        detail = (
+            f"The model is not identified: it has fewer instruments ({k}) than endogenous regressors ({m}). "
+            f"{dropped + ' ' if lost_instruments else ''}Add instruments, or treat a regressor as a control."
+        )
+        raise InvalidInput("underidentified", detail, "/model/instruments")
+    if lost_instruments:
+        notes.append(warning("collinear_instruments", f"{dropped} That leaves {k}."))
+    _require_variables(source, factors)
+    variables = np.array([len(layout) - 1, *range(layout.first_endogenous, len(layout) - 1)])
+    return Columns(controls, instruments, variables, residuals, layout.n - k - p)

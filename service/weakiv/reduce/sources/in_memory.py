@@ -1,0 +1,127 @@
+"""Rows held in memory: every covariance, and any number of absorbed effects."""
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, quote
+from weakiv.limits import Budget
+from weakiv.model.terms import Specification
+from weakiv.notes import info, warning
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance import hac
+from weakiv.reduce.covariance.scores import (
+    Meat,
+    Scorer,
+    Scores,
+    add_by_group,
+    cluster_levels,
+    cluster_meat,
+    outer_sum,
+    robust_meat_of,
+)
+from weakiv.reduce.design.layout import lay_out, survey
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.sample import complete_rows, without_singletons
+from weakiv.reduce.sources.source import Source
+from weakiv.tables.table import Table
+
+_SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
+
+
+class InMemory(Source):
+    def __init__(self, table: Table, spec: Specification, budget: Budget) -> None:
+        table.load(spec.columns)
+        arrays = len(spec.numerics) + len(spec.factors) + sum(len(term.atoms) > 1 for term in spec.terms)
+        budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
+        self.sample, self.budget = without_singletons(complete_rows(table, spec)), budget
+        super().__init__(lay_out(spec, survey(self.sample, budget), budget))
+        self.design = Design(self.sample, self.layout)
+        self.notes += table.notes
+        if spec.roles.absorb:
+            self._absorb()
+
+    def _absorb(self) -> None:
+        from weakiv.reduce.design.effects import absorb, count_levels  # loads scipy's graph routines
+
+        spec = self.layout.spec
+        effects = [self.sample.groups(grouping) for grouping in spec.roles.absorb]
+        self.squares_before_absorbing = self.design.squares()
+        absorb(self.design, effects, self.budget)
+        clusters = [self.sample.groups(grouping) for grouping in spec.covariance.clusters]
+        self.effects, exact = count_levels(["^".join(grouping) for grouping in spec.roles.absorb], effects, clusters)
+        if not exact:
+            message = "Redundant levels were counted pair by pair, so the degrees of freedom may be slightly too few."
+            self.notes.append(info("conservative_dof", message))
+
+    def spend_on_pass(self, width: int, products: float) -> None:
+        """A pass that forms `width` combinations of the columns, and `products` products in each row."""
+        inputs = self.design.entries_per_row * 20 if self.design.is_sparse else len(self.layout)
+        work = len(self.sample) * (20 * inputs + (inputs + 10) * width / 2 + products / 4) + len(self.layout) ** 3
+        self.budget.spend("a pass over the rows", _SMALLER, work, 64 * max(len(self.layout), width) ** 2)
+
+    def gram(self, transform: Array | None) -> Array:
+        if transform is None:
+            self.spend_on_pass(0, 0 if self.design.is_sparse else len(self.layout) ** 2)
+        else:
+            self.spend_on_pass(len(transform), len(transform) ** 2)
+        return self.design.gram(transform)
+
+    def meat(self, scores: Scorer) -> Meat:
+        covariance, n = self.layout.spec.covariance, len(self.sample)
+        if covariance.kind == "robust" and isinstance(scores, Scores) and scores.can_stay_sparse(self.design):
+            self.spend_on_pass(4 * len(scores.variables) ** 2, 0)
+        else:
+            self.spend_on_pass(scores.size, scores.size**2)
+        if covariance.kind == "robust":
+            return Meat(robust_meat_of(self.design, scores))
+        if covariance.kind == "cluster":
+            groups = [self.sample.groups(grouping) for grouping in cluster_levels(covariance.clusters)]
+            return cluster_meat([Meat(outer_sum(sums), sums.shape[1]) for sums in self._sums(scores, groups)])
+        slot, period, panel = self._timeline()
+        self._check_lags(period, panel)
+        (sums,) = self._sums(scores, [slot])
+        meat = hac.long_run_meat(sums, period, panel, covariance.kernel, covariance.lags, self.budget)
+        if covariance.time is None and self.sample.rows is not None and np.ptp(self.sample.rows) >= n:
+            message = (
+                "Rows were dropped inside the series and the rest taken as consecutive. Give `time` to keep the gaps."
+            )
+            self.notes.append(warning("gaps_closed", message))
+        return Meat(meat, len(period) if covariance.kind == "driscoll_kraay" else None)
+
+    def _sums(self, scores: Scorer, groupings: list[Array]) -> list[Array]:
+        sizes = [int(groups.max()) + 1 for groups in groupings]
+        work = 30 * len(self.sample) * scores.size * len(sizes)
+        self.budget.spend("the sums of scores", _SMALLER, work, 8 * scores.size * sum(sizes))
+        totals = [np.zeros((scores.size, size)) for size in sizes]
+        add_by_group(self.design, scores, list(zip(totals, groupings, strict=True)))
+        return totals
+
+    def _timeline(self) -> tuple[Array, Array, Array]:
+        """Each row's slot, and each slot's period and panel. Slots are sorted by panel, then period."""
+        covariance, n = self.layout.spec.covariance, len(self.sample)
+        panel = np.zeros(n, dtype=int) if covariance.panel is None else self.sample.factors[covariance.panel].codes
+        if covariance.time is None:
+            order = np.argsort(panel, kind="stable")
+            self.notes.append(
+                info("row_order", "No `time` column was given, so the rows are taken to be in time order.")
+            )
+            return np.argsort(order), np.arange(n), panel[order]
+        time = self.sample.factors[covariance.time]
+        distinct, rank = np.unique(hac.periods(time, covariance.time, self.notes), return_inverse=True)
+        slots, slot = np.unique(panel * len(distinct) + rank[time.codes], return_inverse=True)
+        if covariance.kind == "hac" and len(slots) < n:
+            repeated = time.labels[time.codes[np.bincount(slot)[slot].argmax()]]
+            cure = "Name the `panel` column" if covariance.panel is None else "Remove the duplicates in that panel"
+            detail = f"The period {quote(repeated)} occurs more than once. {cure}, or use `driscoll_kraay`."
+            raise InvalidInput("repeated_period", detail, "/covariance/time")
+        return slot, distinct[slots % len(distinct)], slots // len(distinct)
+
+    def _check_lags(self, period: Array, panel: Array) -> None:
+        lags, steps = self.layout.spec.covariance.lags, np.diff(period)[np.diff(panel) == 0]
+        if lags and not (steps <= lags).any():
+            message = (
+                f"No two periods are within {lags} of each other, so the lags add nothing. Number the periods 1, 2, 3."
+            )
+            self.notes.append(warning("no_lags_used", message))
+        elif lags and lags >= np.bincount(panel).max() and len(period) > 1:
+            message = f"{lags} lags span the whole series, which biases the covariance towards zero. Use fewer."
+            self.notes.append(warning("too_many_lags", message))

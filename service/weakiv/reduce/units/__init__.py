@@ -1,0 +1,1 @@
+"""Leverage, and sums for each independent unit."""

@@ -1,0 +1,1 @@
+"""One file format to a file. `known` declares them."""

@@ -1,0 +1,154 @@
+"""What the reduction needs from a table, wherever it came from."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, pointer, quote, quote_some, suggest
+from weakiv.notes import Note, info
+from weakiv.numerics.linalg import Array
+
+_WHOLE = re.compile(r"(-?\d+)\.0+")
+
+
+def label(value: object) -> str:
+    """A category's name. The number 1 is "1" whether it was stored as 1, 1.0, "1.0" or true."""
+    if isinstance(value, bool) or (isinstance(value, float) and value.is_integer() and abs(value) < 1e18):
+        return str(int(value))
+    text = str(value).strip()
+    whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
+    return whole[1] if whole else text
+
+
+def label_order(name: str) -> tuple[float, str]:
+    """Numbers in order, then text."""
+    try:
+        value = float(name)
+    except ValueError:
+        return math.inf, name
+    return (value if math.isfinite(value) else math.inf), name
+
+
+def compact(values: Array) -> tuple[Array, Array]:
+    """The sorted distinct values and each row's position among them; without a sort for small integers."""
+    if len(values) and values.dtype.kind in "iu" and int(values.max()) - int(values.min()) < 4 * len(values) + 1024:
+        least = values.min()
+        offsets = (values - least).astype(np.intp, copy=False)
+        present = np.bincount(offsets) > 0
+        return np.flatnonzero(present).astype(values.dtype) + least, (np.cumsum(present) - 1)[offsets]
+    return np.unique(values, return_inverse=True)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Categories: each row's position among the ordered levels, or -1 if it is missing."""
+
+    codes: Array
+    levels: Array
+    """Numbers, or the labels themselves. Numbers are labelled only when asked: there may be millions."""
+
+    @classmethod
+    def of_numbers(cls, values: Array) -> "Factor":
+        if values.dtype.kind != "f":
+            return cls(*compact(values.astype(np.int64) if values.dtype.itemsize < 8 else values)[::-1])
+        present = ~np.isnan(values)
+        known = values if present.all() else values[present]
+        if len(known) and np.abs(known).max() < 2**53 and (known == np.rint(known)).all():
+            known = known.astype(np.int64)
+        codes = np.full(len(values), -1)
+        levels, codes[present] = compact(known)
+        return cls(codes, levels)
+
+    @classmethod
+    def of_labels(cls, labels: Sequence[str | None], positions: Array) -> "Factor":
+        """From each row's position in `labels`, which may repeat, and hold None for missing."""
+        ordered = sorted({name for name in labels if name is not None}, key=label_order)
+        code = {name: i for i, name in enumerate(ordered)}
+        codes = np.array([-1 if name is None else code[name] for name in labels], dtype=np.intp)
+        return cls(codes[positions], np.array(ordered, dtype=object))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label(level) for level in self.levels.tolist()]
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def take(self, rows: Array) -> "Factor":
+        """Complete rows only, without the levels that they do not use."""
+        used, codes = compact(self.codes[rows])
+        return Factor(codes, self.levels[used])
+
+
+def cross(factors: Sequence[Factor]) -> tuple[Array, Array]:
+    """Each complete row's cell among the observed combinations, and each cell's code in every factor."""
+    codes, cells = factors[0].codes, np.arange(len(factors[0]))[:, None]
+    for factor in factors[1:]:
+        pairs, codes = compact(codes.astype(np.int64) * len(factor) + factor.codes)
+        cells = np.column_stack((cells[pairs // len(factor)], pairs % len(factor)))
+    return codes, cells
+
+
+def _fold(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+class Table(ABC):
+    """Named columns of equal length. Subclasses read them, and add to `notes` what they assumed."""
+
+    def __init__(self, names: Sequence[str], first_row: int = 0) -> None:
+        self.names = list(names)
+        self.first_row = first_row
+        self.notes: list[Note] = []
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def numbers(self, name: str) -> Array:
+        """Doubles with NaN for missing, or complete integers or booleans, which are not copied. Text is refused."""
+
+    @abstractmethod
+    def factor(self, name: str) -> Factor: ...
+
+    def load(self, names: Iterable[str]) -> None:  # noqa: B027 - only files have anything to do
+        """Announce the columns that will be asked for, so that a file is read once."""
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.names:
+            found.setdefault(_fold(name), []).append(name)
+        return found
+
+    def has(self, name: str) -> bool:
+        return _fold(name) in self._by_folded_name
+
+    def resolve(self, name: str, where: str, notes: list[Note]) -> str:
+        """The column that a name means: itself, or the one that differs only in case or spaces."""
+        similar = self._by_folded_name.get(_fold(name), [])
+        matches = [each for each in similar if each == name] or similar
+        if not matches:
+            cure = suggest(name, self.names) or (
+                f" The columns are {quote_some(self.names, 12)}." if self.names else ""
+            )
+            raise InvalidInput("unknown_column", f"There is no column {quote(name)}.{cure}", where)
+        if len(matches) > 1:
+            detail = f"{quote(name)} matches {len(matches)} columns ({quote_some(matches)}). Give each its own name."
+            raise InvalidInput("repeated_column", detail, where)
+        if matches[0] != name:
+            notes.append(info("column_matched", f"{quote(name)} was read as the column {quote(matches[0])}."))
+        return matches[0]
+
+    def bad_value(self, code: str, name: str, row: int, problem: str) -> InvalidInput:
+        detail = f"Column {quote(name)}, row {self.first_row + row + 1}: {problem}"
+        return InvalidInput(code, detail, pointer("data", name, self.first_row + row))
+
+    def not_a_number(self, name: str, row: int, value: object, cure: str) -> InvalidInput:
+        problem = f"{quote(value, 30)} is not a number. {cure} If the column holds categories, wrap its name in C()."
+        return self.bad_value("non_numeric_column", name, row, problem)
