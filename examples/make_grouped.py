@@ -1,36 +1,17 @@
-"""Write the example data: ten groups in which GMMf rescues 2SLS. The true coefficient is 1.
-
-Nine groups have a noisy, endogenous first stage that says little. One is quiet and informative, and
-2SLS all but ignores it. The design follows the idea of Windmeijer (2025, section 6).
-"""
+"""Write the example data, which are the page's sample, as a table and as a request."""
 
 import json
-import random
 from pathlib import Path
-from statistics import NormalDist
 
-ROOT = Path(__file__).parent.parent
-CSV_FILES = (ROOT / "examples/grouped.csv", ROOT / "service/weakiv/api/static/grouped.csv")
-FIRST_STAGE = (0.3, -0.2, 0.1, 0.25, -0.3, 0.1, 0.2, -0.1, 0.25, 0.4)
+from weakiv.api import sample
 
-
-def rows() -> list[tuple[float, float, str]]:
-    rng, made = random.Random(9), []
-    for group, mean in zip("abcdefghij", FIRST_STAGE, strict=True):
-        noise, spread = (0.2, 0.4) if group == "j" else (2.5, 2.5)
-        for _ in range(100):
-            v, rest = (NormalDist().inv_cdf(rng.random()) for _ in range(2))
-            x = mean + noise * v
-            made.append((round(x + spread * (0.8 * v + 0.6 * rest), 3), round(x, 3), group))
-    return made
+HERE = Path(__file__).parent
 
 
 def files() -> dict[Path, str]:
-    data = rows()
-    table = "y,x,group\n" + "".join(f"{y},{x},{group}\n" for y, x, group in data)
-    columns = dict(zip(("y", "x", "group"), zip(*data, strict=True), strict=True))
+    columns = dict(zip(("y", "x", "group"), zip(*sample.rows(), strict=True), strict=True))
     request = json.dumps({"model": {"formula": "y ~ 0 | x ~ C(group)"}, "data": columns}, separators=(",", ":"))
-    return dict.fromkeys(CSV_FILES, table) | {ROOT / "examples/grouped.json": request + "\n"}
+    return {HERE / "grouped.csv": sample.as_csv(), HERE / "grouped.json": request + "\n"}
 
 
 if __name__ == "__main__":

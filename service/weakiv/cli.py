@@ -18,7 +18,7 @@ import weakiv
 from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, quote, visible
 
 if TYPE_CHECKING:
-    from weakiv.client.local import Progress
+    from weakiv.client.arguments import Progress
 
 WEAK_EXIT_CODE = 3
 

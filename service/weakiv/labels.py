@@ -1,46 +1,8 @@
-"""How methods, numbers and confidence sets are written for people."""
+"""How numbers and confidence sets are written for people."""
 
 import math
 
 from weakiv.schemas.responses import InferenceRow
-
-NAMES = {
-    "ols": "OLS",
-    "tsls": "2SLS",
-    "liml": "LIML",
-    "gmmf": "GMMf",
-    "gmm": "GMM with the given weight",
-    "fuller": "Fuller",
-    "gmm2s": "two-step GMM",
-    "cue": "CUE",
-    "jive": "JIVE",
-    "ujive": "UJIVE",
-    "unbiased": "unbiased",
-    "ar": "Anderson-Rubin",
-    "k": "Kleibergen's K",
-    "clr": "CLR",
-    "tf": "tF",
-    "vtf": "VtF",
-    "conditional_wald": "conditional Wald",
-    "jackknife_ar": "jackknife AR",
-    "subvector_ar": "subvector AR",
-    "projection_ar": "projected AR",
-    "f": "non-robust F",
-    "f_robust": "robust F",
-    "f_effective": "effective F",
-    "f_generalized": "generalized effective F",
-    "f_conditional": "conditional F",
-    "partial_r2": "partial R-squared",
-    "g_min": "Lewis-Mertens statistic",
-    "hansen_j": "Hansen's J",
-    "underidentification_lm": "underidentification LM",
-    "cragg_donald_f": "Cragg-Donald F",
-    "kleibergen_paap_f": "Kleibergen-Paap F",
-}
-
-
-def method_name(method: str, estimator: str | None = None) -> str:
-    return NAMES[method] + (f" ({NAMES[estimator]})" if estimator else "")
 
 
 def listed(items: list[str]) -> str:

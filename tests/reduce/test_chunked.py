@@ -15,7 +15,7 @@ from weakiv.client import local
 from weakiv.limits import Budget
 from weakiv.reduce.sources.chunked import Chunked
 from weakiv.schemas.model import Covariance, Model
-from weakiv.tables.formats import columnar
+from weakiv.tables.formats import typed
 from weakiv.tables.frame import FrameTable
 
 FORMULA = "y ~ w1 + w2 + C(region) | x ~ z1 + z2 + C(late):z3"
@@ -47,7 +47,7 @@ def test_any_partition(edges, kind, weights):
 def test_files_are_read_in_passes_with_progress(tmp_path, monkeypatch, writer):
     frame, seen = awkward_frame(45_000), []
     getattr(frame, writer)(file := tmp_path / "data")
-    monkeypatch.setattr(columnar, "_CHUNK_CELLS", 100_000)
+    monkeypatch.setattr(typed, "_CHUNK_CELLS", 100_000)
     monkeypatch.setattr(local, "_LARGE_FILE", 0)
     document = weakiv.statistics(file, FORMULA, COVARIANCES["cluster"], progress=lambda *state: seen.append(state))
     assert_close(document.model_dump(), weakiv.statistics(frame, FORMULA, COVARIANCES["cluster"]).model_dump())

@@ -17,7 +17,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.units.jackknife import Rows
-from weakiv.schemas.requests import SharedOptions
+from weakiv.schemas.requests import Options, SharedOptions
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SharedOptions, covariant=True)
@@ -33,29 +33,20 @@ class Context(Generic[OptionsT]):
         self._gaps: dict[tuple[str, str], dict[str, None]] = {}
         if options.draws is not None:
             budget.check("max_draws", options.draws, "The number of draws", "Ask for fewer.", "/options/draws")
-        if "unbiased" in self.estimators and options.first_stage_sign is None:
-            detail = "The unbiased estimator needs `first_stage_sign`, 1 or -1, known before seeing the data."
-            raise InvalidInput("missing_field", detail, "/options/first_stage_sign")
-        self.weight_root = self._weight_root()
+        self.weight_root = np.empty(0)
+        if options.weight_matrix is not None:
+            weight = symmetric(options.weight_matrix, self.form.k, "/options/weight_matrix", definite=True)
+            self.weight_root = custom_root(self.form, weight)
 
     @cached_property
-    def estimators(self) -> list[str]:
-        names: list[str] = ["ols", "tsls", "liml", "gmmf"][: 4 if self.form.m == 1 else 3]
-        if self.options.estimators is not None:
-            names = list(self.options.estimators)
-        elif self.study.is_reported:
-            names = ["tsls"]
-        return list(dict.fromkeys(names + ["gmm"] * (self.options.weight_matrix is not None)))
-
-    def _weight_root(self) -> Array:
-        where = "/options/weight_matrix"
-        if self.options.weight_matrix is not None:
-            return custom_root(self.form, symmetric(self.options.weight_matrix, self.form.k, where, definite=True))
-        if "gmm" in self.estimators:
-            raise InvalidInput(
-                "missing_field", "The estimator `gmm` needs `weight_matrix`. For efficient GMM use `gmm2s`.", where
-            )
-        return np.empty(0)
+    def beta0(self: "Context[Options]") -> Array:
+        values, m = self.options.beta0, self.form.m
+        if len(values) not in (1, m) or max(map(abs, values)) > 1e130:
+            detail = f"`beta0` needs one value for each endogenous regressor ({m}), each smaller than 1e130."
+            raise InvalidInput("wrong_shape", detail, "/options/beta0")
+        if len(values) < m and values[0]:
+            self.notes.append(info("beta0_repeated", "The single `beta0` was used for every coefficient."))
+        return np.array(values * (m // len(values)))
 
     @property
     def rows(self) -> Rows:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from weakiv.analysis.catalogue.strength import null_distribution
 from weakiv.analysis.inputs.matrices import as_array, symmetric
-from weakiv.analysis.results.strength import null_distribution
 from weakiv.core.strength.critical_values import patnaik_critical_value
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget

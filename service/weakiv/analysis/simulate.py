@@ -2,19 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from weakiv.analysis.catalogue import NAMES, costs
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
 from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.study import from_request
-from weakiv.core.estimators import draws, gmm
+from weakiv.core.estimators import gmm
 from weakiv.core.reduced_form import Unavailable
 from weakiv.core.simulation import grouped
 from weakiv.core.simulation.calibrated import sample_estimates
 from weakiv.errors import InvalidInput
-from weakiv.labels import NAMES
 from weakiv.limits import Budget
 from weakiv.notes import info
 from weakiv.numerics.distributions import normal_quantile
@@ -31,16 +31,6 @@ from weakiv.schemas.simulation import (
 from weakiv.tables.table import Table
 
 DEFAULT_DRAWS = 10_000
-_CALIBRATED: dict[str, Callable[[Context[SimulationOptions]], draws.DrawEstimator]] = {
-    "tsls": lambda c: draws.tsls(c.form),
-    "liml": lambda c: draws.liml(c.form),
-    "gmmf": lambda c: draws.gmmf(c.form),
-    "gmm": lambda c: draws.gmm(c.form, c.weight_root),
-    "fuller": lambda c: draws.liml(c.form, c.options.fuller_alpha),
-    "gmm2s": lambda c: draws.two_step(c.form),
-    "cue": lambda c: draws.cue(c.form),
-    "unbiased": lambda c: draws.unbiased(c.form, c.options.first_stage_sign or 1),
-}
 _STATISTICS = {"tsls": "f_effective", "gmmf": "f_robust"}
 
 
@@ -107,7 +97,7 @@ def _from_design(request: SimulateRequest, design: GroupedDesign, count: int, bu
         detail = "A stated design simulates ols, tsls and gmmf. Calibrate to `statistics` for other estimators."
         raise InvalidInput("conflicting_fields", detail, "/options/estimators")
     budget.check("max_instruments", k, "The number of groups", "Use fewer.", "/design/groups")
-    budget.spend("the simulation", "Use fewer draws.", count * (6e5 + 5e3 * k), 400 * count)
+    costs.grouped_replications(count, k).charge(budget, "the simulation")
     beta = options.beta or 0.0
     figures, groups = _replicate(_core_design(design), options, count)
     tests = [
@@ -159,17 +149,14 @@ def _from_design(request: SimulateRequest, design: GroupedDesign, count: int, bu
 
 
 def _calibrated_row(c: Context[SimulationOptions], name: str, beta: float, count: int) -> SimulatedEstimator:
-    if name not in _CALIBRATED:
+    estimator, k = ESTIMATORS[name], c.form.k
+    if estimator.on_draws is None:
         raise Unavailable("needs_rows", "the simulation draws reduced-form coefficients, which do not determine it")
-    k = c.form.k
-    c.budget.spend(
-        "the simulation",
-        "Use fewer draws.",
-        count * (60 if name in ("cue", "gmm2s") else 2) * (1500 + 8 * k**2),
-        100 * count,
+    costs.Cost(costs.draws(count * estimator.draw_cost, k), 100 * count, "Use fewer draws.").charge(
+        c.budget, "the simulation"
     )
-    b, std_errors = sample_estimates(c.form, _CALIBRATED[name](c), beta, count, c.options.seed)
-    moments = {"tsls": k - 1, "gmmf": k - 1, "gmm": k - 1, "fuller": 2}.get(name, 0)
+    b, std_errors = sample_estimates(c.form, estimator.on_draws(c), beta, count, c.options.seed)
+    moments = estimator.moments(k)
     return _summary(name, b - beta, None if name == "unbiased" else std_errors, beta, c.options.alpha, moments)
 
 
@@ -181,7 +168,7 @@ def _calibrated(c: Context[SimulationOptions], count: int) -> Simulation:
     except Unavailable as gap:
         reason = "`reduced_form_t` is not given" if c.study.is_reported else gap
         raise InvalidInput(gap.code, f"The simulation cannot be calibrated, because {reason}.", "") from None
-    names = [name for name in c.estimators if name != "ols" or options.estimators is not None]
+    names = [name for name in chosen_estimators(c) if name != "ols" or options.estimators is not None]
     rows = [c.attempt(f"the {NAMES[name]} estimator", partial(_calibrated_row, c, name, beta, count)) for name in names]
     message = (
         "The estimated first stage and covariance are taken as the truth. An estimated F overstates the strength by "

@@ -12,7 +12,7 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from weakiv import __version__
-from weakiv.api import openapi
+from weakiv.api import openapi, sample
 from weakiv.api.lanes import Lanes
 from weakiv.api.messages import refusal
 from weakiv.api.metrics import Metrics
@@ -54,6 +54,7 @@ def _add_pages(app: FastAPI, metrics: Metrics) -> None:
     app.add_route("/healthz", health)
     app.add_route("/metrics", scrape)
     app.add_route("/openapi.json", schema)
+    app.add_route("/static/grouped.csv", lambda request: Response(sample.as_csv(), media_type="text/csv"))
     for path, file in _FILES.items():
         app.add_route(path, lambda request, file=file: FileResponse(file))  # type: ignore[misc]
     app.mount("/static/swagger", StaticFiles(directory=Path(fastapi_offline.__file__).parent / "static"))

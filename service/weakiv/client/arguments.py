@@ -1,21 +1,29 @@
 """The Python arguments that the in-process functions, the clients and Spark share."""
 
+import inspect
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import BaseModel
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
 from weakiv.schemas.model import Covariance, FileOptions, Model
-from weakiv.schemas.requests import FileRequest
+from weakiv.schemas.requests import FileRequest, Options, Reported
+from weakiv.schemas.responses import Analysis, BatchResponse, CriticalValue, Health
+from weakiv.schemas.simulation import GroupedDesign, Simulation, SimulationOptions
 from weakiv.schemas.statistics import Statistics, StatisticsDocument
 from weakiv.schemas.validation import parse_python
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
+R = TypeVar("R", bound=BaseModel)
+F = TypeVar("F", bound=Callable[..., Any])
 Fields = Mapping[str, Any]
 ModelLike = Model | Fields | str | None
 CovarianceLike = Covariance | Fields | str | None
@@ -73,3 +81,94 @@ def opened(data: Any, file: FileOptions | Fields | None, budget: Budget) -> Iter
 def refuse_beside_data(fields: Fields) -> None:
     if other := next((name for name in ("statistics", "reported", "design") if name in fields), None):
         raise InvalidInput("conflicting_fields", f"Give data or `{other}`, not both.", f"/{other}")
+
+
+Progress = Callable[[int, int, int | None], None]
+"""Called with the pass (from 1), the rows read in it, and the total once that is known. In process only."""
+
+
+@dataclass(frozen=True)
+class Task(Generic[R]):
+    """What was asked for. The functions below state each operation's arguments, once for every way to run it."""
+
+    operation: str
+    result: type[R]
+    data: Any
+    fields: dict[str, Any]
+    file: FileOptions | Fields | None = None
+    progress: Progress | None = None
+
+
+def analyze(
+    data: Any = None,
+    model: ModelLike = None,
+    covariance: CovarianceLike = None,
+    options: Options | Fields | None = None,
+    *,
+    statistics: StatisticsLike = None,
+    reported: Reported | Fields | None = None,
+    file: FileOptions | Fields | None = None,
+    progress: Progress | None = None,
+) -> Task[Analysis]:
+    """What `POST /v1/analyze` returns. `data` is a polars or pandas frame, a dict of columns, records or a path.
+
+    In process, a large file is read in chunks unless a method needs the rows. A client uploads a path whole,
+    and of a frame only the columns that the model uses.
+    """
+    fields = request_fields(model, covariance, statistics, reported=reported, options=options)
+    return Task("analyze", Analysis, data, fields, file, progress)
+
+
+def statistics(
+    data: Any,
+    model: ModelLike,
+    covariance: CovarianceLike = None,
+    *,
+    file: FileOptions | Fields | None = None,
+    progress: Progress | None = None,
+) -> Task[StatisticsDocument]:
+    """Reduce rows to a small document. In process they never leave this machine, and may be larger than memory."""
+    return Task("statistics", StatisticsDocument, data, request_fields(model, covariance), file, progress)
+
+
+def simulate(
+    data: Any = None,
+    model: ModelLike = None,
+    covariance: CovarianceLike = None,
+    options: SimulationOptions | Fields | None = None,
+    *,
+    design: GroupedDesign | Fields | None = None,
+    statistics: StatisticsLike = None,
+    reported: Reported | Fields | None = None,
+    file: FileOptions | Fields | None = None,
+) -> Task[Simulation]:
+    """What `POST /v1/simulate` returns."""
+    fields = request_fields(model, covariance, statistics, design=design, reported=reported, options=options)
+    return Task("simulate", Simulation, data, fields, file)
+
+
+def batch(requests: Sequence[Fields], data: Any = None) -> Task[BatchResponse]:
+    """Each request has the arguments of `analyze`, and may have an `id`."""
+    items = [request_fields(**{"model": None, "covariance": None, **request}) for request in requests]
+    return Task("batch", BatchResponse, data, {"requests": items})
+
+
+def critical_value(**fields: Any) -> Task[CriticalValue]:
+    """Such as `critical_value(effective_dof=2, x=10)`."""
+    return Task("critical-values", CriticalValue, None, fields)
+
+
+def health() -> Task[Health]:
+    """Whether the server is up, and its version."""
+    return Task("health", Health, None, {})
+
+
+def named_after(function: F, stated: Callable[..., Task[Any]], is_method: bool = False) -> F:
+    """Give a function that runs a task the name, the help and the signature of the one that states it."""
+    signature = inspect.signature(stated)
+    own = [inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)] * is_method
+    function.__signature__ = signature.replace(  # type: ignore[attr-defined]
+        parameters=[*own, *signature.parameters.values()], return_annotation=get_args(signature.return_annotation)[0]
+    )
+    function.__name__, function.__qualname__, function.__doc__ = stated.__name__, stated.__name__, stated.__doc__
+    return function

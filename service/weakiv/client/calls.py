@@ -1,9 +1,9 @@
 """From Python arguments to the HTTP request that carries them."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -14,11 +14,13 @@ from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
 from weakiv.analysis.inputs.specification import specify
-from weakiv.client.arguments import Fields, existing_file, is_path, opened, refuse_beside_data, request_fields
+from weakiv.client import arguments
+from weakiv.client.arguments import Fields, R, Task, existing_file, is_path, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.terms import Specification
 from weakiv.schemas.requests import FileRequest
+from weakiv.schemas.statistics import StatisticsDocument
 from weakiv.schemas.validation import parse_python
 from weakiv.tables.table import Table
 
@@ -119,13 +121,34 @@ def _json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
     return columns
 
 
-def batch(requests: Sequence[Mapping[str, Any]], data: Any) -> Call:
-    items = [request_fields(**{"model": None, "covariance": None, **request}) for request in requests]
+def _batch(items: list[dict[str, Any]], data: Any) -> Call:
     sharing = [item for item in items if not item.keys() & {"data", "statistics", "reported"}]
     for item in items:
         if "data" in item:
             item["data"] = _json_columns(item["data"], [item])
     return as_json("/v1/batch", {"requests": items} | ({} if data is None else {"data": _json_columns(data, sharing)}))
+
+
+def call_for(task: Task[Any]) -> Call:
+    if task.operation == "health":
+        return Call("/healthz")
+    if task.operation == "batch":
+        return _batch(task.fields["requests"], task.data)
+    fields = task.fields if task.file is None else task.fields | {"file": task.file}
+    return with_rows(f"/v1/{task.operation}", task.data, fields)
+
+
+def reduction_for(task: Task[Any]) -> Task[StatisticsDocument] | None:
+    """A simulation's rows are reduced first, so that it takes all the data that `analyze` does."""
+    if task.operation != "simulate" or task.data is None:
+        return None
+    refuse_beside_data(task.fields)
+    return arguments.statistics(task.data, task.fields.get("model"), task.fields.get("covariance"), file=task.file)
+
+
+def on_document(task: Task[R], document: StatisticsDocument) -> Task[R]:
+    fields = request_fields(None, None, document, options=task.fields.get("options"))
+    return replace(task, data=None, fields=fields, file=None)
 
 
 def retry_after(header: str) -> float | None:

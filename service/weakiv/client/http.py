@@ -2,30 +2,23 @@
 
 import asyncio
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Coroutine
 from types import TracebackType
-from typing import Any, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from weakiv import errors
-from weakiv.client import calls
+from weakiv.client import arguments, calls
 from weakiv.client.arguments import (
-    CovarianceLike,
-    Fields,
-    ModelLike,
-    StatisticsLike,
-    refuse_beside_data,
-    request_fields,
+    R,
+    Task,
+    named_after,
 )
-from weakiv.schemas.model import FileOptions
-from weakiv.schemas.requests import Options, Reported
-from weakiv.schemas.responses import Analysis, BatchResponse, CriticalValue, Health, Problem
-from weakiv.schemas.simulation import GroupedDesign, Simulation, SimulationOptions
-from weakiv.schemas.statistics import StatisticsDocument
+from weakiv.schemas.responses import Problem
 
-M = TypeVar("M", bound=BaseModel)
+P = ParamSpec("P")
 
 _ERRORS = {kind.status: kind for kind in errors.WeakIVError.__subclasses__() if kind is not errors.ConnectionFailed}
 _DEFAULT_URL = "http://127.0.0.1:8000"
@@ -41,7 +34,7 @@ def _wait(response: httpx.Response, attempt: int, retries: int) -> float | None:
     return wait if wait <= _LONGEST_WAIT else None
 
 
-def _result(response: httpx.Response, model: type[M]) -> M:
+def _result(response: httpx.Response, model: type[R]) -> R:
     """A proxy may answer in its own words, so a body that is not ours still gives a typed error."""
     kind = _ERRORS.get(response.status_code, errors.WeakIVError)
     try:
@@ -72,6 +65,20 @@ def _http_settings(url: str, api_key: str | None, timeout: float | httpx.Timeout
     return {"base_url": base, "timeout": timeout, "headers": headers}
 
 
+def _blocking(stated: Callable[P, Task[R]]) -> Callable[Concatenate["Client", P], R]:
+    def method(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self._perform(stated(*args, **kwargs))
+
+    return named_after(method, stated, is_method=True)
+
+
+def _awaited(stated: Callable[P, Task[R]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, R]]:
+    async def method(self: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return await self._perform(stated(*args, **kwargs))
+
+    return named_after(method, stated, is_method=True)
+
+
 class Client:
     """Retries only on 503, after the time in `Retry-After`. Every failure is a `WeakIVError`."""
 
@@ -96,12 +103,12 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def _send(self, call: calls.Call, model: type[M]) -> M:
+    def _send(self, call: calls.Call, model: type[R]) -> R:
         attempt = 0
         while True:
             try:
-                with call.arguments() as arguments:
-                    response = self._http.request(**arguments)
+                with call.arguments() as sent:
+                    response = self._http.request(**sent)
             except httpx.RequestError as failure:
                 raise _no_answer(failure) from failure
             if (wait := _wait(response, attempt, self._retries)) is None:
@@ -109,63 +116,17 @@ class Client:
             time.sleep(wait)
             attempt += 1
 
-    def analyze(
-        self,
-        data: Any = None,
-        model: ModelLike = None,
-        covariance: CovarianceLike = None,
-        options: Options | Fields | None = None,
-        *,
-        statistics: StatisticsLike = None,
-        reported: Reported | Fields | None = None,
-        file: FileOptions | Fields | None = None,
-    ) -> Analysis:
-        """Of a frame only the columns that the model uses are sent. A path is uploaded whole."""
-        fields = request_fields(model, covariance, statistics, reported=reported, options=options, file=file)
-        return self._send(calls.with_rows("/v1/analyze", data, fields), Analysis)
+    def _perform(self, task: Task[R]) -> R:
+        if (first := calls.reduction_for(task)) is not None:
+            task = calls.on_document(task, self._perform(first))
+        return self._send(calls.call_for(task), task.result)
 
-    def statistics(
-        self,
-        data: Any,
-        model: ModelLike,
-        covariance: CovarianceLike = None,
-        *,
-        file: FileOptions | Fields | None = None,
-    ) -> StatisticsDocument:
-        """Reduce rows on the server. `weakiv.statistics` does so without sending them."""
-        fields = request_fields(model, covariance, file=file)
-        return self._send(calls.with_rows("/v1/statistics", data, fields), StatisticsDocument)
-
-    def simulate(
-        self,
-        data: Any = None,
-        model: ModelLike = None,
-        covariance: CovarianceLike = None,
-        options: SimulationOptions | Fields | None = None,
-        *,
-        design: GroupedDesign | Fields | None = None,
-        statistics: StatisticsLike = None,
-        reported: Reported | Fields | None = None,
-        file: FileOptions | Fields | None = None,
-    ) -> Simulation:
-        """Data are reduced on the server first, so that a simulation takes all that `analyze` does."""
-        if data is not None:
-            refuse_beside_data(request_fields(None, None, statistics))
-            statistics = self.statistics(data, model, covariance, file=file)
-            model = covariance = None
-        fields = request_fields(model, covariance, statistics, design=design, reported=reported, options=options)
-        return self._send(calls.as_json("/v1/simulate", fields), Simulation)
-
-    def batch(self, requests: Sequence[Mapping[str, Any]], data: Any = None) -> BatchResponse:
-        """Each request has the arguments of `analyze`, and may have an `id`."""
-        return self._send(calls.batch(requests, data), BatchResponse)
-
-    def critical_value(self, **fields: Any) -> CriticalValue:
-        """Such as `critical_value(effective_dof=2, x=10)`."""
-        return self._send(calls.as_json("/v1/critical-values", fields), CriticalValue)
-
-    def health(self) -> Health:
-        return self._send(calls.Call("/healthz"), Health)
+    analyze = _blocking(arguments.analyze)
+    statistics = _blocking(arguments.statistics)
+    simulate = _blocking(arguments.simulate)
+    batch = _blocking(arguments.batch)
+    critical_value = _blocking(arguments.critical_value)
+    health = _blocking(arguments.health)
 
 
 class AsyncClient:
@@ -192,12 +153,12 @@ class AsyncClient:
     async def aclose(self) -> None:
         await self._http.aclose()
 
-    async def _send(self, call: calls.Call, model: type[M]) -> M:
+    async def _send(self, call: calls.Call, model: type[R]) -> R:
         attempt = 0
         while True:
             try:
-                with call.arguments() as arguments:
-                    response = await self._http.request(**arguments)
+                with call.arguments() as sent:
+                    response = await self._http.request(**sent)
             except httpx.RequestError as failure:
                 raise _no_answer(failure) from failure
             if (wait := _wait(response, attempt, self._retries)) is None:
@@ -205,57 +166,14 @@ class AsyncClient:
             await asyncio.sleep(wait)
             attempt += 1
 
-    async def analyze(
-        self,
-        data: Any = None,
-        model: ModelLike = None,
-        covariance: CovarianceLike = None,
-        options: Options | Fields | None = None,
-        *,
-        statistics: StatisticsLike = None,
-        reported: Reported | Fields | None = None,
-        file: FileOptions | Fields | None = None,
-    ) -> Analysis:
-        fields = request_fields(model, covariance, statistics, reported=reported, options=options, file=file)
-        return await self._send(await asyncio.to_thread(calls.with_rows, "/v1/analyze", data, fields), Analysis)
+    async def _perform(self, task: Task[R]) -> R:
+        if (first := calls.reduction_for(task)) is not None:
+            task = calls.on_document(task, await self._perform(first))
+        return await self._send(await asyncio.to_thread(calls.call_for, task), task.result)
 
-    async def statistics(
-        self,
-        data: Any,
-        model: ModelLike,
-        covariance: CovarianceLike = None,
-        *,
-        file: FileOptions | Fields | None = None,
-    ) -> StatisticsDocument:
-        fields = request_fields(model, covariance, file=file)
-        return await self._send(
-            await asyncio.to_thread(calls.with_rows, "/v1/statistics", data, fields), StatisticsDocument
-        )
-
-    async def simulate(
-        self,
-        data: Any = None,
-        model: ModelLike = None,
-        covariance: CovarianceLike = None,
-        options: SimulationOptions | Fields | None = None,
-        *,
-        design: GroupedDesign | Fields | None = None,
-        statistics: StatisticsLike = None,
-        reported: Reported | Fields | None = None,
-        file: FileOptions | Fields | None = None,
-    ) -> Simulation:
-        if data is not None:
-            refuse_beside_data(request_fields(None, None, statistics))
-            statistics = await self.statistics(data, model, covariance, file=file)
-            model = covariance = None
-        fields = request_fields(model, covariance, statistics, design=design, reported=reported, options=options)
-        return await self._send(calls.as_json("/v1/simulate", fields), Simulation)
-
-    async def batch(self, requests: Sequence[Mapping[str, Any]], data: Any = None) -> BatchResponse:
-        return await self._send(await asyncio.to_thread(calls.batch, requests, data), BatchResponse)
-
-    async def critical_value(self, **fields: Any) -> CriticalValue:
-        return await self._send(calls.as_json("/v1/critical-values", fields), CriticalValue)
-
-    async def health(self) -> Health:
-        return await self._send(calls.Call("/healthz"), Health)
+    analyze = _awaited(arguments.analyze)
+    statistics = _awaited(arguments.statistics)
+    simulate = _awaited(arguments.simulate)
+    batch = _awaited(arguments.batch)
+    critical_value = _awaited(arguments.critical_value)
+    health = _awaited(arguments.health)

@@ -19,10 +19,12 @@ from weakiv.numerics.linalg import (
     to_blocks,
 )
 from weakiv.reduce.covariance import repair
+from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Scores
 from weakiv.reduce.design.factorise import Factorisation, factorise
+from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.screening import Columns, rounding_floor, screen
-from weakiv.reduce.sources.source import Effect, Source
+from weakiv.reduce.sources.source import Source
 
 
 @dataclass(frozen=True)
@@ -119,12 +121,8 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
     scores = Scores(
         transform[columns.instruments], transform[columns.residuals], span.T @ transform[beyond], not factors.refined
     )
-    n_clusters = None
-    if covariance.kind == "iid":
-        meats = [np.eye(stack.stop - stack.start) / n for stack in scores.stacks]
-    else:
-        meat = source.meat(scores)
-        meats, n_clusters = [meat.matrix[stack, stack] for stack in scores.stacks], meat.n_clusters
+    meat = KINDS[covariance.kind].meat(source, scores)
+    meats, n_clusters = [meat.matrix[stack, stack] for stack in scores.stacks], meat.n_clusters
     w, sigma = recombine(to_blocks(meats[0], k), errors), errors @ errors.T
     names = [layout.names[j] for j in columns.variables]
     _require_clusters(n_clusters)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from weakiv.analysis.advice.wording import deciding_tests
+from weakiv.analysis.advice.rules import deciding_tests
+from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
-from weakiv.labels import NAMES, distinct_digits, f_figure, finite_ends, method_name, number, percent
+from weakiv.labels import distinct_digits, f_figure, finite_ends, number, percent
 from weakiv.notes import Note, count
 from weakiv.report.methods import covariance_in_words, methods
 from weakiv.schemas.responses import Analysis, EstimateRow, InferenceRow, WeakInstrumentRow

@@ -6,9 +6,10 @@ from itertools import groupby
 
 from markupsafe import Markup
 
+from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.results.inference import plot_window
 from weakiv.errors import visible
-from weakiv.labels import NAMES, f_figure, method_name, number, percent
+from weakiv.labels import f_figure, number, percent
 from weakiv.report.content import heading, shown_tests
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis, Interval

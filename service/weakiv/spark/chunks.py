@@ -11,7 +11,7 @@ from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Scores, add_by_group
+from weakiv.reduce.covariance.scores import Scorer, add_by_group
 from weakiv.reduce.design.layout import Layout, Survey, survey
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import Sample, complete_rows
@@ -76,7 +76,7 @@ def level_sums(design: Design) -> tuple[list[str], Array]:
     return keys, np.column_stack((np.bincount(codes, design.weights), design.level_sums(codes)))
 
 
-def cluster_sums(design: Design, scores: Scores, grouping: Grouping) -> tuple[list[str], Array]:
+def cluster_sums(design: Design, scores: Scorer, grouping: Grouping) -> tuple[list[str], Array]:
     codes, keys = _groups(design.sample, grouping)
     sums = np.zeros((scores.size, len(keys)))
     add_by_group(design, scores, [(sums, codes)])

@@ -12,11 +12,17 @@ from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scores, cluster_levels, cluster_meat, outer_sum, robust_meat_of
-from weakiv.reduce.design.layout import Survey, lay_out
+from weakiv.reduce.covariance.kinds import KINDS
+from weakiv.reduce.covariance.scores import (
+    Meat,
+    Scorer,
+    outer_sum,
+    robust_meat_of,
+)
+from weakiv.reduce.design.layout import Effect, Survey, lay_out
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import Losses, require_rows
-from weakiv.reduce.sources.source import Effect, Source
+from weakiv.reduce.sources.source import Source
 from weakiv.spark import chunks
 from weakiv.spark.partitions import matrix_of, sums_by_key, total
 
@@ -25,7 +31,7 @@ _CATEGORIES = (*_NUMBERS, types.StringType, types.DateType, types.TimestampType,
 
 
 def _refuse_unserved(spec: Specification) -> None:
-    if spec.covariance.kind not in ("iid", "robust", "cluster"):
+    if not KINDS[spec.covariance.kind].streams:
         detail = (
             f"Spark serves the iid, robust and cluster covariances. For {spec.covariance.kind} use `weakiv.statistics`."
         )
@@ -51,12 +57,12 @@ class SparkSource(Source):
         self._rows, self._samples = _model_columns(df, spec), chunks.Samples(spec)
         seen = self._survey(Losses())
         if not spec.roles.absorb:
-            super().__init__(lay_out(spec, seen, budget))
+            super().__init__(lay_out(spec, seen, budget), budget)
             return
         levels = self._keep_levels(spec, cached)
         kept = self._survey(replace(seen.losses, singletons=seen.rows))
         losses = replace(seen.losses, singletons=seen.rows - kept.rows)
-        super().__init__(lay_out(spec, replace(kept, losses=losses), budget))
+        super().__init__(lay_out(spec, replace(kept, losses=losses), budget), budget)
         self._absorb(levels, cached)
 
     def _survey(self, if_empty: Losses) -> Survey:
@@ -95,16 +101,17 @@ class SparkSource(Source):
     def gram(self, transform: Array | None) -> Array:
         return self._total(lambda design: design.gram(transform))
 
-    def _clustered(self, scores: Scores, grouping: Grouping) -> Meat:
+    def _clustered(self, scores: Scorer, grouping: Grouping) -> Meat:
         sums = sums_by_key(self._rows, self._on_designs(lambda design: chunks.cluster_sums(design, scores, grouping)))
         meat = total(sums, lambda batches: (Meat(outer_sum(matrix_of(b).T), b.num_rows) for b in batches if b.num_rows))
         assert meat is not None
         return meat
 
-    def meat(self, scores: Scores) -> Meat:
-        if groupings := cluster_levels(self.layout.spec.covariance.clusters):
-            return cluster_meat([self._clustered(scores, grouping) for grouping in groupings])
-        return Meat(self._total(lambda design: robust_meat_of(design, scores)))
+    def row_meat(self, scores: Scorer) -> Array:
+        return self._total(lambda design: robust_meat_of(design, scores))
+
+    def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
+        return [self._clustered(scores, grouping) for grouping in groupings]
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import gzip
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,13 +12,10 @@ from weakiv.errors import InvalidInput, UnsupportedMedia
 from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import text
-from weakiv.tables.formats import columnar
-from weakiv.tables.formats.delimited import DelimitedReader
-from weakiv.tables.formats.json_file import read_json
+from weakiv.tables.formats.known import DELIMITED, FORMATS, JSON, WHAT_TO_SEND, Format
 from weakiv.tables.frame import LOCALLY, FileTable, Reader, reading
 from weakiv.tables.table import Table
 
-_OLD_STATA = re.compile(rb"[\x68-\x73][\x01\x02]\x01")
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\]\[])')
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -30,28 +27,13 @@ _REFUSED = {
     b"$FL2": "an SPSS file",
     b"RDX": "an R workspace",
 }
-Format = Callable[[Path, FileOptions, Budget], Reader]
 
 
-def _excel(path: Path, options: FileOptions, budget: Budget) -> Reader:
-    from weakiv.tables.formats.excel import ExcelReader
-
-    return ExcelReader(path, options, budget)
-
-
-def _binary_format(head: bytes) -> tuple[str, Format] | None:
+def _binary_format(head: bytes) -> Format | None:
     for magic, what in _REFUSED.items():
         if head.startswith(magic) and (b"\0" in head or not head.isascii() or magic == b"%PDF"):
-            raise UnsupportedMedia("unsupported_file", f"The file is {what}. {text.FORMATS}", "/file")
-    if head.startswith(b"PAR1") and b"\0" in head:
-        return "Parquet", columnar.ParquetReader
-    if head.startswith(b"ARROW1\0"):
-        return "Arrow IPC", columnar.ArrowFileReader
-    if head.startswith(b"\xff\xff\xff\xff"):
-        return "an Arrow IPC stream", columnar.ArrowStreamReader
-    if head.startswith(b"<stata_dta>") or _OLD_STATA.match(head):
-        return "a Stata file", columnar.StataReader
-    return ("an Excel workbook", _excel) if head.startswith(b"PK\x03\x04") else None
+            raise UnsupportedMedia("unsupported_file", f"The file is {what}. {WHAT_TO_SEND}", "/file")
+    return next((each for each in FORMATS if each.matches(head)), None)
 
 
 def _inflate(opener: text.Opener, budget: Budget, into: IO[bytes] | None) -> None:
@@ -90,17 +72,9 @@ def open_table(path: Path, options: FileOptions, budget: Budget, scratch: Path |
                     _inflate(opener, budget, copy)
             elif zipped and budget.limits.max_expanded_bytes < 1100 * path.stat().st_size:  # the most deflate can do
                 _inflate(opener, budget, None)
-        table: Table
-        with reading(binary[0] if binary else "text"):
-            if binary:
-                _refuse_unused(
-                    options, binary[0], ("decimal", "missing", *(("sheet", "header_row") * (binary[1] is _excel)))
-                )
-                table = FileTable(binary[1](Path(folder) / "table" if zipped else path, options, budget), budget)
-            elif _JSON.match(text.head(opener, options.encoding)):
-                _refuse_unused(options, "JSON", ("encoding",))
-                table = read_json(opener, options.encoding, budget)
-            else:
-                _refuse_unused(options, "text", tuple(set(FileOptions.model_fields) - {"sheet"}))
-                table = FileTable(DelimitedReader(opener, options, budget), budget)
-        yield table
+        with reading(binary.kind if binary else "text"):
+            found = binary or (JSON if _JSON.match(text.head(opener, options.encoding)) else DELIMITED)
+            _refuse_unused(options, found.kind, found.options)
+            source = opener if binary is None else Path(folder) / "table" if zipped else path
+            opened = found.load()(source, options, budget)
+        yield FileTable(opened, budget) if isinstance(opened, Reader) else opened

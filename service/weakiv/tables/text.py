@@ -6,11 +6,10 @@ from typing import IO
 
 from weakiv.errors import InvalidInput, UnreadableInput, UnsupportedMedia, quote
 from weakiv.notes import Note, info
+from weakiv.tables.formats.known import WHAT_TO_SEND
 
 Opener = Callable[[], IO[bytes]]
 PIECE_BYTES = 4 * 2**20
-FORMATS = "Send CSV or TSV (also gzipped), Parquet, Arrow IPC, Stata .dta, .xlsx, JSON or JSON Lines."
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,7 +42,7 @@ def _encoding(head: bytes, stated: str | None) -> str | None:
     if even + odd:
         raise UnsupportedMedia(
             "unsupported_file",
-            f"The file is in no known format, and its NUL bytes show it is not text. {FORMATS}",
+            f"The file is in no known format, and its NUL bytes show it is not text. {WHAT_TO_SEND}",
             "/file",
         )
     return None

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from weakiv.analysis.advice.wording import Findings, deciding_tests, first_to_pass, reported_sets
+from weakiv.analysis.advice.rules import Advice, Findings, deciding_tests, first_to_pass, reported_sets
+from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
-from weakiv.labels import NAMES, f_figure, method_name, number
+from weakiv.labels import f_figure, number
 from weakiv.notes import Note, info, warning
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import WeakInstrumentRow
@@ -127,8 +128,8 @@ def _on_the_sample(c: Context[Options], found: Findings) -> Iterator[Note]:
         yield warning("few_instruments", "The jackknife AR test needs many instruments. With so few, prefer AR or CLR.")
 
 
-def cautions(c: Context[Options], found: Findings) -> list[Note]:
-    deciding = deciding_tests(found.tests, c.options.tau, c.options.benchmark)
+def cautions(c: Context[Options], found: Findings, advice: Advice) -> list[Note]:
+    deciding = advice.deciding
     return [
         *_on_the_benchmark(c, found, deciding),
         *_on_misleading_f(c, found, deciding),

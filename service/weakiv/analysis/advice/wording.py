@@ -1,55 +1,16 @@
 """The verdict, and a summary that could go into a reply to a referee."""
 
-from dataclasses import dataclass
-
+from weakiv.analysis.advice.rules import Advice, Findings
+from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
 from weakiv.errors import quote
-from weakiv.labels import NAMES, f_figure, listed, method_name, number, percent, set_in_words
+from weakiv.labels import f_figure, listed, number, percent, set_in_words
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import (
-    EstimateRow,
-    FirstStageRow,
     InferenceRow,
     Recommendation,
-    SpecificationRow,
     WeakInstrumentRow,
 )
-
-_CANDIDATES = ("tsls", "gmmf", "liml")
-_PREFERRED = ("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "k")
-
-
-@dataclass(frozen=True)
-class Findings:
-    first_stage: list[FirstStageRow]
-    estimates: list[EstimateRow]
-    tests: list[WeakInstrumentRow]
-    inference: list[InferenceRow]
-    specification: list[SpecificationRow]
-
-
-def deciding_tests(
-    tests: list[WeakInstrumentRow], tau: float, benchmark: str, estimators: tuple[str, ...] = _CANDIDATES
-) -> list[WeakInstrumentRow]:
-    """One row for each candidate estimator that has one, in order. The simplified test stands in for `mop`."""
-    found: dict[tuple[str, str], WeakInstrumentRow] = {}
-    for row in tests:
-        if row.tau == tau and row.method != "stock_yogo":
-            found.setdefault((row.estimator, row.benchmark), row)
-    stand_in = "simplified" if benchmark == "mop" else benchmark
-    return [test for name in estimators if (test := found.get((name, benchmark)) or found.get((name, stand_in)))]
-
-
-def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None:
-    return next((row for row in deciding if row.reject_weak), None)
-
-
-def reported_sets(c: Context[Options], inference: list[InferenceRow]) -> list[InferenceRow]:
-    """The rows of the method to report: one for each regressor."""
-    for method in _PREFERRED[1:] + _PREFERRED[:1] if c.form.k == 1 else _PREFERRED:
-        if rows := [row for row in inference if row.method == method and row.term is not None]:
-            return rows[: c.form.m]
-    return []
 
 
 def _comparison(row: WeakInstrumentRow) -> str:
@@ -113,22 +74,16 @@ def _what_to_report(c: Context[Options], sets: list[InferenceRow], method: str |
     return f"{reason}, so report the {level} {name} confidence sets{caveat}: {each}."
 
 
-def recommend(c: Context[Options], found: Findings) -> Recommendation:
-    deciding = deciding_tests(found.tests, c.options.tau, c.options.benchmark)
-    passed, sets = first_to_pass(deciding), reported_sets(c, found.inference)
-    method = sets[0].method if sets else None
-    if c.options.inference == []:
-        several = "subvector_ar" if c.form.sampling.iid else "projection_ar"
-        method = several if c.form.m > 1 else "ar" if c.form.k == 1 else "clr"
-    closing = _what_to_report(c, sets, method)
-    if passed is not None:
-        summary = _strong(c, found, deciding, passed) + closing
-        return Recommendation(verdict="strong", estimator=passed.estimator, inference=method, summary=summary)
-    if deciding:
-        return Recommendation(
-            verdict="weak", estimator=None, inference=method, summary=_weak(c, found, deciding) + closing
-        )
-    summary = (
-        f"No weak-instrument test could be run under the {c.options.benchmark} benchmark; the notes say why. {closing}"
+def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommendation:
+    if advice.passed is not None:
+        opening = _strong(c, found, advice.deciding, advice.passed)
+    elif advice.deciding:
+        opening = _weak(c, found, advice.deciding)
+    else:
+        opening = f"No weak-instrument test could be run under the {c.options.benchmark} benchmark; the notes say why. "
+    return Recommendation(
+        verdict=advice.verdict,
+        estimator=advice.passed and advice.passed.estimator,
+        inference=advice.method,
+        summary=opening + _what_to_report(c, advice.sets, advice.method),
     )
-    return Recommendation(verdict="undetermined", estimator=None, inference=method, summary=summary)

@@ -21,8 +21,8 @@ from weakiv.numerics.linalg import (
     to_blocks,
     whitener,
 )
+from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.reduction import Reduction
-from weakiv.reduce.sources.source import Effect
 from weakiv.schemas.model import Covariance
 from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks
 

@@ -8,19 +8,12 @@ from weakiv.limits import Budget
 from weakiv.model.dialects.fixest import Parser
 from weakiv.model.terms import Atom, CovarianceSpec, Grouping, Roles, Specification, Term
 from weakiv.notes import Note
+from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.schemas.model import Covariance, Model
 from weakiv.tables.table import Table
 
 _SYNTAX = re.compile(r"[`(:*^+]")
 _ROLES = ("outcome", "endogenous", "instruments", "controls", "absorb")
-# For each covariance, the fields that it needs and the ones that it may have.
-_FIELDS = {
-    "robust": ((), ()),
-    "iid": ((), ()),
-    "cluster": (("by",), ()),
-    "hac": (("lags",), ("kernel", "time", "panel")),
-    "driscoll_kraay": (("time", "lags"), ("kernel",)),
-}
 
 
 class _Names:
@@ -128,7 +121,7 @@ def _check_roles(roles: Roles, from_formula: bool) -> Roles:
 
 
 def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
-    needed, optional = _FIELDS[covariance.type]
+    needed, optional = KINDS[covariance.type].needs, KINDS[covariance.type].may_have
     for field in ("by", "lags", "kernel", "time", "panel"):
         given = getattr(covariance, field) not in (None, [])
         if field in needed and not given:
@@ -136,7 +129,7 @@ def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
                 "missing_field", f"The {covariance.type} covariance needs `{field}`.", f"/covariance/{field}"
             )
         if given and field not in needed + optional:
-            kinds = " or ".join(kind for kind, fields in _FIELDS.items() if field in fields[0] + fields[1])
+            kinds = " or ".join(name for name, kind in KINDS.items() if field in kind.needs + kind.may_have)
             detail = (
                 f"`{field}` does not apply to the {covariance.type} covariance. Remove it, or set `type` to {kinds}."
             )
@@ -154,7 +147,7 @@ def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
 
 def resolved(spec: CovarianceSpec) -> Covariance:
     """The covariance as it was applied, for the response."""
-    lagged = "lags" in _FIELDS[spec.kind][0]
+    lagged = "lags" in KINDS[spec.kind].needs
     return Covariance.model_validate(
         {
             "type": spec.kind,

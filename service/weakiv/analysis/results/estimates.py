@@ -1,37 +1,15 @@
-"""The `estimates` table. A new estimator is one line in `ESTIMATORS`."""
+"""The `estimates` table."""
 
-from collections.abc import Callable
 from functools import partial
 
+from weakiv.analysis.catalogue import NAMES
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
 from weakiv.analysis.context import Context
-from weakiv.core.estimators import cue, gmm, k_class, ols, unbiased
-from weakiv.core.reduced_form import Estimate, Unavailable
-from weakiv.labels import NAMES
+from weakiv.core.reduced_form import Unavailable
 from weakiv.notes import info
 from weakiv.numerics.distributions import t_quantile, t_tail
-from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import EstimateRow
-
-
-def _cue(c: Context[Options]) -> Estimate:
-    c.budget.spend("CUE", "Leave it out.", 1e7 * c.form.m + 300 * c.form.m**2 * c.form.k**3)
-    return cue.cue(c.form)
-
-
-ESTIMATORS: dict[str, Callable[[Context[Options]], Estimate]] = {
-    "ols": lambda c: ols.ols(c.form),
-    "tsls": lambda c: gmm.tsls(c.form),
-    "liml": lambda c: k_class.liml(c.form),
-    "gmmf": lambda c: gmm.gmmf(c.form),
-    "gmm": lambda c: gmm.gmm(c.form, c.weight_root),
-    "fuller": lambda c: k_class.fuller(c.form, c.options.fuller_alpha),
-    "gmm2s": lambda c: gmm.two_step(c.form),
-    "cue": _cue,
-    "jive": lambda c: c.rows.jive(),
-    "ujive": lambda c: c.rows.ujive(c.notes),
-    "unbiased": lambda c: unbiased.unbiased(c.form, c.options.first_stage_sign or 1),
-}
 
 
 def _explain_missing_errors(c: Context[Options], name: str) -> None:
@@ -45,7 +23,7 @@ def _explain_missing_errors(c: Context[Options], name: str) -> None:
     raise Unavailable("singular_covariance", "the estimated variance is not positive")
 
 
-def _rows(c: Context[Options], name: str, beta0: Array) -> list[EstimateRow]:
+def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
     estimate = ESTIMATORS[name](c)
     coefficients, errors = estimate.coefficients.tolist(), estimate.std_errors
     if errors is None or not errors.min() > 0:
@@ -66,13 +44,13 @@ def _rows(c: Context[Options], name: str, beta0: Array) -> list[EstimateRow]:
             conf_low=b - critical * error,
             conf_high=b + critical * error,
         )
-        for term, b, error, null in zip(c.terms, coefficients, errors.tolist(), beta0.tolist(), strict=True)
+        for term, b, error, null in zip(c.terms, coefficients, errors.tolist(), c.beta0.tolist(), strict=True)
     ]
 
 
-def estimate_rows(c: Context[Options], beta0: Array) -> list[EstimateRow]:
+def estimate_rows(c: Context[Options]) -> list[EstimateRow]:
     return [
         row
-        for name in c.estimators
-        for row in c.attempt(f"the {NAMES[name]} estimate", partial(_rows, c, name, beta0)) or ()
+        for name in chosen_estimators(c)
+        for row in c.attempt(f"the {NAMES[name]} estimate", partial(_rows, c, name)) or ()
     ]

@@ -91,11 +91,3 @@ def two_step(form: ReducedForm) -> Estimate:
         return first
     root = efficient_root(form, first.coefficients)
     return Estimate(_influence(form, root) @ form.r[0], efficient_covariance(form, root))
-
-
-def hansen_j(form: ReducedForm) -> float:
-    """The two-step GMM objective with no small-sample factor; Sargan's statistic under iid errors."""
-    root = efficient_root(form, _tsls_influence(form) @ form.r[0])
-    b = _influence(form, root) @ form.r[0]
-    moments = root @ (form.r[0] - b @ form.r[1:])
-    return float(moments @ moments) * form.structural_factor

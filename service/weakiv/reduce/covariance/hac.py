@@ -6,8 +6,10 @@ import numpy as np
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
-from weakiv.notes import Note, info
+from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance.scores import Meat, Scorer
+from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.tables.table import Factor, label_order
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/ :.T]?[A-Za-z]?\d+)+( ?(Z|UTC|[-+]\d\d:?\d\d))?")
@@ -76,3 +78,23 @@ def long_run_meat(scores: Array, period: Array, panel: Array, kernel: str, lags:
             smoothed[i] += np.fft.irfft(np.fft.rfft(grid) * response, span)[at]
     half = scores @ smoothed.T
     return half + half.T
+
+
+def _check_lags(timeline: Timeline, lags: int, notes: list[Note]) -> None:
+    period, panel = timeline
+    if lags and not (np.diff(period)[np.diff(panel) == 0] <= lags).any():
+        message = (
+            f"No two periods are within {lags} of each other, so the lags add nothing. Number the periods 1, 2, 3."
+        )
+        notes.append(warning("no_lags_used", message))
+    elif lags and lags >= np.bincount(panel).max() and len(period) > 1:
+        message = f"{lags} lags span the whole series, which biases the covariance towards zero. Use fewer."
+        notes.append(warning("too_many_lags", message))
+
+
+def meat(source: Source, scores: Scorer) -> Meat:
+    """Newey and West's within panels; Driscoll and Kraay's, on each period's sum, counts periods as clusters."""
+    covariance, timeline = source.layout.spec.covariance, source.timeline
+    _check_lags(timeline, covariance.lags, source.notes)
+    matrix = long_run_meat(source.period_sums(scores), *timeline, covariance.kernel, covariance.lags, source.budget)
+    return Meat(matrix, len(timeline.period) if covariance.kind == "driscoll_kraay" else None)

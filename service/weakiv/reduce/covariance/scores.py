@@ -112,16 +112,3 @@ class Meat:
     def __add__(self, other: "Meat") -> "Meat":
         """Of sets of clusters that do not overlap."""
         return Meat(self.matrix + other.matrix, (self.n_clusters or 0) + (other.n_clusters or 0))
-
-
-def cluster_meat(meats: list[Meat]) -> Meat:
-    """One-way as it is; two-way from the meats of A, B and their intersection."""
-    if len(meats) == 1:
-        return meats[0]
-    first, second, both = meats
-    return Meat(first.matrix + second.matrix - both.matrix, min(first.n_clusters or 0, second.n_clusters or 0))
-
-
-def cluster_levels(clusters: tuple[tuple[str, ...], ...]) -> list[tuple[str, ...]]:
-    """The groupings that `cluster_meat` takes."""
-    return [*clusters, tuple(dict.fromkeys(clusters[0] + clusters[1]))] if len(clusters) == 2 else list(clusters)

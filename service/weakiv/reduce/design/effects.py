@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.sources.source import Effect
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
 _DIRECT_LEVELS = 1000

@@ -70,6 +70,16 @@ def survey(sample: Sample, budget: Budget) -> Survey:
 
 
 @dataclass(frozen=True)
+class Effect:
+    """An absorbed effect. It uses `levels - redundant` degrees of freedom."""
+
+    name: str
+    levels: int
+    redundant: int
+    nested: bool
+
+
+@dataclass(frozen=True)
 class Span:
     """The columns of one term: a single one, shifted to mean zero where a constant allows, or one for each cell."""
 

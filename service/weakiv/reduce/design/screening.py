@@ -1,6 +1,7 @@
 """Decide which columns carry information: drop the redundant ones, and refuse a model that cannot be fitted."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.factorise import COLLINEAR, Factorisation
 from weakiv.reduce.design.sample import LARGEST, SMALLEST
-from weakiv.reduce.sources.source import Source
+
+if TYPE_CHECKING:
+    from weakiv.reduce.sources.source import Source
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Columns:
         return np.concatenate((self.instruments, self.residuals))
 
 
-def rounding_floor(source: Source, gram: Array) -> Array:
+def rounding_floor(source: "Source", gram: Array) -> Array:
     """For each column, the squared norm under which what is left of it counts as nothing."""
     layout = source.layout
     squares = gram.diagonal() if source.squares_before_absorbing is None else source.squares_before_absorbing
@@ -54,7 +57,7 @@ def _require_dof(n: float, k: int, p: int, m: int) -> None:
         raise InvalidInput("too_few_rows", detail, "/data")
 
 
-def _require_variables(source: Source, factors: Factorisation) -> None:
+def _require_variables(source: "Source", factors: Factorisation) -> None:
     layout, loadings = source.layout, factors.loadings
     squares = (loadings**2).sum(axis=1)
     if source.squares_before_absorbing is not None:
@@ -91,7 +94,7 @@ def _require_variables(source: Source, factors: Factorisation) -> None:
         raise InvalidInput("perfect_fit", detail, "/model/outcome")
 
 
-def screen(source: Source, factors: Factorisation, notes: list[Note]) -> Columns:
+def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Columns:
     layout, kept = source.layout, np.flatnonzero(factors.kept)
     controls, instruments, residuals = np.split(
         kept, np.searchsorted(kept, (layout.first_instrument, layout.first_endogenous))

@@ -9,12 +9,11 @@ import numpy as np
 from weakiv.limits import Budget
 from weakiv.model.terms import Atom, Grouping, Specification, Term
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import (
     Meat,
-    Scores,
+    Scorer,
     add_by_group,
-    cluster_levels,
-    cluster_meat,
     outer_sum,
     robust_meat_of,
 )
@@ -26,7 +25,7 @@ from weakiv.tables.table import Table
 
 
 def can_be_chunked(spec: Specification) -> bool:
-    return not spec.roles.absorb and spec.covariance.kind in ("iid", "robust", "cluster")
+    return not spec.roles.absorb and KINDS[spec.covariance.kind].streams
 
 
 def labelled_groups(sample: Sample, grouping: Grouping) -> tuple[Array, list[Cell]]:
@@ -62,7 +61,7 @@ class Chunked(Source):
             notes.update(dict.fromkeys(table.notes))
             return seen
 
-        super().__init__(lay_out(spec, reduce(add, map(look, chunks())), budget))
+        super().__init__(lay_out(spec, reduce(add, map(look, chunks())), budget), budget)
         self.notes += notes
         self._chunks = chunks
 
@@ -72,10 +71,11 @@ class Chunked(Source):
     def gram(self, transform: Array | None) -> Array:
         return np.asarray(sum(design.gram(transform) for design in self._designs()))
 
-    def meat(self, scores: Scores) -> Meat:
-        totals = [_ClusterSums(scores.size, each) for each in cluster_levels(self.layout.spec.covariance.clusters)]
-        if not totals:
-            return Meat(np.asarray(sum(robust_meat_of(design, scores) for design in self._designs())))
+    def row_meat(self, scores: Scorer) -> Array:
+        return np.asarray(sum(robust_meat_of(design, scores) for design in self._designs()))
+
+    def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
+        totals = [_ClusterSums(scores.size, grouping) for grouping in groupings]
         for design in self._designs():
             add_by_group(design, scores, [sums.target(design.sample) for sums in totals])
-        return cluster_meat([sums.meat() for sums in totals])
+        return [sums.meat() for sums in totals]

@@ -1,10 +1,12 @@
 """Rows held in memory: every covariance, and any number of absorbed effects."""
 
+from functools import cached_property
+
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
-from weakiv.model.terms import Specification
+from weakiv.model.terms import Grouping, Specification
 from weakiv.notes import info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance import hac
@@ -13,15 +15,13 @@ from weakiv.reduce.covariance.scores import (
     Scorer,
     Scores,
     add_by_group,
-    cluster_levels,
-    cluster_meat,
     outer_sum,
     robust_meat_of,
 )
 from weakiv.reduce.design.layout import lay_out, survey
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import complete_rows, without_singletons
-from weakiv.reduce.sources.source import Source
+from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.tables.table import Table
 
 _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
@@ -32,8 +32,8 @@ class InMemory(Source):
         table.load(spec.columns)
         arrays = len(spec.numerics) + len(spec.factors) + sum(len(term.atoms) > 1 for term in spec.terms)
         budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
-        self.sample, self.budget = without_singletons(complete_rows(table, spec)), budget
-        super().__init__(lay_out(spec, survey(self.sample, budget), budget))
+        self.sample = without_singletons(complete_rows(table, spec))
+        super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
         self.design = Design(self.sample, self.layout)
         self.notes += table.notes
         if spec.roles.absorb:
@@ -65,29 +65,26 @@ class InMemory(Source):
             self.spend_on_pass(len(transform), len(transform) ** 2)
         return self.design.gram(transform)
 
-    def meat(self, scores: Scorer) -> Meat:
-        covariance, n = self.layout.spec.covariance, len(self.sample)
-        if covariance.kind == "robust" and isinstance(scores, Scores) and scores.can_stay_sparse(self.design):
+    def row_meat(self, scores: Scorer) -> Array:
+        if isinstance(scores, Scores) and scores.can_stay_sparse(self.design):
             self.spend_on_pass(4 * len(scores.variables) ** 2, 0)
         else:
             self.spend_on_pass(scores.size, scores.size**2)
-        if covariance.kind == "robust":
-            return Meat(robust_meat_of(self.design, scores))
-        if covariance.kind == "cluster":
-            groups = [self.sample.groups(grouping) for grouping in cluster_levels(covariance.clusters)]
-            return cluster_meat([Meat(outer_sum(sums), sums.shape[1]) for sums in self._sums(scores, groups)])
-        slot, period, panel = self._timeline()
-        self._check_lags(period, panel)
-        (sums,) = self._sums(scores, [slot])
-        meat = hac.long_run_meat(sums, period, panel, covariance.kernel, covariance.lags, self.budget)
-        if covariance.time is None and self.sample.rows is not None and np.ptp(self.sample.rows) >= n:
-            message = (
-                "Rows were dropped inside the series and the rest taken as consecutive. Give `time` to keep the gaps."
-            )
-            self.notes.append(warning("gaps_closed", message))
-        return Meat(meat, len(period) if covariance.kind == "driscoll_kraay" else None)
+        return robust_meat_of(self.design, scores)
+
+    def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
+        groups = [self.sample.groups(grouping) for grouping in groupings]
+        return [Meat(outer_sum(sums), sums.shape[1]) for sums in self._sums(scores, groups)]
+
+    @property
+    def timeline(self) -> Timeline:
+        return self._slots[1]
+
+    def period_sums(self, scores: Scorer) -> Array:
+        return self._sums(scores, [self._slots[0]])[0]
 
     def _sums(self, scores: Scorer, groupings: list[Array]) -> list[Array]:
+        self.spend_on_pass(scores.size, scores.size**2)
         sizes = [int(groups.max()) + 1 for groups in groupings]
         work = 30 * len(self.sample) * scores.size * len(sizes)
         self.budget.spend("the sums of scores", _SMALLER, work, 8 * scores.size * sum(sizes))
@@ -95,8 +92,9 @@ class InMemory(Source):
         add_by_group(self.design, scores, list(zip(totals, groupings, strict=True)))
         return totals
 
-    def _timeline(self) -> tuple[Array, Array, Array]:
-        """Each row's slot, and each slot's period and panel. Slots are sorted by panel, then period."""
+    @cached_property
+    def _slots(self) -> tuple[Array, Timeline]:
+        """Each row's slot, and the slots."""
         covariance, n = self.layout.spec.covariance, len(self.sample)
         panel = np.zeros(n, dtype=int) if covariance.panel is None else self.sample.factors[covariance.panel].codes
         if covariance.time is None:
@@ -104,7 +102,13 @@ class InMemory(Source):
             self.notes.append(
                 info("row_order", "No `time` column was given, so the rows are taken to be in time order.")
             )
-            return np.argsort(order), np.arange(n), panel[order]
+            if self.sample.rows is not None and np.ptp(self.sample.rows) >= n:
+                message = (
+                    "Rows were dropped inside the series and the rest taken as consecutive. "
+                    "Give `time` to keep the gaps."
+                )
+                self.notes.append(warning("gaps_closed", message))
+            return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
         distinct, rank = np.unique(hac.periods(time, covariance.time, self.notes), return_inverse=True)
         slots, slot = np.unique(panel * len(distinct) + rank[time.codes], return_inverse=True)
@@ -113,15 +117,4 @@ class InMemory(Source):
             cure = "Name the `panel` column" if covariance.panel is None else "Remove the duplicates in that panel"
             detail = f"The period {quote(repeated)} occurs more than once. {cure}, or use `driscoll_kraay`."
             raise InvalidInput("repeated_period", detail, "/covariance/time")
-        return slot, distinct[slots % len(distinct)], slots // len(distinct)
-
-    def _check_lags(self, period: Array, panel: Array) -> None:
-        lags, steps = self.layout.spec.covariance.lags, np.diff(period)[np.diff(panel) == 0]
-        if lags and not (steps <= lags).any():
-            message = (
-                f"No two periods are within {lags} of each other, so the lags add nothing. Number the periods 1, 2, 3."
-            )
-            self.notes.append(warning("no_lags_used", message))
-        elif lags and lags >= np.bincount(panel).max() and len(period) > 1:
-            message = f"{lags} lags span the whole series, which biases the covariance towards zero. Use fewer."
-            self.notes.append(warning("too_many_lags", message))
+        return slot, Timeline(distinct[slots % len(distinct)], slots // len(distinct))

@@ -1,27 +1,26 @@
 """What the reduction asks of the rows: sums over them. Memory, a chunked file and Spark each provide these."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from weakiv.limits import Budget
+from weakiv.model.terms import Grouping
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scores
-from weakiv.reduce.design.layout import Layout
+from weakiv.reduce.covariance.scores import Meat, Scorer
+from weakiv.reduce.design.layout import Effect, Layout
 
 
-@dataclass(frozen=True)
-class Effect:
-    """An absorbed effect. It uses `levels - redundant` degrees of freedom."""
+class Timeline(NamedTuple):
+    """The periods that hold rows, as slots sorted by panel and then period."""
 
-    name: str
-    levels: int
-    redundant: int
-    nested: bool
+    period: Array
+    panel: Array
 
 
 class Source(ABC):
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, budget: Budget) -> None:
+        self.layout, self.budget = layout, budget
         self.notes: list[Note] = []
         self.effects: list[Effect] = []
         self.squares_before_absorbing: Array | None = None
@@ -31,5 +30,17 @@ class Source(ABC):
         """The Gram matrix of the design's columns, or of these combinations of them."""
 
     @abstractmethod
-    def meat(self, scores: Scores) -> Meat:
-        """The sum of outer products of the scores that the covariance calls for. Never asked under iid."""
+    def row_meat(self, scores: Scorer) -> Array:
+        """The sum of the outer products of each row's scores."""
+
+    @abstractmethod
+    def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
+        """For each grouping, the same of each group's sums."""
+
+    @property
+    def timeline(self) -> Timeline:
+        raise NotImplementedError
+
+    def period_sums(self, scores: Scorer) -> Array:
+        """One column for each slot of the timeline."""
+        raise NotImplementedError

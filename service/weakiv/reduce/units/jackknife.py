@@ -10,6 +10,7 @@ from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.errors import quote
 from weakiv.notes import Note, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.design.matrix import Block
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
@@ -59,7 +60,11 @@ class Rows:
         if form.sampling.iid:
             meat = (instrument @ instrument) * (residual @ residual) / form.n
         else:
-            meat = self.source.meat(_KnownScores(instrument * residual)).matrix[0, 0]
+            meat = (
+                KINDS[self.source.layout.spec.covariance.kind]
+                .meat(self.source, _KnownScores(instrument * residual))
+                .matrix[0, 0]
+            )
         return Estimate(np.array([b]), np.array([[meat * form.structural_factor / denominator**2]]))
 
     def jive(self) -> Estimate:

@@ -15,9 +15,9 @@ from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
 from weakiv.schemas.model import FileOptions
 from weakiv.tables.cells import CellStyle
+from weakiv.tables.formats.known import WHAT_TO_SEND
 from weakiv.tables.frame import Reader
 from weakiv.tables.header import HEAD_ROWS, column_names, filled, find_header, footer_length
-from weakiv.tables.text import FORMATS
 
 _CELL_COLUMN = re.compile(rb"""\sr=["']([A-Za-z]+)[0-9]""")
 _CELL_ROW = re.compile(rb"""\sr=["'][A-Za-z]*([0-9]{1,12})""")
@@ -29,7 +29,9 @@ def _admit(path: Path, budget: Budget, notes: list[Note]) -> None:
     """The reader inflates a sheet and fills the rectangle that its cells span, so check both first."""
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise UnsupportedMedia("unsupported_file", f"The file is a zip archive but no workbook. {FORMATS}", "/file")
+            raise UnsupportedMedia(
+                "unsupported_file", f"The file is a zip archive but no workbook. {WHAT_TO_SEND}", "/file"
+            )
         size = sum(member.file_size for member in archive.infolist())
         budget.check("max_expanded_bytes", size, "The size of the workbook once unzipped", _AS_CSV, "/file")
         budget.spend("the workbook", _AS_CSV, work=1500 * size, memory=3 * size)

@@ -6,6 +6,7 @@ from typing import Any
 from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
 from weakiv.notes import Note
+from weakiv.schemas.model import FileOptions
 from weakiv.schemas.validation import check_json, refuse_repeated_keys
 from weakiv.tables import text
 from weakiv.tables.columns import table_of
@@ -41,10 +42,10 @@ def _as_data(documents: list[Any]) -> Any:
     raise UnreadableInput("unreadable_file", detail, "/file")
 
 
-def read_json(opener: text.Opener, encoding: str | None, budget: Budget) -> Table:
+def read_json(opener: text.Opener, options: FileOptions, budget: Budget) -> Table:
     notes: list[Note] = []
     parts, size = [], 0
-    for piece in text.pieces(opener, encoding, notes):
+    for piece in text.pieces(opener, options.encoding, notes):
         parts.append(piece)
         size += len(piece)
         budget.spend("the JSON file", "Use CSV or Parquet.", work=300 * len(piece), memory=8 * size)

@@ -1,0 +1,3 @@
+from weakiv.analysis.catalogue import manual_table
+
+print(manual_table())

@@ -1,0 +1,117 @@
+"""The estimators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from weakiv.analysis.catalogue import costs
+from weakiv.analysis.catalogue.method import ONE_INSTRUMENT, ONE_REGRESSOR, ROWS, Method, always, by_name, defaults
+from weakiv.analysis.context import Context
+from weakiv.core.estimators import cue, draws, gmm, k_class, ols, unbiased
+from weakiv.core.reduced_form import Estimate
+from weakiv.errors import InvalidInput
+
+
+@dataclass(frozen=True)
+class Estimator(Method[Estimate]):
+    on_draws: Callable[[Context[Any]], draws.DrawEstimator] | None = None
+    """Its form for simulated moments, if they determine it."""
+    draw_cost: float = 1
+    """As a multiple of 2SLS's."""
+    has_conditional_wald: bool = False
+    moments: Callable[[int], int] = lambda k: 0
+    """How many its distribution is known to have, with k instruments."""
+
+
+def _unless_printed(c: Context[Any]) -> bool:
+    return not c.study.is_reported
+
+
+ESTIMATORS = by_name(
+    Estimator("ols", "OLS", lambda c: ols.ols(c.form), default=_unless_printed),
+    Estimator(
+        "tsls",
+        "2SLS",
+        lambda c: gmm.tsls(c.form),
+        default=always,
+        on_draws=lambda c: draws.tsls(c.form),
+        has_conditional_wald=True,
+        moments=lambda k: k - 1,
+    ),
+    Estimator(
+        "liml",
+        "LIML",
+        lambda c: k_class.liml(c.form),
+        default=_unless_printed,
+        on_draws=lambda c: draws.liml(c.form),
+        draw_cost=2,
+        has_conditional_wald=True,
+    ),
+    Estimator(
+        "gmmf",
+        "GMMf",
+        lambda c: gmm.gmmf(c.form),
+        "Windmeijer 2025",
+        needs=(ONE_REGRESSOR,),
+        default=_unless_printed,
+        on_draws=lambda c: draws.gmmf(c.form),
+        moments=lambda k: k - 1,
+    ),
+    Estimator(
+        "fuller",
+        "Fuller",
+        lambda c: k_class.fuller(c.form, c.options.fuller_alpha),
+        "Fuller 1977",
+        on_draws=lambda c: draws.liml(c.form, c.options.fuller_alpha),
+        draw_cost=2,
+        moments=lambda k: 2,
+    ),
+    Estimator(
+        "gmm2s",
+        "two-step GMM",
+        lambda c: gmm.two_step(c.form),
+        on_draws=lambda c: draws.two_step(c.form),
+        draw_cost=10,
+        has_conditional_wald=True,
+    ),
+    Estimator(
+        "cue",
+        "CUE",
+        lambda c: cue.cue(c.form),
+        "Hansen, Heaton and Yaron 1996",
+        cost=lambda c: costs.Cost(costs.sphere_searches(1, c.form.k, c.form.m)),
+        on_draws=lambda c: draws.cue(c.form),
+        draw_cost=60,
+        has_conditional_wald=True,
+    ),
+    Estimator("jive", "JIVE", lambda c: c.rows.jive(), "Angrist, Imbens and Krueger 1999", (ROWS, ONE_REGRESSOR)),
+    Estimator("ujive", "UJIVE", lambda c: c.rows.ujive(c.notes), "Kolesár 2013", (ROWS, ONE_REGRESSOR)),
+    Estimator(
+        "unbiased",
+        "unbiased",
+        lambda c: unbiased.unbiased(c.form, c.options.first_stage_sign),
+        "Andrews and Armstrong 2017",
+        needs=(ONE_INSTRUMENT,),
+        on_draws=lambda c: draws.unbiased(c.form, c.options.first_stage_sign),
+    ),
+    Estimator(
+        "gmm",
+        "GMM with the given weight",
+        lambda c: gmm.gmm(c.form, c.weight_root),
+        on_draws=lambda c: draws.gmm(c.form, c.weight_root),
+        moments=lambda k: k - 1,
+    ),
+)
+
+
+def chosen_estimators(c: Context[Any]) -> list[str]:
+    """Those asked for, or the defaults; a weight matrix adds `gmm` to either."""
+    options = c.options
+    names = defaults(ESTIMATORS, c) if options.estimators is None else options.estimators
+    if "unbiased" in names and options.first_stage_sign is None:
+        detail = "The unbiased estimator needs `first_stage_sign`, 1 or -1, known before seeing the data."
+        raise InvalidInput("missing_field", detail, "/options/first_stage_sign")
+    if "gmm" in names and options.weight_matrix is None:
+        detail = "The estimator `gmm` needs `weight_matrix`. For efficient GMM use `gmm2s`."
+        raise InvalidInput("missing_field", detail, "/options/weight_matrix")
+    return list(dict.fromkeys(names + ["gmm"] * (options.weight_matrix is not None)))

@@ -1,0 +1,159 @@
+"""The tests and sets that survive weak instruments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from weakiv.analysis.catalogue import costs
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
+from weakiv.analysis.catalogue.method import ONE_INSTRUMENT, ONE_REGRESSOR, ROWS, Method, always, by_name
+from weakiv.analysis.context import Context
+from weakiv.core.inference import anderson_rubin, clr, conditional_wald, jackknife_ar, kleibergen, subvector, tf, vtf
+from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.notes import info
+from weakiv.schemas.requests import Options
+
+CURVE_POINTS = 161
+_SET_POINTS = 100
+"""About how many values of b a simulated test is run at to find its set."""
+
+
+class Case(NamedTuple):
+    """One row of a method. With no regressor it is the joint test of them all."""
+
+    regressor: int | None = 0
+    estimator: str | None = None
+
+
+@dataclass(frozen=True)
+class Inference(Method[RobustTest | Decision]):
+    cases: Callable[[Context[Options]], list[Case]] = lambda c: [Case()]
+    asked_as: str | None = None
+    """The name in `options.inference` that brings it, if not its own."""
+
+
+def _alone_or_jointly(c: Context[Options]) -> list[Case]:
+    return [Case(0 if c.form.m == 1 else None)]
+
+
+def _each_of_several(c: Context[Options]) -> list[Case]:
+    return [Case(j) for j in range(c.form.m)] if c.form.m > 1 else []
+
+
+def _ar(c: Context[Options], case: Case) -> RobustTest | Decision:
+    if case.regressor is None:
+        return anderson_rubin.joint_test(c.form, c.beta0, c.options.alpha)
+    return anderson_rubin.anderson_rubin(c.form, c.options.alpha)
+
+
+def _vtf(c: Context[Options], _: Case) -> RobustTest:
+    test = vtf.vtf(c.form, c.options.alpha)
+    if c.options.alpha > vtf.EXACT_UP_TO:
+        message = (
+            f"Above alpha {vtf.EXACT_UP_TO}, VtF is slightly conservative: its size may be up to 0.005 under alpha."
+        )
+        c.notes.append(info("vtf_conservative", message))
+    return test
+
+
+def _wald_cases(c: Context[Options]) -> list[Case]:
+    if c.form.k == 1 or c.form.m > 1:
+        return [Case(0, "tsls")]
+    named = [name for name in chosen_estimators(c) if ESTIMATORS[name].has_conditional_wald]
+    if not named:
+        message = "No estimator named has a conditional Wald test, so that of 2SLS is given."
+        c.notes.append(info("wald_estimator", message))
+    return [Case(0, name) for name in named or ["tsls"]]
+
+
+def _wald(c: Context[Options], case: Case) -> RobustTest:
+    form, options, on_draws = c.form, c.options, ESTIMATORS[str(case.estimator)].on_draws
+    if form.k == 1:
+        return conditional_wald.exact(form, options.alpha)
+    assert on_draws is not None
+    count = options.draws or conditional_wald.DEFAULT_DRAWS
+    return conditional_wald.simulated(form, options.alpha, on_draws(c), count, options.seed)
+
+
+def _wald_cost(c: Context[Options], case: Case) -> costs.Cost:
+    if c.form.k == 1:
+        return costs.Cost(0)
+    count, points = c.options.draws or conditional_wald.DEFAULT_DRAWS, _SET_POINTS + CURVE_POINTS * c.options.curves
+    work = costs.draws(points * count * ESTIMATORS[str(case.estimator)].draw_cost, c.form.k)
+    loading_sobol = 2000 * costs.MILLISECOND
+    return costs.Cost(loading_sobol + work, 200 * count * c.form.k, "Use fewer draws or estimators.")
+
+
+def _profile_cost(c: Context[Options], _: Case) -> costs.Cost:
+    work = costs.sphere_searches(10 * (1 + c.options.curves), c.form.k, c.form.m)
+    return costs.Cost(work, cure="Set `options.inference` to an empty list.")
+
+
+TESTS = by_name(
+    Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=always, cases=_alone_or_jointly),
+    Inference(
+        "subvector_ar",
+        "subvector AR",
+        lambda c, case: subvector.profiled_ar(c.form, case.regressor, c.options.alpha),
+        "Guggenberger, Kleibergen, Mavroeidis and Chen 2012",
+        cases=lambda c: _each_of_several(c) if c.form.sampling.iid else [],
+        asked_as="ar",
+    ),
+    Inference(
+        "projection_ar",
+        "projected AR",
+        lambda c, case: subvector.profiled_ar(c.form, case.regressor, c.options.alpha),
+        "Dufour and Taamouti 2005",
+        cost=_profile_cost,
+        cases=lambda c: [] if c.form.sampling.iid else _each_of_several(c),
+        asked_as="ar",
+    ),
+    Inference(
+        "k",
+        "Kleibergen's K",
+        lambda c, _: kleibergen.kleibergen(c.form, c.options.alpha),
+        "Kleibergen 2005",
+        needs=(ONE_REGRESSOR,),
+    ),
+    Inference(
+        "clr",
+        "CLR",
+        lambda c, _: clr.clr(c.form, c.options.alpha),
+        "Moreira 2003; Kleibergen 2005",
+        needs=(ONE_REGRESSOR,),
+        default=lambda c: c.form.k > 1,
+    ),
+    Inference(
+        "tf",
+        "tF",
+        lambda c, _: tf.tf(c.form, c.options.alpha),
+        "Lee, McCrary, Moreira and Porter 2022",
+        needs=(ONE_INSTRUMENT,),
+        default=lambda c: c.options.alpha in tf.PLATEAU,
+    ),
+    Inference(
+        "vtf",
+        "VtF",
+        _vtf,
+        "Lee, McCrary, Moreira, Porter and Yap 2023",
+        needs=(ONE_INSTRUMENT,),
+        default=lambda c: vtf.LEVELS[0] <= c.options.alpha <= vtf.LEVELS[1],
+    ),
+    Inference(
+        "conditional_wald",
+        "conditional Wald",
+        _wald,
+        "Moreira 2003",
+        needs=(ONE_REGRESSOR,),
+        default=lambda c: c.study.is_reported,
+        cost=_wald_cost,
+        cases=_wald_cases,
+    ),
+    Inference(
+        "jackknife_ar",
+        "jackknife AR",
+        lambda c, _: jackknife_ar.jackknife_ar(c.rows.jackknife_moments(), c.options.alpha),
+        "Mikusheva and Sun 2022",
+        needs=(ROWS, ONE_REGRESSOR),
+    ),
+)

@@ -1,0 +1,82 @@
+"""The declaration of a method: all that the rest of the package knows about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from weakiv.analysis.catalogue.costs import Cost
+from weakiv.analysis.context import Context
+from weakiv.core.reduced_form import Unavailable
+
+T = TypeVar("T", covariant=True)
+Rule = Callable[[Context[Any]], bool]
+
+
+class Need(NamedTuple):
+    words: str
+    check: Callable[[Context[Any]], object]
+    """Raises `Unavailable`, whose message becomes the note."""
+
+
+ROWS = Need("rows", lambda c: c.rows)
+ONE_REGRESSOR = Need("one regressor", lambda c: c.form.require_one_regressor())
+ONE_INSTRUMENT = Need("one instrument", lambda c: c.form.require_one_instrument())
+
+
+def need(words: str, holds: Rule, code: str) -> Need:
+    def check(c: Context[Any]) -> None:
+        if not holds(c):
+            raise Unavailable(code, f"it needs {words}")
+
+    return Need(words, check)
+
+
+IID = need("iid errors", lambda c: c.form.sampling.iid, "iid_only")
+
+
+def always(c: Context[Any]) -> bool:
+    return True
+
+
+def never(c: Context[Any]) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Method(Generic[T]):
+    name: str
+    label: str
+    run: Callable[..., T]
+    """Takes the `Context`, and for a robust test its `Case`."""
+    source: str | None = None
+    needs: tuple[Need, ...] = ()
+    default: Rule = never
+    """Whether it runs unasked, wherever its needs are met."""
+    cost: Callable[..., Cost] | None = None
+    """Beyond that of every analysis. It takes the arguments of `run`."""
+
+    def applies(self, c: Context[Any]) -> bool:
+        try:
+            for each in self.needs:
+                each.check(c)
+        except Unavailable:
+            return False
+        return True
+
+    def __call__(self, c: Context[Any], *arguments: Any) -> T:
+        for each in self.needs:
+            each.check(c)
+        if self.cost is not None:
+            self.cost(c, *arguments).charge(c.budget, self.label)
+        return self.run(c, *arguments)
+
+
+M = TypeVar("M", bound=Method[Any])
+
+
+def by_name(*methods: M) -> dict[str, M]:
+    return {method.name: method for method in methods}
+
+
+def defaults(methods: dict[str, M], c: Context[Any]) -> list[str]:
+    return [name for name, method in methods.items() if method.default(c) and method.applies(c)]

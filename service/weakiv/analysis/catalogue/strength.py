@@ -1,0 +1,198 @@
+"""The tests of weak instruments. Each gives rows of `weak_instrument_tests`."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from weakiv.analysis.catalogue import costs
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
+from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, always, by_name
+from weakiv.analysis.context import Context
+from weakiv.core.estimators.gmm import gmmf_root, tsls_root
+from weakiv.core.reduced_form import Unavailable
+from weakiv.core.specification.rank import cragg_donald_f
+from weakiv.core.strength import stock_yogo
+from weakiv.core.strength.bias_bound import NagarBias
+from weakiv.core.strength.critical_values import DEFAULT_DRAWS, MonteCarlo, NullDistribution, Patnaik
+from weakiv.core.strength.first_stage import generalized_f, robust_f
+from weakiv.core.strength.lewis_mertens import LewisMertens
+from weakiv.limits import Budget
+from weakiv.notes import info
+from weakiv.numerics.linalg import Array, eigenvalues
+from weakiv.schemas.requests import Options
+from weakiv.schemas.responses import WeakInstrumentRow
+
+
+def _taus(c: Context[Options]) -> list[float]:
+    return sorted({0.05, 0.1, 0.2, 0.3, c.options.tau})
+
+
+def _row(statistic: float, critical_value: float, **fields: Any) -> WeakInstrumentRow:
+    return WeakInstrumentRow(
+        statistic=statistic, critical_value=critical_value, reject_weak=statistic > critical_value, **fields
+    )
+
+
+def _smallest_tau(bound: float, largest_rejected: float | None) -> float | None:
+    return bound / largest_rejected if largest_rejected and bound <= largest_rejected else None
+
+
+def null_distribution(
+    shares: Array, alpha: float, method: str, draws: int | None, seed: int, budget: Budget
+) -> NullDistribution:
+    if method == "patnaik":
+        return Patnaik(shares, alpha)
+    draws = draws or DEFAULT_DRAWS
+    costs.simulated_critical_values(draws, len(shares)).charge(budget, "Monte Carlo critical values")
+    return MonteCarlo(shares, alpha, draws, seed)
+
+
+def _bounds(c: Context[Options], bias: NagarBias, estimator: str) -> dict[str, float]:
+    """By benchmark, for those that the input determines."""
+    what = f"the {ESTIMATORS[estimator].label} test under the {{}} benchmark"
+    axes = {
+        benchmark: axis
+        for benchmark in (("mop",) if c.study.is_reported else ("mop", "ols"))
+        if (axis := c.attempt(what.format(benchmark), partial(bias.axis, benchmark)))
+    }
+    compute = {"liml": bias.liml, "gmmf": bias.gmmf}.get(estimator, bias.gmm)
+    bounds = c.attempt(what.format(" or ".join(axes)), lambda: compute(list(axes.values()))) if axes else None
+    return dict(zip(axes, bounds or (), strict=False)) | ({} if estimator == "liml" else {"simplified": 1.0})
+
+
+def _nagar_family(
+    c: Context[Options], name: str, root_of: Callable[[], Array], estimators: list[str]
+) -> list[WeakInstrumentRow]:
+    """The rows of the estimators that share one weight matrix, and so one statistic and null distribution."""
+    options, bias = c.options, NagarBias(c.form, root_of())
+    statistic, shares = generalized_f(c.form, bias.root), eigenvalues(bias.w[1, 1])
+    null = null_distribution(shares, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
+    tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
+    cases = [(*test, tau) for test, tau in product(tests, _taus(c))]
+    x = np.array([bound / tau for _, _, bound, tau in cases])
+    figures = np.array((null.critical_values(x), null.p_values(statistic, x), null.effective_dof(x))).T.tolist()
+    largest = null.largest_rejected(statistic)
+    return [
+        _row(
+            statistic,
+            critical_value,
+            method="nagar_bias",
+            estimator=estimator,
+            benchmark=benchmark,
+            tau=tau,
+            statistic_name=name,
+            p_value=p_value,
+            bias_bound=bound,
+            effective_dof=dof,
+            max_relative_bias=_smallest_tau(bound, largest),
+        )
+        for (estimator, benchmark, bound, tau), (critical_value, p_value, dof) in zip(cases, figures, strict=True)
+    ]
+
+
+def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    rows: list[WeakInstrumentRow] = []
+    families: list[tuple[str, Callable[[], Array], list[str]]] = [
+        ("f_effective", partial(tsls_root, c.form), ["tsls"] if c.study.is_reported else ["tsls", "liml"]),
+        ("f_robust", partial(gmmf_root, c.form), [] if c.study.is_reported else ["gmmf"]),
+        ("f_generalized", lambda: c.weight_root, ["gmm"] if "gmm" in chosen_estimators(c) else []),
+    ]
+    for name, root_of, estimators in families:
+        if estimators:
+            what = "the weak-instrument test for " + " and ".join(
+                ESTIMATORS[estimator].label for estimator in estimators
+            )
+            rows += c.attempt(what, partial(_nagar_family, c, name, root_of, estimators)) or ()
+    return rows
+
+
+def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    form, options = c.form, c.options
+    test = LewisMertens(form, options.alpha)
+    statistic = test.statistic
+    bounds: dict[str, Callable[[], float]] = {
+        "mop": partial(test.sharp_bound, "mop", options.seed),
+        "ols": partial(test.sharp_bound, "ols", options.seed),
+        "simplified": partial(test.simplified_bound, "mop"),
+        "simplified_ols": partial(test.simplified_bound, "ols"),
+    }
+    if not test.has_sharp_bound:
+        message = "With fewer than two surplus instruments the Lewis-Mertens test uses its conservative bound."
+        median = " With as many instruments as regressors 2SLS has no mean, so the test concerns its median bias."
+        c.notes.append(info("conservative_bound", message + median * (form.k == form.m)))
+    if form.m > 1 and options.critical_values == "monte_carlo":
+        c.notes.append(
+            info("one_regressor_only", "Monte Carlo critical values exist for one regressor only; these are Imhof's.")
+        )
+    return [
+        _row(
+            statistic,
+            test.critical_value(bound / tau),
+            method="lewis_mertens",
+            estimator="tsls",
+            benchmark=benchmark,
+            tau=tau,
+            statistic_name="g_min",
+            p_value=test.p_value(bound / tau),
+            bias_bound=bound,
+            max_relative_bias=_smallest_tau(bound, test.largest_rejected),
+        )
+        for benchmark, compute in bounds.items()
+        if (bound := c.attempt(f"the Lewis-Mertens test under the {benchmark} benchmark", compute)) is not None
+        for tau in _taus(c)
+    ]
+
+
+def _stock_yogo_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    form, alpha = c.form, c.options.alpha
+    statistic = robust_f(form, 0) if form.m == 1 else cragg_donald_f(form)  # under iid errors every F is the same
+    row = partial(_row, statistic, method="stock_yogo", statistic_name="cragg_donald_f")
+    rows = []
+    if form.m == 1 and form.k > 1:
+        taus, null = [tau for tau in _taus(c) if tau < 1], Patnaik(np.ones(form.k), alpha)
+        x = np.array([stock_yogo.bias_concentration(form.k, tau) for tau in taus])
+        for tau, value, p_value in zip(
+            taus, null.critical_values(x).tolist(), null.p_values(statistic, x).tolist(), strict=True
+        ):
+            rows.append(row(value, estimator="tsls", benchmark="bias", tau=tau, p_value=p_value))
+    tables = [("tsls", "bias"), ("tsls", "size"), ("liml", "size")]
+    tables += [("fuller", "bias")] * ("fuller" in chosen_estimators(c) and c.options.fuller_alpha == 1)
+
+    def tabulated() -> list[WeakInstrumentRow]:
+        found = [
+            row(value, estimator=estimator, benchmark=criterion, tau=threshold)
+            for estimator, criterion in tables
+            for threshold, value in stock_yogo.tabulated(estimator, criterion, form.m, form.k).items()
+        ]
+        if alpha != stock_yogo.TABLE_ALPHA or not found:
+            raise Unavailable(
+                "not_tabulated", "the tables are for alpha 0.05, up to 100 instruments and few regressors"
+            )
+        return found
+
+    return rows + (c.attempt("the tabulated Stock-Yogo tests", tabulated) or [])
+
+
+STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
+    Method(
+        "nagar_bias", "the Nagar bias test", _nagar_rows, "Montiel Olea and Pflueger 2013", (ONE_REGRESSOR,), always
+    ),
+    Method(
+        "lewis_mertens",
+        "the Lewis-Mertens test",
+        _lewis_mertens_rows,
+        "Lewis and Mertens 2022",
+        default=lambda c: c.form.m > 1 or c.options.lewis_mertens,
+        cost=lambda c: costs.sharp_bound(c.form.k, c.form.m),
+    ),
+    Method("stock_yogo", "the Stock-Yogo tests", _stock_yogo_rows, "Stock and Yogo 2005", (IID,), always),
+)
+
+STATISTICS = {
+    "f_generalized": ("generalized effective F", "Windmeijer 2025"),
+    "g_min": ("Lewis-Mertens statistic", "Lewis and Mertens 2022"),
+}
+"""The label and source of each `statistic_name` that is in no other table."""

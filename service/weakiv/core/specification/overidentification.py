@@ -1,0 +1,11 @@
+"""Do the instruments agree? Hansen's (1982) J, which is Sargan's statistic under iid errors."""
+
+from weakiv.core.estimators.gmm import efficient_root, gmm, tsls
+from weakiv.core.reduced_form import ReducedForm
+
+
+def hansen_j(form: ReducedForm) -> float:
+    """The two-step GMM objective."""
+    root = efficient_root(form, tsls(form).coefficients)
+    moments = root @ (form.r[0] - gmm(form, root).coefficients @ form.r[1:])
+    return float(moments @ moments) * form.structural_factor
