@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test check test-spark test-system test-peers bench size-study openapi constraints
+.PHONY: run test check test-spark test-system test-peers bench size-study advice-study openapi constraints
 
 run: $(VENV)/.has-service
 	$(BIN)/weakiv serve $(ARGS)
@@ -36,6 +36,9 @@ bench: $(VENV)/.has-bench
 
 size-study: $(VENV)/.has-service
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.size_study
+
+advice-study: $(VENV)/.has-service
+	for study in small_samples judges; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
 
 openapi: $(VENV)/.has-service
 	$(BIN)/python -m weakiv.api.openapi > openapi/openapi.json

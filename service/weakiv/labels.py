@@ -34,14 +34,30 @@ def finite_ends(row: InferenceRow) -> list[float]:
     return [end for piece in row.intervals or () for end in (piece.lower, piece.upper) if end is not None]
 
 
+def _joined(row: InferenceRow) -> tuple[list[tuple[float | None, float | None]], bool]:
+    """A bootstrap's p-value moves in steps, which can fray the ends of its set. Narrow gaps are closed, in words."""
+    pieces, ends = [(piece.lower, piece.upper) for piece in row.intervals or ()], finite_ends(row)
+    if not row.method.startswith("wild") or len(pieces) < 2:
+        return pieces, False
+    joined, narrow = pieces[:1], 0.05 * (max(ends) - min(ends))
+    for lower, upper in pieces[1:]:
+        if (lower or 0) - (joined[-1][1] or 0) < narrow:
+            joined[-1] = joined[-1][0], upper
+        else:
+            joined.append((lower, upper))
+    return joined, len(joined) < len(pieces)
+
+
 def set_in_words(row: InferenceRow) -> str:
     """Such as "anything below -2.1 or above 0.4"."""
     if row.shape in ("empty", "real_line"):
         return "empty" if row.shape == "empty" else "the whole real line"
-    digits, parts = distinct_digits(finite_ends(row)), []
-    for piece in row.intervals or ():
-        lower, upper = (None if end is None else number(end, digits) for end in (piece.lower, piece.upper))
+    pieces, joined = _joined(row)
+    digits, parts = distinct_digits([end for piece in pieces for end in piece if end is not None]), []
+    for piece in pieces:
+        lower, upper = (None if end is None else number(end, digits) for end in piece)
         parts.append(
             f"below {upper}" if lower is None else f"above {lower}" if upper is None else f"from {lower} to {upper}"
         )
-    return "anything " + " or ".join(parts)
+    words = "the whole real line" if pieces == [(None, None)] else "anything " + " or ".join(parts)
+    return words + ", but for slivers" * joined

@@ -25,7 +25,7 @@ class Limits:
     max_formula_length: int = 20_000
     max_batch: int = 1_000
     max_draws: int = 1_000_000
-    max_jackknife_rows: int = 50_000
+    max_jackknife_rows: int = 20_000_000
     max_memory_bytes: int = 3072 * MIB
     max_work: float = 3e12
 
@@ -33,7 +33,9 @@ class Limits:
 @cache
 def local_limits() -> Limits:
     """In the caller's own process only the limits that catch a mistaken model remain. The settings apply too."""
-    values: dict[str, Any] = dict.fromkeys(("max_expanded_bytes", "max_rows", "max_memory_bytes"), 2**62)
+    values: dict[str, Any] = dict.fromkeys(
+        ("max_expanded_bytes", "max_rows", "max_jackknife_rows", "max_memory_bytes"), 2**62
+    )
     values |= {"max_columns": 10_000, "max_instruments": 5_000, "max_work": float("inf")}
     for field in fields(Limits):
         if text := os.environ.get(name := f"WEAKIV_{field.name.upper()}"):

@@ -24,7 +24,7 @@ def test_the_examples_are_current():
 def test_gmmf_rescues_2sls_in_the_example_as_the_readme_says(api):
     result = answer(api.post("/v1/analyze", json.loads((ROOT / "examples/grouped.json").read_text())))
     assert verdict(result) == ("strong", "gmmf", "clr")
-    assert {"rule_of_thumb", "robust_f_not_for_tsls"} <= codes(result)
+    assert codes(result) == {"rule_of_thumb", "robust_f_not_for_tsls"}
     assert result["recommendation"]["summary"] in " ".join(
         (ROOT / "README.md").read_text().replace("\n> ", " ").split()
     )
@@ -88,9 +88,9 @@ def test_benchmarks_that_disagree():
 
 def test_few_clusters_and_many_instruments():
     assert "few_clusters" in codes(analyze(study(), model(), {"type": "cluster", "by": "firm"}))
-    assert "`jackknife_ar`" in note(analyze(study(k=40), model(40)), "many_instruments")
+    assert "`jackknife_ar`" in note(analyze(study(k=40), model(40), {"type": "hac", "lags": 2}), "many_instruments")
     assert "independent rows" in note(
-        analyze(study(), model(), {"type": "cluster", "by": "firm"}, {"inference": "jackknife_ar"}),
+        analyze(study(), model(), {"type": "hac", "lags": 2}, {"inference": "jackknife_ar"}),
         "needs_independent_rows",
     )
 

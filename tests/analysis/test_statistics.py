@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.designs import COVARIANCES, model, study
-from tests.support.results import assert_close, assert_same_results, codes, note, row, rows
+from tests.support.results import TABLES, assert_close, assert_same_results, codes, note, row, rows
 from tests.support.server import answer, problem, request
 
 OPTIONS = {
@@ -15,6 +15,9 @@ OPTIONS = {
     "inference": ["ar", "k", "clr", "tf", "vtf"],
     "first_stage_sign": 1,
 }
+
+
+SMALL_SAMPLE = ("wild_ar", "nagar_bias_small_sample")
 
 
 def document(api, data, roles, covariance="robust"):
@@ -103,9 +106,21 @@ def test_a_document_of_format_1_opens_whole(api):
     """The file was written by the first release, from `study()`. It is never rewritten."""
     stored = json.loads((Path(__file__).parent / "statistics_format_1.json").read_text())
     result = answer(api.post("/v1/analyze", stored))
-    assert_same_results(result, api.analyze(study(), model(absorb=["firm"]), COVARIANCES["cluster"]))
+    direct = api.analyze(study(), model(absorb=["firm"]), COVARIANCES["cluster"])
+    for table in TABLES:
+        assert_close(result[table], [each for each in direct[table] if each.get("method") not in SMALL_SAMPLE])
+    assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == ("undetermined", None)
+    assert "Reduce the data again" in note(result, "no_diagnosis")
     assert result["sample"]["absorbed"] == stored["statistics"]["absorbed"]
     assert "effect_nested" in codes(result)
+
+
+def test_a_document_of_format_2_opens_whole(api):
+    """The file was written from `study()` by the release that brought the format. It is never rewritten."""
+    stored = json.loads((Path(__file__).parent / "statistics_format_2.json").read_text())
+    result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(study(), model(), COVARIANCES["two_way"])
+    assert_same_results(result, direct)
+    assert (result["sample"], result["recommendation"]["inference"]) == (direct["sample"], "wild_ar")
 
 
 @pytest.mark.parametrize("strength", [0.02, 0.12, 1])

@@ -126,21 +126,13 @@ def test_small_requests_that_imply_too_much(capped):
         capped.post("/v1/simulate", {"design": {"n": 10**6, "groups": [group] * 900}, "options": {"draws": 10**6}}),
         "max_work",
     )
-    wide = request(
-        study(n=200_000, k=1, years=250) | {"id": np.arange(200_000)},
-        "y ~ 1 | x ~ C(firm)",
-        {"type": "cluster", "by": "id"},
-    )
+    wide = request(study(n=200_000, k=1, years=250), "y ~ 1 | x ~ C(firm)", {"type": "hac", "lags": 1})
     refused(capped, capped.post("/v1/analyze", wide), "max_memory_bytes")
 
 
 def test_running_out_of_memory_below_the_limits_is_a_refusal_too(capped):
     if not CAP:
         pytest.skip("needs prlimit")
-    body = request(
-        study(n=100_000, k=1, years=200) | {"id": np.arange(100_000)},
-        "y ~ 1 | x ~ C(firm)",
-        {"type": "cluster", "by": "id"},
-    )
+    body = request(study(n=100_000, k=1, years=200), "y ~ 1 | x ~ C(firm)", {"type": "hac", "lags": 1})
     problem(capped.post("/v1/analyze", body), 413, "out_of_memory")
     assert capped.analyze(study(), model())["estimates"]

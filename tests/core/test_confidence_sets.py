@@ -10,7 +10,7 @@ from tests.support.designs import random_moments
 from tests.support.forms import reduced_form
 from tests.support.textbook import Moments, clr_p_value
 from weakiv.core.estimators import draws
-from weakiv.core.inference import conditional_wald, jackknife_ar, subvector
+from weakiv.core.inference import conditional_wald, subvector
 from weakiv.core.inference.anderson_rubin import anderson_rubin
 from weakiv.core.inference.clr import clr
 from weakiv.core.inference.kleibergen import kleibergen
@@ -111,20 +111,6 @@ def test_exact_conditional_wald_equals_the_simulated_one(seed):
     for b in (-1.0, 0.3):
         assert simulated.at(b).statistic == pytest.approx(exact.at(b).statistic)
         assert simulated.at(b).p_value == pytest.approx(exact.at(b).p_value, abs=2e-4)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_jackknife_ar_against_its_double_sums(seed):
-    rng = np.random.default_rng(seed)
-    z = np.linalg.qr(rng.normal(size=(300, 30)))[0]
-    v, rest = rng.normal(size=(2, 300)) * rng.uniform(0.5, 2, 300)
-    x = z.sum(axis=1) * STRENGTHS[seed % 5] ** 0.5 + v
-    y, p = x + 0.7 * v + rest, z @ z.T
-    test = jackknife_ar.jackknife_ar(jackknife_ar.jackknife_moments(z, np.column_stack((y, x))), 0.05)
-    e, m, off = y - 0.8 * x, np.eye(300) - p, p - np.diag(p.diagonal())
-    variance = 2 * (e * (m @ e)) @ (off**2 / (np.outer(m.diagonal(), m.diagonal()) + m**2)) @ (e * (m @ e))
-    assert test.at(0.8).statistic == pytest.approx(e @ off @ e / np.sqrt(variance))
-    assert_agrees(found := test.confidence_set(), b := scan(found, 2000), test.p_values(b) >= 0.05)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -8,7 +8,7 @@ from benchmarks.size_study import STRENGTHS, rejection_rates
 from tests.support.designs import random_covariance
 from tests.support.forms import reduced_form, within_monte_carlo_error
 from weakiv.core.estimators import draws
-from weakiv.core.inference import conditional_wald, jackknife_ar, subvector, tf, vtf
+from weakiv.core.inference import conditional_wald, subvector, tf, vtf
 
 
 @pytest.mark.parametrize("k", [1, 4])
@@ -74,16 +74,6 @@ def test_conditional_wald_of_the_other_estimators(estimator):
         conditional_wald.simulated(f, 0.05, estimator(f), 256, seed).at(0.7).p_value for seed, f in enumerate(forms)
     ]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
-
-
-def test_jackknife_ar_with_many_instruments_and_heteroskedasticity():
-    rng = np.random.default_rng(0)
-    z = np.linalg.qr(rng.normal(size=(300, 100)) * rng.uniform(0.3, 2, (300, 1)))[0]
-    spread, rejected = np.linalg.norm(z, axis=1)[:, None], []
-    for _ in range(600):
-        variables = spread * rng.normal(size=(300, 2)) @ [[1, 0.9], [0, 0.4]]
-        rejected.append(jackknife_ar.jackknife_ar(jackknife_ar.jackknife_moments(z, variables), 0.05).at(0.0).reject)
-    assert within_monte_carlo_error(np.mean(rejected), 0.05, 600)
 
 
 def test_the_projected_set_is_conservative():

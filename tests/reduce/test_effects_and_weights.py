@@ -58,11 +58,14 @@ def test_an_effect_nested_in_the_clusters_uses_no_degrees_of_freedom(data):
     assert absorbed["first_stage"][0]["f_robust"] == pytest.approx(explicit["first_stage"][0]["f_robust"] * 894 / 865)
 
 
-def test_ujive_with_one_absorbed_effect(data):
-    options = {"estimators": ["jive", "ujive"]}
-    absorbed = analyze(data, model(absorb=["firm"], weights="weight"), options=options)
-    assert_same_results(absorbed, analyze(data, with_dummies(["firm"], weights="weight"), options=options), 1e-8)
-    assert "UJIVE" in note(analyze(data, model(absorb=["firm", "year"]), options=options), "too_many_effects")
+@pytest.mark.parametrize("direct_levels", [0, 1000])
+@pytest.mark.parametrize("names", [["firm"], ["firm", "year", "shop"]])
+def test_ujive_with_absorbed_effects(data, monkeypatch, names, direct_levels):
+    monkeypatch.setattr(effects, "_DIRECT_LEVELS", direct_levels)
+    options = {"estimators": ["jive", "ujive", "ujive_net"], "inference": "ujive_score", "heterogeneous_effects": True}
+    absorbed = analyze(data, model(absorb=names, weights="weight"), options=options)
+    explicit = analyze(data, with_dummies(names, weights="weight"), options=options)
+    assert_same_results(absorbed, explicit, 1e-8, tables=("estimates", "inference"))
 
 
 def test_half_the_rows_singletons(data):
@@ -123,9 +126,12 @@ def test_one_sample_serves_every_stage(api, data):
 
 @pytest.mark.parametrize("weights", [{}, {"weights": "weight"}, {"weights": "copies", "weight_type": "frequency"}])
 @pytest.mark.parametrize("kind", ["robust", "cluster"])
-def test_the_sparse_path_equals_the_dense_one(monkeypatch, kind, weights):
-    roles = {"formula": "y ~ w1 + C(firm) | x ~ C(year):z1", **weights}
-    options = {"estimators": ["ols", "tsls", "jive"], "inference": []}
+@pytest.mark.parametrize(
+    "formula", ["y ~ w1 + C(firm) | x ~ C(year):z1", "y ~ w1 | firm + copies | x ~ C(year):C(copies)"]
+)
+def test_the_sparse_path_equals_the_dense_one(monkeypatch, formula, kind, weights):
+    roles = {"formula": formula, **weights}
+    options = {"estimators": ["ols", "tsls", "jive", "ujive"], "inference": "ujive_score"}
     sparse = analyze(study(n=3000), roles, COVARIANCES[kind], options)
     monkeypatch.setattr(design.Design, "is_sparse", False)
     assert_same_results(sparse, analyze(study(n=3000), roles, COVARIANCES[kind], options))

@@ -31,7 +31,9 @@ def test_table_1(api, x):
 
 def figures(result):
     def critical(estimator, benchmark):
-        return row(result["weak_instrument_tests"], estimator=estimator, benchmark=benchmark, tau=0.1)["critical_value"]
+        return row(
+            result["weak_instrument_tests"], method="nagar_bias", estimator=estimator, benchmark=benchmark, tau=0.1
+        )["critical_value"]
 
     return {
         **{name: result["first_stage"][0][name] for name in ("f", "f_robust", "f_effective")},

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.results import ends, row
+from tests.support.results import analyze, ends, row
 from tests.support.server import answer
 
 
@@ -42,3 +42,18 @@ def test_table_1_of_zhangs_survey(api, reference):
     assert ends(row(sets, method="ar")) == pytest.approx([0.71, 1.42], abs=0.02)
     assert ends(row(sets, method="vtf")) == pytest.approx([0.65, 1.30], abs=0.01)
     assert ends(row(sets, method="conditional_wald")) == pytest.approx([0.65, 1.30], abs=0.01)
+
+
+@pytest.mark.parametrize(("heterogeneous", "error"), [(False, 0.0204290), (True, 0.0222486)])
+def test_ujive_on_angrist_and_krueger_against_manyiv(reference, heterogeneous, error):
+    options = {"estimators": ["ujive", "ujive_net"], "heterogeneous_effects": heterogeneous, "inference": []}
+    formula = "lwage ~ 1 | yob | education ~ C(qob):C(yob)"
+    for each in analyze(reference / "data/ak1991.csv.gz", formula, {"small_sample": False}, options)["estimates"]:
+        assert (each["estimate"], each["std_error"]) == pytest.approx((0.0937522, error), abs=6e-8)
+
+
+def test_mikusheva_and_suns_figure_with_180_instruments(reference):
+    """Theirs has a cross-fit variance, which differs by the share of x that the instruments explain, or so."""
+    formula = "lwage ~ black + smsa + married | yob + sob + division | education ~ C(qob):C(yob) + C(qob):C(sob)"
+    result = analyze(reference / "data/ak1991.csv.gz", formula, options={"inference": []})
+    assert row(result["weak_instrument_tests"], method="mikusheva_sun")["statistic"] == pytest.approx(13.42, rel=0.004)

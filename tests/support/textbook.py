@@ -150,3 +150,17 @@ def clr_p_value(lr, rank, k):
 
     scale = 2 * special.gamma(k / 2) / (np.sqrt(np.pi) * special.gamma((k - 1) / 2))
     return scale * integrate.quad(integrand, 0, np.pi / 2, epsabs=1e-12)[0]
+
+
+def hat(columns):
+    return columns @ np.linalg.pinv(columns)
+
+
+def adjusted(hat_matrix, groups, values, power):
+    """Each group's values times (I - H_gg)^-power, with a generalised inverse where a direction is fitted exactly."""
+    result = np.zeros_like(values)
+    for group in np.unique(groups):
+        own = groups == group
+        room, vectors = np.linalg.eigh(np.eye(own.sum()) - hat_matrix[np.ix_(own, own)])
+        result[own] = vectors * np.where(room > 1e-8, np.abs(room) + 1e-300, np.inf) ** -power @ vectors.T @ values[own]
+    return result

@@ -23,6 +23,11 @@ from weakiv.schemas.validation import parse_python, problem
 from weakiv.tables.columns import table_of
 
 
+def _rounded(value: float) -> float:
+    """So that the description of a sample is the same however its rows were ordered or read."""
+    return float(f"{value:.10g}")
+
+
 def _sample(study: Study) -> Sample:
     reduction, form = study.reduction, study.reduction.form
     dof = form.sampling.residual_dof
@@ -33,6 +38,8 @@ def _sample(study: Study) -> Sample:
         n_instruments=form.k,
         n_endogenous=form.m,
         n_clusters=form.sampling.n_clusters,
+        effective_clusters=form.units and _rounded(form.units.effective),
+        max_leverage=form.units and _rounded(form.units.max_leverage),
         residual_dof=None if dof is None else round(dof),
         covariance=study.covariance,
         outcome=reduction.outcome,
@@ -41,9 +48,9 @@ def _sample(study: Study) -> Sample:
 
 
 def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
-    costs.analysis(study.reduction.form.k).charge(budget, "the analysis")
     with np.errstate(all="ignore"):  # a result that is not finite is refused by its row, and noted
         c = Context(study, options, budget)
+        costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
         first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c)
         inferred = infer(c)
         found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))

@@ -1,6 +1,7 @@
 """What every table of a response is built from, and the record of what could not be built."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -10,7 +11,7 @@ from pydantic import ValidationError
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
-from weakiv.core.reduced_form import Unavailable
+from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.labels import listed
 from weakiv.limits import Budget
@@ -22,6 +23,7 @@ from weakiv.schemas.requests import Options, SharedOptions
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SharedOptions, covariant=True)
 
+_COSTLY_INSTRUMENTS = 200
 _NUMERICAL = "the numbers are too extreme, or too close to singular, to compute it reliably"
 
 
@@ -47,6 +49,36 @@ class Context(Generic[OptionsT]):
         if len(values) < m and values[0]:
             self.notes.append(info("beta0_repeated", "The single `beta0` was used for every coefficient."))
         return np.array(values * (m // len(values)))
+
+    @cached_property
+    def has_many_instruments(self) -> bool:
+        return isinstance(self.options, Options) and self.study.has_many_instruments(self.options.heterogeneous_effects)
+
+    @cached_property
+    def spares_large_matrices(self) -> bool:
+        """With hundreds of instruments, the searches over k x k matrices take most of the time and decide nothing."""
+        if (
+            self.form.k <= _COSTLY_INSTRUMENTS
+            or not self.has_many_instruments
+            or getattr(self.options, "exhaustive", False)
+        ):
+            return False
+        message = (
+            f"With {self.form.k:,} instruments the AR and CLR sets, J at CUE and the sharp bias bounds are slow, and "
+            "play no part in the advice, so they were left out. `options.exhaustive` adds them."
+        )
+        self.notes.append(info("costly_tests_left_out", message))
+        return True
+
+    @cached_property
+    def form_with_sums(self) -> ReducedForm:
+        """A large sample has its sums by unit taken only when a method asks for them."""
+        units, diagnosis = self.form.units, self.study.diagnosis
+        if units is not None and units.lone is not None:
+            raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+        if units is None or units.flips is not None or diagnosis is None:
+            return self.form
+        return replace(self.form, units=diagnosis.units(with_sums=True))
 
     @property
     def rows(self) -> Rows:

@@ -20,6 +20,7 @@ from weakiv.client.arguments import (
     opened,
     refuse_beside_data,
 )
+from weakiv.core.leave_out import MANY
 from weakiv.limits import MIB, Budget
 from weakiv.notes import Note
 from weakiv.reduce.sources.chunked import Chunked, can_be_chunked
@@ -31,7 +32,7 @@ from weakiv.schemas.validation import parse_python
 from weakiv.tables.table import Table
 
 P = ParamSpec("P")
-_LARGE_FILE = 32 * MIB
+_LARGE_FILE, _HELD_CELLS = 32 * MIB, 200_000_000
 
 
 @contextmanager
@@ -65,7 +66,11 @@ def _in_chunks(
                 progress(passes, rows, total)
         total = rows
 
-    return study.from_source(Chunked(chunks, spec, budget), notes)
+    source = Chunked(chunks, spec, budget)
+    layout = source.layout
+    if layout.first_endogenous - layout.first_instrument >= MANY and layout.n * len(spec.columns) < _HELD_CELLS:
+        return None  # many instruments call for leaving out each row
+    return study.from_source(source, notes)
 
 
 def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:

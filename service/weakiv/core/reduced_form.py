@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from weakiv.core.units import Units, is_too_noisy
 from weakiv.numerics.circle import Circle
 from weakiv.numerics.linalg import (
     Array,
@@ -13,6 +14,7 @@ from weakiv.numerics.linalg import (
     correlation,
     from_blocks,
     is_singular,
+    recombine,
     solve,
     whitener,
 )
@@ -33,6 +35,14 @@ def require_resolvable(standardised: Array) -> None:
         raise Unavailable("numerical_failure", reason)
 
 
+MATERIAL = 1 / 8
+"""Fixed effects with this many levels to a row change conclusions, so no convention may miscount them."""
+
+
+def _less_material(n: float, levels: float) -> float:
+    return n - levels if levels >= MATERIAL * n else n
+
+
 @dataclass(frozen=True)
 class Sampling:
     """How W was estimated, as far as the mathematics needs to know."""
@@ -41,17 +51,45 @@ class Sampling:
     small_sample: bool = False
     residual_dof: float | None = None
     n_clusters: int | None = None
+    levels: int = 0
+    """Of the fixed effects, absorbed or as dummies, that are not nested in the clusters."""
+    nested_levels: int = 0
+    """The rest, which `residual_dof` leaves out. Only what assumes iid errors counts them."""
+    is_adjusted: bool = False
+    """Whether each residual was adjusted for its leverage, which takes the place of a factor."""
+    terms: int | None = None
+    """Of the cosine covariance, which has that many degrees of freedom."""
 
     def factor(self, n: float, dof: float) -> float:
         """The small-sample factor f of a regression with `dof` residual degrees of freedom."""
-        if not self.small_sample:
+        if self.is_adjusted:
             return 1.0
+        if not self.small_sample:
+            return n / _less_material(n, self.levels)
         if self.n_clusters is None:
             return n / dof
         return (n - 1) / dof * self.n_clusters / (self.n_clusters - 1)
 
+    def sigma_divisor(self, n: float) -> float:
+        """The number that V'V is divided by to give Sigma_v."""
+        if self.residual_dof is None:
+            raise Unavailable("missing_statistics", "the statistics lack `residual_dof`")
+        if self.small_sample:
+            return self.residual_dof - self.nested_levels
+        return _less_material(n, self.levels + self.nested_levels)
+
+    def wald_law(self, restrictions: int) -> tuple[float, float | None]:
+        """A Wald statistic over its restrictions, times the first of these, is F with the second as denominator."""
+        if self.terms is None:
+            return 1.0, self.test_dof()
+        if self.terms < restrictions:
+            raise Unavailable("singular_covariance", f"{self.terms} cosine terms cannot test {restrictions} moments")
+        return (self.terms - restrictions + 1) / self.terms, self.terms - restrictions + 1
+
     def test_dof(self, extra: int = 0) -> float | None:
         """Denominator degrees of freedom of t and F tests; None for normal and chi-squared."""
+        if self.terms is not None:
+            return self.terms
         if self.small_sample and self.n_clusters is not None:
             return self.n_clusters - 1
         if self.small_sample and self.residual_dof is not None:
@@ -65,6 +103,11 @@ class Structural:
 
     centre: Array
     w: Array
+
+    def around(self, centre: Array) -> "Structural":
+        shift = np.eye(len(centre) + 1)
+        shift[0, 1:] = self.centre - centre
+        return Structural(centre, recombine(self.w, shift))
 
 
 @dataclass(frozen=True)
@@ -96,6 +139,7 @@ class ReducedForm:
     missing: frozenset[str] = frozenset()
     structural: Structural | None = None
     ols: Estimate | None = None
+    units: Units | None = None
 
     @cached_property
     def k(self) -> int:
@@ -107,10 +151,7 @@ class ReducedForm:
 
     @property
     def sigma_divisor(self) -> float:
-        """The number that V'V was divided by to give Sigma_v."""
-        if self.sampling.residual_dof is None:
-            raise Unavailable("missing_statistics", "the statistics lack `residual_dof`")
-        return self.sampling.residual_dof if self.sampling.small_sample else self.n
+        return self.sampling.sigma_divisor(self.n)
 
     def require(self, *fields: str) -> None:
         if self.missing and (absent := [f"`{field}`" for field in fields if field in self.missing]):
@@ -136,6 +177,13 @@ class ReducedForm:
         clusters = self.sampling.n_clusters
         if (clusters is not None and clusters <= len(covariance)) or is_singular(covariance):
             raise self.singular(name, len(covariance))
+
+    @cached_property
+    def is_small_sample(self) -> bool:
+        """Whether the design has too few independent units for the large-sample results. The outcome plays no part."""
+        effective = self.sampling.n_clusters if self.units is None else self.units.effective
+        iid_dof = self.sampling.residual_dof if self.sampling.iid else None
+        return effective is not None and is_too_noisy(self.k, effective, iid_dof)
 
     @cached_property
     def first_stage_whiteners(self) -> list[Array]:
@@ -190,3 +238,8 @@ class ReducedForm:
         if dof is None:
             return 1.0
         return self.sampling.factor(self.n, dof + (self.k - self.m if self.structural else 0))
+
+    @property
+    def chi_squared_factor(self) -> float:
+        """Takes that factor out of a statistic again, as ivreg2 does, but for the levels of fixed effects."""
+        return self.structural_factor * (1 if self.sampling.is_adjusted else 1 - self.sampling.levels / self.n)

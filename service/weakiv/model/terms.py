@@ -45,6 +45,10 @@ class Term:
         self.categories = [atom for atom in atoms if atom.categorical]
         self.numerics = [atom for atom in atoms if not atom.categorical]
 
+    @cached_property
+    def reads(self) -> frozenset[object]:
+        return frozenset(atom.column for atom in self.atoms)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self.atoms == other.atoms
 
@@ -71,6 +75,12 @@ class Roles:
     absorb: tuple[Grouping, ...] = ()
     intercept: bool = True
 
+    def __str__(self) -> str:
+        """In fixest's order."""
+        controls = [*["0"] * (not self.intercept), *map(str, self.controls)] or ["1"]
+        parts = [controls, *[list(map("^".join, self.absorb))] * bool(self.absorb), list(map(str, self.endogenous))]
+        return f"{self.outcome} ~ {' | '.join(map(' + '.join, parts))} ~ {' + '.join(map(str, self.instruments))}"
+
 
 @dataclass(frozen=True)
 class CovarianceSpec:
@@ -78,9 +88,12 @@ class CovarianceSpec:
     small_sample: bool = True
     clusters: tuple[Grouping, ...] = ()
     kernel: str = "bartlett"
-    lags: int = 0
+    lags: int | None = None
+    """None until the data have chosen."""
     time: str | None = None
     panel: str | None = None
+    adjustment: str = "hc1"
+    terms: int | None = None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from weakiv.numerics.linalg import (
     solve,
     solve_vectors,
 )
+from weakiv.numerics.roots import find_roots
 
 HALF_PI = math.pi / 2
 _FREQUENCIES, _PHASES = np.array([0.0, 2, 2]), np.array([0, 0, HALF_PI])
@@ -166,6 +167,22 @@ class Circle:
             nodes.append(nodes[-1] + min(step, clearance / 4))
         nodes[-1] = HALF_PI
         return np.array(nodes)
+
+    @cached_property
+    def scan(self) -> tuple[Array, Array]:
+        """The nodes, and the scores at all but the last, which is the first again."""
+        theta = self.nodes()
+        return theta, self.scores(theta[:-1])
+
+    def least_distance(self) -> float:
+        """The second score is minus half the slope of the first, so each valley is where it turns negative."""
+        theta, (distance, slope, _) = self.scan
+        following = np.concatenate((slope[1:], slope[:1]))
+        valleys = np.flatnonzero((slope > 0) & (following <= 0)).tolist()
+        brackets = [(theta[i], theta[i + 1], slope[i], following[i]) for i in valleys]
+        tolerance = 1e-3 / max(10.0, float(np.abs(self.r).max()))
+        floors = find_roots(lambda at: self.scores(at)[1], brackets, tolerance)
+        return float(min(distance.min(), self.distance(np.array(floors)).min() if floors else math.inf))
 
     def level_angles(self, level: float) -> Array:
         """Every angle, complex ones too, at which `distance` equals `level`: det(level S1 - gg') = 0."""

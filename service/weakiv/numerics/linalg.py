@@ -81,6 +81,10 @@ def complex_eigenvalues(matrix: Array) -> Array:
 
 
 def is_singular(covariance: Array) -> bool:
+    if len(covariance) > 100:  # if it stays positive definite with this much taken off, eigenvalues are not needed
+        shift = SINGULAR * np.linalg.norm(covariance)
+        if not lapack.dpotrf(covariance - shift * identity(len(covariance)), lower=1, overwrite_a=1, clean=0)[1]:
+            return False
     values = eigenvalues(covariance)
     return not values[0] > SINGULAR * values[-1]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from weakiv.core.leave_out import LeaveOut
 from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
 from weakiv.errors import InvalidInput, quote
 from weakiv.notes import Note, info
@@ -20,11 +21,16 @@ from weakiv.numerics.linalg import (
 )
 from weakiv.reduce.covariance import repair
 from weakiv.reduce.covariance.kinds import KINDS
-from weakiv.reduce.covariance.scores import Scores
+from weakiv.reduce.covariance.scores import Products, Scores
 from weakiv.reduce.design.factorise import Factorisation, factorise
 from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.screening import Columns, rounding_floor, screen
+from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
+from weakiv.reduce.units.adjustment import POWERS, adjusted_scores
+from weakiv.reduce.units.diagnosis import Diagnosis
+from weakiv.reduce.units.partition import HeldCensus
+from weakiv.reduce.units.stacks import Frame
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Reduction:
     n_singletons: int | None = None
     effects: list[Effect] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    leave_out: LeaveOut | None = None
 
 
 @dataclass(frozen=True)
@@ -47,21 +54,13 @@ class Geometry:
 
     factors: Factorisation
     columns: Columns
-
-    def orthonormal(self, which: Array) -> Array:
-        return self.factors.transform[which]
+    diagnosis: Diagnosis
 
     @property
     def net_variables(self) -> Array:
         """The combinations of columns that give [y, X] net of the controls."""
         beyond = self.columns.beyond_controls
         return self.factors.loadings[np.ix_(self.columns.variables, beyond)] @ self.factors.transform[beyond]
-
-
-def _recentred(structural: Structural, centre: Array) -> Structural:
-    shift = np.eye(len(centre) + 1)
-    shift[0, 1:] = structural.centre - centre
-    return Structural(centre, recombine(structural.w, shift))
 
 
 def _repair(form: ReducedForm, meats: list[Array], notes: list[Note]) -> ReducedForm:
@@ -76,7 +75,7 @@ def _repair(form: ReducedForm, meats: list[Array], notes: list[Note]) -> Reduced
         return form
     notes.append(repair.NOTE)
     if not sound[1]:  # around 2SLS, so that its standard error is the one that is kept
-        structural = _recentred(structural, np.linalg.lstsq(form.r[1:].T, form.r[0])[0])
+        structural = structural.around(np.linalg.lstsq(form.r[1:].T, form.r[0])[0])
         structural = replace(structural, w=repair.repaired(structural.w))
     if not sound[2] and ols.covariance is not None:
         ols = replace(ols, covariance=repair.repaired(ols.covariance[:, :, None, None])[:, :, 0, 0])
@@ -117,31 +116,51 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
     centred = np.zeros((m + 1, m + 1))  # [y - X centre, X] from the orthonormal [X, OLS residual]
     centred[0, m], centred[1:, :m] = triangle[m, m], triangle[:m, :m].T
 
-    transform = factors.transform
-    scores = Scores(
-        transform[columns.instruments], transform[columns.residuals], span.T @ transform[beyond], not factors.refined
-    )
-    meat = KINDS[covariance.kind].meat(source, scores)
-    meats, n_clusters = [meat.matrix[stack, stack] for stack in scores.stacks], meat.n_clusters
-    w, sigma = recombine(to_blocks(meats[0], k), errors), errors @ errors.T
-    names = [layout.names[j] for j in columns.variables]
-    _require_clusters(n_clusters)
+    transform, names = factors.transform, [layout.names[j] for j in columns.variables]
+    frame = Frame(transform[columns.controls], transform[columns.instruments], span.T @ transform[beyond])
+    census = source.census(frame)
+    scores = Scores(frame.instruments, transform[columns.residuals], frame.variables, not factors.refined)
+    if isinstance(census, HeldCensus):
+        scores.listener = census.hear
 
-    sampling = Sampling(covariance.kind == "iid", covariance.small_sample, dof, n_clusters)
-    ols_influence = triangle[m, m] * x_inverse
-    form = ReducedForm(
-        n=n,
-        r=r,
-        w=w * sampling.factor(n, dof),
-        sigma=sigma / (dof if covariance.small_sample else n),
-        basis=factors.loadings[columns.instruments][:, columns.instruments].T / math.sqrt(n),
-        sampling=sampling,
-        structural=Structural(centre, recombine(to_blocks(meats[1], k), centred) * sampling.factor(n, dof + k - m)),
-        ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * sampling.factor(n, dof + k - m)),
-    )
-    if len(covariance.clusters) == 2:
-        form = _repair(form, meats, notes)
+    def form_from(products: Products) -> ReducedForm:
+        meat = KINDS[covariance.kind].meat(source, products)
+        meats = [meat.matrix[stack, stack] for stack in scores.stacks]
+        _require_clusters(meat.n_clusters)
+        sampling = Sampling(
+            covariance.kind == "iid",
+            covariance.small_sample,
+            dof,
+            meat.n_clusters,
+            columns.levels,
+            columns.nested_levels,
+            products is not scores,
+            source.covariance.terms,
+        )
+        ols_influence, factor = triangle[m, m] * x_inverse, sampling.factor(n, dof + k - m)
+        form = ReducedForm(
+            n=n,
+            r=r,
+            w=recombine(to_blocks(meats[0], k), errors) * sampling.factor(n, dof),
+            sigma=errors @ errors.T / sampling.sigma_divisor(n),
+            basis=factors.loadings[columns.instruments][:, columns.instruments].T / math.sqrt(n),
+            sampling=sampling,
+            structural=Structural(centre, recombine(to_blocks(meats[1], k), centred) * factor),
+            ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),
+        )
+        return _repair(form, meats, notes) if len(covariance.clusters) > 1 else form
+
+    form = form_from(scores)
     _require_variation(form, names)
+    diagnosis = Diagnosis(source, census, KINDS[covariance.kind].partitions(source), form, centred)
+    if covariance.adjustment in POWERS:
+        assert isinstance(source, InMemory)
+        source.spend_on_leverage(3)
+        clusters = source.sample.groups(covariance.clusters[0]) if covariance.clusters else None
+        power = POWERS[covariance.adjustment]
+        form = form_from(adjusted_scores(source.design, clusters, scores, frame.controls, r[1:], power))
+        _require_variation(form, names)
+    form = replace(form, units=diagnosis.units())
     for effect in source.effects:
         if effect.nested:
             message = f"The effect {quote(effect.name)} is nested in the clusters, so it uses no degrees of freedom."
@@ -157,4 +176,4 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         source.effects,
         source.notes + notes,
     )
-    return reduction, Geometry(factors, columns)
+    return reduction, Geometry(factors, columns, diagnosis)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from weakiv.analysis.advice.rules import deciding_tests
+from weakiv.analysis.advice.rules import CANDIDATES, SETS, TESTS, Regime, deciding_tests
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
 from weakiv.labels import distinct_digits, f_figure, finite_ends, number, percent
@@ -90,7 +90,14 @@ def set_in_symbols(row: InferenceRow) -> str | None:
 def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakInstrumentRow]]]:
     """Each estimator's deciding row, with the rows of the same test at every tolerance."""
     tests, settings = analysis.weak_instrument_tests, analysis.settings
-    deciding = deciding_tests(tests, settings.tau, settings.benchmark, ("tsls", "gmmf", "liml", "gmm"))
+    deciding = [
+        row
+        for methods in TESTS.values()
+        for row in deciding_tests(tests, methods, settings.tau, settings.benchmark, (*CANDIDATES, "gmm"))
+    ]
+
+    if analysis.recommendation.inference not in SETS[Regime.MANY_INSTRUMENTS]:  # asked for, and not deciding
+        deciding.sort(key=lambda row: row.benchmark == "size")
 
     def family(row: WeakInstrumentRow) -> tuple[str, str, str]:
         return row.method, row.estimator, row.benchmark
@@ -117,10 +124,17 @@ def _estimates(analysis: Analysis) -> Table:
     )
 
 
+def _outcome(analysis: Analysis, row: WeakInstrumentRow, first: WeakInstrumentRow) -> str:
+    """A test that the design does not support says nothing."""
+    if row.method not in (first.method, "mikusheva_sun") or analysis.recommendation.verdict == "undetermined":
+        return "not valid here"
+    return "strong" if row.reject_weak else "weak"
+
+
 def _strength(analysis: Analysis) -> Table:
     shown, settings = shown_tests(analysis), analysis.settings
     rows = [row for row, _ in shown]
-    tolerances = zip(*(family for _, family in shown), strict=True)
+    tolerances = [{each.tau: each.critical_value for each in family} for _, family in shown]
     benchmark = "the worst-case OLS bias" if settings.benchmark == "ols" else "the estimator's worst case"
     return _table(
         "strength",
@@ -131,11 +145,16 @@ def _strength(analysis: Analysis) -> Table:
         ],
         [
             ("Value", [f_figure(row.statistic) for row in rows]),
-            *((percent(same[0].tau), [f_figure(row.critical_value) for row in same]) for same in tolerances),
-            (f"At {percent(settings.tau)}", ["strong" if row.reject_weak else "weak" for row in rows]),
+            *(
+                (percent(tau), _each([own.get(tau) for own in tolerances], f_figure))
+                for tau in sorted(set().union(*tolerances))
+            ),
+            (f"At {percent(settings.tau)}", [_outcome(analysis, row, rows[0]) for row in rows]),
         ],
         f"Under each percentage is the critical value, at the {percent(settings.alpha)} level, against a bias above "
-        f"that share of {benchmark}.",
+        f"that share of {benchmark}."
+        + " For the leave-out F it is against that size of a 5% t test."
+        * any(row.benchmark == "size" for row in rows),
     )
 
 

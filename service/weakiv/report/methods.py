@@ -29,9 +29,12 @@ def methods(analysis: Analysis, tests: list[WeakInstrumentRow]) -> str:
         how = "simulated critical values"
         if tests[0].method == "lewis_mertens" or analysis.settings.critical_values == "patnaik":
             how = f"critical values by {'Imhof' if tests[0].method == 'lewis_mertens' else 'Patnaik'}'s approximation"
-        sentences.append(
-            f"Weak instruments are tested by the {_cited(row.statistic_name for row in tests)}, with {how}."
-        )
+        if tests[0].method == "nagar_bias_small_sample":
+            how = "critical values from a noncentral F distribution"
+        if tests[0].method == "mikusheva_sun":
+            how = "their critical value"
+        statistics = _cited(row.statistic_name for row in tests if row.method == tests[0].method)
+        sentences.append(f"Weak instruments are tested by the {statistics}, with {how}.")
     if inverted := [row.method for row in analysis.inference if row.term is not None]:
         test = "tests" if len(set(inverted)) > 1 else "test"
         sentences.append(f"The confidence sets invert, over the whole real line, the {_cited(inverted)} {test}.")

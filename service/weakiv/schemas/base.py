@@ -35,6 +35,10 @@ Draws = Annotated[int, Field(ge=100, le=2**53)]
 
 Benchmark = Literal["mop", "ols", "simplified"]
 CriticalValueMethod = Literal["patnaik", "monte_carlo"]
-EstimatorName = Literal["ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue", "jive", "ujive", "unbiased", "gmm"]
-InferenceName = Literal["ar", "k", "clr", "tf", "vtf", "conditional_wald", "jackknife_ar"]
+EstimatorName = Literal[
+    "ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue", "jive", "ujive", "ujive_net", "unbiased", "gmm"
+]
+InferenceName = Literal[
+    "ar", "k", "clr", "tf", "vtf", "conditional_wald", "jackknife_ar", "wild_ar", "ujive_wald", "ujive_score"
+]
 Data = dict[str, list[Any]] | list[dict[str, Any]]

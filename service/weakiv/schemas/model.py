@@ -30,19 +30,24 @@ class Model(Input):
 class Covariance(Input):
     """How the errors are dependent."""
 
-    type: Literal["robust", "iid", "cluster", "hac", "driscoll_kraay"] = "robust"
+    type: Literal["robust", "iid", "cluster", "hac", "driscoll_kraay", "ewc"] = "robust"
     small_sample: bool = True
     """Apply Stata's degrees-of-freedom factor, and use t and F distributions."""
     by: Annotated[Names, Field(max_length=2)] | None = None
     """For `cluster`: one or two columns."""
-    lags: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
-    """For `hac` and `driscoll_kraay`. The bandwidth is lags + 1."""
+    lags: Annotated[int, Field(ge=0, le=1_000_000)] | Literal["auto"] | None = None
+    """For `hac` and `driscoll_kraay`. The bandwidth is lags + 1. Default `auto`: Newey and West's 1994 choice."""
     kernel: Literal["bartlett", "parzen", "quadratic_spectral"] | None = None
     """For `hac` and `driscoll_kraay`. Default `bartlett`."""
     time: str | None = None
     """The column of periods. Whole numbers keep their gaps; other values are ranked."""
     panel: str | None = None
     """For `hac`: the column of units, which are independent of each other."""
+
+    adjustment: Literal["hc1", "hc2", "hc3"] | None = None
+    """For `robust` and one-way `cluster`, where they are CR1, CR2 and CR3. Default `hc1`."""
+    terms: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    """For `ewc`: the number of cosines. Default 0.4 T^(2/3)."""
 
 
 class FileOptions(Input):

@@ -53,7 +53,8 @@ class SharedOptions(Input):
     weight_matrix: Matrix | None = None
     """A positive definite k x k matrix. Adds the estimator `gmm`."""
     draws: Draws | None = None
-    """Default 40,000 for critical values, 4,096 for conditional Wald and 10,000 for `/v1/simulate`."""
+    """Default 40,000 for critical values, 4,096 for conditional Wald, 1,999 for `wild_ar`,
+    and 10,000 for `/v1/simulate`."""
     seed: Seed = 0
 
 
@@ -63,10 +64,14 @@ class Options(SharedOptions):
     beta0: Numbers = Field(default_factory=lambda: [0.0])
     """The null value, or one for each endogenous regressor. Default 0."""
     inference: Annotated[list[InferenceName], one_or_many(InferenceName)] | None = None
-    """Default `ar`, `tf` and `vtf` for one instrument, `ar` and `clr` for more."""
+    """Default `ar`, `tf` and `vtf` for one instrument, `ar` and `clr` for more; in a small sample, `wild_ar` too."""
     critical_values: CriticalValueMethod = "patnaik"
     lewis_mertens: bool = False
     """Add the Lewis-Mertens rows for one endogenous regressor. With several they are always there."""
+    heterogeneous_effects: bool = False
+    """Let UJIVE's standard error allow effects to differ between people."""
+    exhaustive: bool = False
+    """Compute the default results that are left out, with a note, because they are slow at this size."""
     curves: bool = False
     """Add `curves`: the p-value of each robust test over a range of coefficients."""
 

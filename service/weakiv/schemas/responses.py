@@ -14,9 +14,9 @@ class Recommendation(Output):
 
     verdict: Literal["strong", "weak", "undetermined"]
     estimator: str | None
-    """The first of 2SLS, GMMf and LIML whose test rejects weak instruments."""
+    """The estimator whose test rejects weak instruments."""
     inference: str | None
-    """The robust method whose set to report; null if none exists for this input."""
+    """The row of `inference` whose set to report; null if no set can be trusted."""
     summary: str
 
 
@@ -31,6 +31,10 @@ class Sample(Output):
     n_endogenous: int
     n_clusters: int | None
     """The smaller count if two-way; the number of periods under Driscoll-Kraay."""
+    effective_clusters: float | None = None
+    """How many equal, independent units would carry as much of the instruments' variation."""
+    max_leverage: float | None = None
+    """The largest of any unit in the first stage. At 1 the unit is fitted exactly."""
     residual_dof: int | None
     covariance: Covariance | None
     outcome: str | None
@@ -72,12 +76,14 @@ class EstimateRow(Output):
     p_value: float | None = None
     conf_low: float | None = None
     conf_high: float | None = None
+    dof: float | None = None
+    """Of the t test; null for the normal."""
 
 
 class WeakInstrumentRow(Output):
     """A test whose null is that the instruments are weak for one estimator."""
 
-    method: Literal["nagar_bias", "stock_yogo", "lewis_mertens"]
+    method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens"]
     estimator: str
     benchmark: Literal["mop", "ols", "simplified", "simplified_ols", "bias", "size"]
     """`simplified_ols` is the simplified Lewis-Mertens bound under the `ols` benchmark."""
@@ -123,7 +129,7 @@ class InferenceRow(Output):
 class SpecificationRow(Output):
     """A test of overidentification or of rank."""
 
-    method: Literal["hansen_j", "underidentification_lm", "cragg_donald_f", "kleibergen_paap_f"]
+    method: Literal["hansen_j", "cue_j", "underidentification_lm", "cragg_donald_f", "kleibergen_paap_f"]
     statistic: float
     dof: int | None = None
     p_value: float | None = None

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from weakiv.core.units import UnitKind
 from weakiv.notes import Note
 from weakiv.schemas.base import Input, Matrix, Names, Numbers, Output
 from weakiv.schemas.model import Covariance
@@ -48,10 +49,41 @@ class AbsorbedEffect(Input):
     """Whether it is nested in the clusters, so that all its levels count as redundant."""
 
 
+class UnitStatistics(Input):
+    """How many independent units carry the instruments. The sums are there only if they are few."""
+
+    kind: UnitKind
+    count: Annotated[float, Field(ge=1, le=1e18)]
+    effective: Annotated[float, Field(gt=0, le=1e18)]
+    max_leverage: Annotated[float, Field(ge=0, le=1)]
+    lone: str | None = None
+    """A unit that the first stage fits exactly."""
+    centre: Numbers | None = None
+    jackknife_traces: Matrix | None = None
+    """Of the blocks of the CR3 or HC3 covariance for [y - X centre, X] and orthonormal instruments."""
+    jackknife_dof: Annotated[float, Field(ge=1, le=1e18)] | None = None
+    sums: Matrix | None = None
+    """For each of the heaviest units, Z'[y - X centre, X] adjusted for leverage: (m + 1)k numbers."""
+    rest: Matrix | None = None
+    """The covariance of the other units' total of these, over sqrt(n)."""
+
+
+class LeaveOutStatistics(Input):
+    """With many instruments, the sums behind UJIVE and the jackknife tests, for (y - centre x) / scale and x."""
+
+    centre: float
+    scale: Annotated[float, Field(gt=0)]
+    signal: Matrix
+    pairs: Matrix
+    plain: Matrix
+    spread: Matrix
+    classic: Matrix | None = None
+
+
 class Statistics(Input):
     """Sums after the controls are partialled out. Only `n`, `ztx` and `w.w2` are required."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     n: Annotated[int, Field(ge=2, le=10**18)]
     ztx: Matrix
     """Z'x: k numbers, or k x m."""
@@ -77,6 +109,12 @@ class Statistics(Input):
     n_dropped: Count | None = None
     n_singletons: Count | None = None
     absorbed: list[AbsorbedEffect] = []
+    levels: Count | None = None
+    """Of the fixed effects, absorbed or as dummies, that are not nested in the clusters."""
+    nested_levels: Count | None = None
+    """The rest, which `residual_dof` does not count and `sigma_v` does."""
+    units: UnitStatistics | None = None
+    leave_out: LeaveOutStatistics | None = None
     notes: list[Note] = []
     """What was dropped or assumed in the reduction. An analysis repeats them."""
 

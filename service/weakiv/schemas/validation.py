@@ -21,10 +21,11 @@ _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # as signed bytes, in an
 _MOST_ERRORS = 20
 _SHAPES = {
     "data": "Give an object of columns, each a list, or a list of records.",
+    "lags": 'Give a whole number from 0 to 1,000,000, or "auto".',
     "id": "Give a string or a whole number.",
 }
 _MATRIX = "Give a finite number, a list of them, or a list of rows."
-_UNION_TAG = re.compile(r"(list|dict|function-\w+)\[.*|float|int|str")
+_UNION_TAG = re.compile(r"(list|dict|literal|function-\w+)\[.*|float|(constrained-)?int|str")
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

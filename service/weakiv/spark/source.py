@@ -3,28 +3,24 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 from pyspark.sql import functions, types
 
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
-from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import (
-    Meat,
     Scorer,
-    outer_sum,
-    robust_meat_of,
 )
+from weakiv.reduce.design.effects_hat import FEW_LEVELS
 from weakiv.reduce.design.layout import Effect, Survey, lay_out
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import Losses, require_rows
-from weakiv.reduce.sources.source import Source
+from weakiv.reduce.sources.source import Source, Summary, T
 from weakiv.spark import chunks
-from weakiv.spark.partitions import matrix_of, sums_by_key, total
+from weakiv.spark.partitions import sums_by_key, total
 
 _NUMBERS = (types.NumericType, types.BooleanType)
 _CATEGORIES = (*_NUMBERS, types.StringType, types.DateType, types.TimestampType, types.TimestampNTZType)
@@ -36,6 +32,9 @@ def _refuse_unserved(spec: Specification) -> None:
             f"Spark serves the iid, robust and cluster covariances. For {spec.covariance.kind} use `weakiv.statistics`."
         )
         raise InvalidInput("not_served_on_spark", detail, "/covariance/type")
+    if spec.covariance.adjustment != "hc1":
+        detail = "Spark serves the adjustment hc1. For hc2 and hc3 use `weakiv.statistics`."
+        raise InvalidInput("not_served_on_spark", detail, "/covariance/adjustment")
     if len(spec.roles.absorb) > 1:
         detail = "Spark absorbs one effect. Absorb the largest, and pass the others as C() controls."
         raise InvalidInput("not_served_on_spark", detail, "/model/absorb")
@@ -85,33 +84,29 @@ class SparkSource(Source):
 
     def _absorb(self, levels: Any, cached: Callable[[Any], Any]) -> None:
         count, *spans = levels.agg(functions.count("key"), *map(functions.max, levels.columns[1:])).first()
-        nested = not all(spans)
+        nested, self.effects_rank = not all(spans), count
+        self.splitting = {by for by, splits in zip(self.covariance.clusters, spans, strict=True) if splits}
         self.effects = [Effect("^".join(self.layout.spec.roles.absorb[0]), count, count * nested, nested)]
-        self.squares_before_absorbing = self._total(Design.squares)
+        self.squares_before_absorbing = self.total(Design.squares)
         sums = cached(sums_by_key(self._rows, self._on_designs(chunks.level_sums)))
-        self._rows = self._rows.join(sums, "key").drop("key")
+        if self.splitting and count <= FEW_LEVELS:
+            masses = sorted((row.key, row.sums[0]) for row in sums.collect())
+            self._samples = replace(self._samples, masses=dict(masses))
+        self._rows = self._rows.join(sums, "key").select(*self._rows.columns, "sums")
 
     def _on_designs(self, function: Callable[[Design], Any]) -> Callable[[Any], Iterator[Any]]:
         samples, layout = self._samples, self.layout  # the closure goes to the executors, so it must not hold `self`
         return lambda batches: map(function, samples.designs(layout, batches))
 
-    def _total(self, function: Callable[[Design], Array]) -> Array:
-        return np.asarray(total(self._rows, self._on_designs(function)))
+    def total(self, function: Callable[[Design], T]) -> T:
+        return cast("T", total(self._rows, self._on_designs(function)))
 
-    def gram(self, transform: Array | None) -> Array:
-        return self._total(lambda design: design.gram(transform))
-
-    def _clustered(self, scores: Scorer, grouping: Grouping) -> Meat:
+    def _over(self, scores: Scorer, grouping: Grouping, summarise: Summary[T]) -> T:
         sums = sums_by_key(self._rows, self._on_designs(lambda design: chunks.cluster_sums(design, scores, grouping)))
-        meat = total(sums, lambda batches: (Meat(outer_sum(matrix_of(b).T), b.num_rows) for b in batches if b.num_rows))
-        assert meat is not None
-        return meat
+        return cast("T", total(sums, lambda batches: (chunks.summary(b, summarise) for b in batches if b.num_rows)))
 
-    def row_meat(self, scores: Scorer) -> Array:
-        return self._total(lambda design: robust_meat_of(design, scores))
-
-    def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
-        return [self._clustered(scores, grouping) for grouping in groupings]
+    def over_groups(self, scores: Scorer, groupings: list[Grouping], summarise: Summary[T]) -> list[T]:
+        return [self._over(scores, grouping, summarise) for grouping in groupings]
 
 
 @contextmanager

@@ -94,6 +94,13 @@ def cross(factors: Sequence[Factor]) -> tuple[Array, Array]:
     return codes, cells
 
 
+def is_nested(effect: Array, clusters: Array) -> bool:
+    """Whether each level of the effect lies within one cluster."""
+    home = np.empty(int(effect.max()) + 1, dtype=clusters.dtype)
+    home[effect] = clusters
+    return bool((home[effect] == clusters).all())
+
+
 def _fold(name: str) -> str:
     return "".join(name.split()).casefold()
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from weakiv.analysis.advice.rules import Advice, Findings, deciding_tests, first_to_pass, reported_sets
+from weakiv.analysis.advice.rules import TESTS, Advice, Findings, Regime, deciding_tests, first_to_pass
+from weakiv.analysis.advice.wording import units_in_words
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
+from weakiv.core.leave_out import MANY
+from weakiv.errors import quote
 from weakiv.labels import f_figure, number
 from weakiv.notes import Note, info, warning
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import WeakInstrumentRow
-
-FEW_CLUSTERS = 50
 
 
 def _outcome(tests: list[WeakInstrumentRow]) -> str:
@@ -20,7 +21,10 @@ def _outcome(tests: list[WeakInstrumentRow]) -> str:
 
 def _on_the_benchmark(c: Context[Options], found: Findings, deciding: list[WeakInstrumentRow]) -> Iterator[Note]:
     form = c.form
-    mop, ols, simplified = (deciding_tests(found.tests, c.options.tau, name) for name in ("mop", "ols", "simplified"))
+    mop, ols, simplified = (
+        deciding_tests(found.tests, TESTS[Regime.LARGE_SAMPLE], c.options.tau, name)
+        for name in ("mop", "ols", "simplified")
+    )
     if c.options.benchmark == "mop" and form.k > 1 and any(row.benchmark == "simplified" for row in deciding):
         message = "The `mop` test could not be run, so the verdict uses the simplified test, which is conservative."
         yield info("simplified_test", message)
@@ -63,23 +67,48 @@ def _on_misleading_f(c: Context[Options], found: Findings, deciding: list[WeakIn
         )
 
 
-def _on_the_sets(c: Context[Options], found: Findings) -> Iterator[Note]:
-    if any(row.shape == "empty" and row.method.endswith("ar") for row in found.inference):
+def _on_validity(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
+    """In a small sample a noisy W makes AR and J reject valid instruments, so only the bootstrap is believed."""
+    is_large = advice.regime is Regime.LARGE_SAMPLE
+    believed = found.inference if is_large else advice.sets
+    if advice.regime is Regime.MANY_INSTRUMENTS:
+        if any(row.method == "jackknife_ar" and row.shape == "empty" for row in found.inference):
+            yield info(
+                "effects_may_differ",
+                "The jackknife AR set is empty: no one coefficient fits every instrument. Effects that differ between "
+                "people do that to valid instruments, and the UJIVE score set allows for them. Set "
+                "`options.heterogeneous_effects` for a standard error that does too.",
+            )
+    elif any(row.shape == "empty" and row.method.endswith("ar") for row in believed):
         yield warning(
             "empty_set",
-            "The Anderson-Rubin set is empty: no coefficient satisfies all the instruments at once. This is evidence "
-            "against their validity, or of heterogeneous effects, and not of a precise estimate.",
+            "The Anderson-Rubin set is empty: no coefficient satisfies all the instruments at once. Either effects "
+            "differ between people, or an instrument is invalid. It is no sign of a precise estimate.",
         )
     for row in found.specification:
-        if row.method == "hansen_j" and row.p_value is not None and row.p_value < c.options.alpha:
+        if is_large and row.method == "cue_j" and row.p_value is not None and row.p_value < c.options.alpha:
             yield warning(
                 "overidentification_rejected",
-                f"Hansen's J rejects the overidentifying restrictions (J = {number(row.statistic)}, "
-                f"p = {row.p_value:.2g}): the instruments disagree, so some may be invalid or effects heterogeneous. "
-                "J itself needs strong instruments.",
+                f"The overidentifying restrictions are rejected (J at CUE = {number(row.statistic)}, "
+                f"p = {row.p_value:.2g}): the instruments disagree, so some may be invalid or effects heterogeneous.",
             )
-    unbounded = [each for each in reported_sets(c, found.inference) if each.shape in ("unbounded", "real_line")]
-    if unbounded:
+
+
+def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
+    unbounded = [each for each in advice.sets if each.shape in ("unbounded", "real_line")]
+    units = c.form.units
+    if (
+        unbounded
+        and units
+        and unbounded[0].method.startswith("wild")
+        and 2 ** (1 - min(units.count, 99)) > c.options.alpha
+    ):
+        yield warning(
+            "too_few_units",
+            f"With {units.count:.0f} units no p-value can be under {2 ** (1 - units.count):.3g}, so nothing can be "
+            "rejected at this level. Raise `options.alpha`, or cluster more finely if the errors allow it.",
+        )
+    elif unbounded:
         cause = "there is no first stage" if c.form.m == 1 else "the first stages fail to separate the regressors"
         yield warning(
             "unbounded_set",
@@ -87,7 +116,7 @@ def _on_the_sets(c: Context[Options], found: Findings) -> Iterator[Note]:
             f"out that {cause}, so they cannot bound the effect. Report the set as it is; a Wald interval would "
             "overstate the precision.",
         )
-    if any(
+    if advice.regime is Regime.LARGE_SAMPLE and any(
         row.method in ("k", "clr") and row.shape == "bounded" and len(row.intervals or ()) > 1
         for row in found.inference
     ):
@@ -96,43 +125,57 @@ def _on_the_sets(c: Context[Options], found: Findings) -> Iterator[Note]:
             "A K or CLR set has several pieces. These tests have little power wherever the AR statistic is flat, at "
             "its peaks too, so a piece outside the Anderson-Rubin set is no evidence for those coefficients.",
         )
-    if any(row.method == "projection_ar" for row in found.inference):
+    if any(row.method == "projection_ar" for row in advice.sets):
         message = "The set for each coefficient is a projection of the joint AR set: valid, and conservative."
         yield info("projection", message)
 
 
-def _on_the_sample(c: Context[Options], found: Findings) -> Iterator[Note]:
-    form, clusters = c.form, c.form.sampling.n_clusters
-    if clusters is not None and clusters < max(FEW_CLUSTERS, 5 * form.k):
-        unit = "periods" if c.study.covariance and c.study.covariance.type == "driscoll_kraay" else "clusters"
-        yield warning(
-            "few_clusters",
-            f"There are only {clusters} {unit}{f' for {form.k} instruments' * (form.k > 1)}. Every test here takes the "
-            "covariance as known, so with so few they may reject too often."
-            + " The effective F itself can then be far too large, so do not rely on the verdict."
-            * (clusters <= form.k),
-        )
-    has_jackknife = any(row.method == "jackknife_ar" for row in found.inference)
-    if form.m == 1 and form.k >= 10 and form.k**3 > form.n and not has_jackknife:
+def _on_a_lone_unit(c: Context[Options]) -> Note:
+    units = c.form.units
+    assert units is not None
+    cure = {
+        "row": "Drop that row or merge its level with another, or use an instrument that moves many rows.",
+        "cluster": "Drop that cluster or merge its level with another. If the instruments are dummies for the "
+        "clusters, as judges are for cases clustered by judge, cluster by what was assigned, such as the case.",
+    }.get(units.kind, f"Use an instrument that varies in more than one {units.kind}.")
+    message = f"The first stage fits {quote(units.lone, 120)} exactly, as no other {units.kind} shares its instrument."
+    return warning("leverage_one", f"{message} {cure}")
+
+
+def _on_a_small_sample(c: Context[Options]) -> Note:
+    is_grouped = c.form.sampling.n_clusters is not None
+    return warning(
+        "few_clusters" if is_grouped else "small_sample",
+        f"With only {units_in_words(c)}, the standard errors, F statistics, J and the other sets take a noisy "
+        "covariance as known and reject too often. They are shown for comparison; report `wild_ar`.",
+    )
+
+
+def _on_many_instruments(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
+    form, has_jackknife = c.form, any(row.method == "jackknife_ar" for row in found.inference)
+    if advice.regime is not Regime.MANY_INSTRUMENTS and form.m == 1 and form.k >= MANY and form.k**3 > form.n:
         yield warning(
             "many_instruments",
-            f"With {form.k} instruments for {form.n:,.0f} rows, the AR, K and CLR tests can reject too often. Ask for "
-            f"`jackknife_ar`, which needs independent rows and at most {c.budget.limits.max_jackknife_rows:,} of them, "
-            "and compare 2SLS with `ujive` or LIML.",
+            f"With {form.k:,} instruments for {form.n:,.0f} rows, 2SLS leans towards OLS and the AR, K and CLR tests "
+            "reject too often. `ujive` and `jackknife_ar` do not, but need rows in memory, and many of them "
+            "independent or in clusters of one dimension.",
         )
-    controls = form.n - form.k - (form.sampling.residual_dof or form.n)
-    if has_jackknife and controls * form.k**0.5 > 0.2 * form.n:
-        message = "The jackknife AR test assumes few controls. With this many it may reject too often."
-        yield warning("many_controls", message)
     if has_jackknife and form.k < 10:
         yield warning("few_instruments", "The jackknife AR test needs many instruments. With so few, prefer AR or CLR.")
 
 
 def cautions(c: Context[Options], found: Findings, advice: Advice) -> list[Note]:
-    deciding = advice.deciding
+    if advice.regime is Regime.LONE_UNIT:
+        return [_on_a_lone_unit(c)]
+    if advice.regime is Regime.SMALL_SAMPLE:
+        own = [_on_a_small_sample(c)]
+    elif advice.regime is Regime.MANY_INSTRUMENTS:
+        own = []
+    else:
+        own = [*_on_the_benchmark(c, found, advice.deciding), *_on_misleading_f(c, found, advice.deciding)]
     return [
-        *_on_the_benchmark(c, found, deciding),
-        *_on_misleading_f(c, found, deciding),
-        *_on_the_sets(c, found),
-        *_on_the_sample(c, found),
+        *own,
+        *_on_validity(c, found, advice),
+        *_on_the_sets(c, found, advice),
+        *_on_many_instruments(c, found, advice),
     ]

@@ -1,14 +1,49 @@
 """The rules of the recommendation, in the order of docs/which-result.md. `wording` puts them into sentences."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Literal
 
 from weakiv.analysis.context import Context
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import EstimateRow, FirstStageRow, InferenceRow, SpecificationRow, WeakInstrumentRow
 
-_CANDIDATES = ("tsls", "gmmf", "liml")
-_PREFERRED = ("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "k")
+
+class Regime(Enum):
+    LONE_UNIT = auto()
+    MANY_INSTRUMENTS = auto()
+    SMALL_SAMPLE = auto()
+    LARGE_SAMPLE = auto()
+
+
+def regime_of(c: Context[Options]) -> Regime:
+    """1. The design alone decides which results can be trusted."""
+    if c.form.units is not None and c.form.units.lone is not None:
+        return Regime.LONE_UNIT
+    if c.has_many_instruments:
+        return Regime.MANY_INSTRUMENTS
+    return Regime.SMALL_SAMPLE if c.form.is_small_sample else Regime.LARGE_SAMPLE
+
+
+TESTS = {
+    Regime.LONE_UNIT: (),
+    Regime.MANY_INSTRUMENTS: ("mikusheva_sun",),
+    Regime.SMALL_SAMPLE: ("nagar_bias_small_sample",),
+    Regime.LARGE_SAMPLE: ("nagar_bias", "lewis_mertens"),
+}
+CANDIDATES = ("tsls", "gmmf", "liml", "ujive", "ujive_net")
+"""2. The verdict is `strong` for the first of these estimators that passes its regime's test."""
+
+SETS = {
+    Regime.LONE_UNIT: (),
+    Regime.MANY_INSTRUMENTS: ("ujive_score", "jackknife_ar"),
+    Regime.SMALL_SAMPLE: ("wild_ar",),
+    Regime.LARGE_SAMPLE: (
+        *("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "k"),
+        "wild_ar",
+    ),
+}
+"""3. Whatever the verdict, the set to report is the first of these that was computed."""
 
 
 @dataclass(frozen=True)
@@ -20,14 +55,31 @@ class Findings:
     specification: list[SpecificationRow]
 
 
+@dataclass(frozen=True)
+class Advice:
+    regime: Regime
+    deciding: list[WeakInstrumentRow]
+    passed: WeakInstrumentRow | None
+    sets: list[InferenceRow]
+    """One for each regressor, or none."""
+
+    @property
+    def verdict(self) -> Literal["strong", "weak", "undetermined"]:
+        return "strong" if self.passed else "weak" if self.deciding else "undetermined"
+
+
 def deciding_tests(
-    tests: list[WeakInstrumentRow], tau: float, benchmark: str, estimators: tuple[str, ...] = _CANDIDATES
+    tests: list[WeakInstrumentRow],
+    methods: tuple[str, ...],
+    tau: float,
+    benchmark: str,
+    estimators: tuple[str, ...] = CANDIDATES,
 ) -> list[WeakInstrumentRow]:
-    """One row for each candidate estimator that has one, in order. The simplified test stands in for `mop`."""
+    """One row for each estimator that has one, in order. The simplified test stands in for `mop`."""
     found: dict[tuple[str, str], WeakInstrumentRow] = {}
     for row in tests:
-        if row.tau == tau and row.method != "stock_yogo":
-            found.setdefault((row.estimator, row.benchmark), row)
+        if row.method in methods and (row.tau == tau or row.benchmark == "size"):
+            found.setdefault((row.estimator, benchmark if row.benchmark == "size" else row.benchmark), row)
     stand_in = "simplified" if benchmark == "mop" else benchmark
     return [test for name in estimators if (test := found.get((name, benchmark)) or found.get((name, stand_in)))]
 
@@ -36,28 +88,15 @@ def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None
     return next((row for row in deciding if row.reject_weak), None)
 
 
-def reported_sets(c: Context[Options], inference: list[InferenceRow]) -> list[InferenceRow]:
-    """The rows of the method to report: one for each regressor."""
-    for method in _PREFERRED[1:] + _PREFERRED[:1] if c.form.k == 1 else _PREFERRED:
+def _sets(c: Context[Options], inference: list[InferenceRow], methods: tuple[str, ...]) -> list[InferenceRow]:
+    """With one instrument CLR is AR, and goes by that name where it can."""
+    for method in sorted(methods, key=lambda name: name == "clr" and c.form.k == 1):
         if rows := [row for row in inference if row.method == method and row.term is not None]:
             return rows[: c.form.m]
     return []
 
 
-@dataclass(frozen=True)
-class Advice:
-    verdict: Literal["strong", "weak", "undetermined"]
-    deciding: list[WeakInstrumentRow]
-    passed: WeakInstrumentRow | None
-    method: str | None
-    sets: list[InferenceRow]
-
-
 def advise(c: Context[Options], found: Findings) -> Advice:
-    deciding = deciding_tests(found.tests, c.options.tau, c.options.benchmark)
-    passed, sets = first_to_pass(deciding), reported_sets(c, found.inference)
-    method = sets[0].method if sets else None
-    if c.options.inference == []:
-        several = "subvector_ar" if c.form.sampling.iid else "projection_ar"
-        method = several if c.form.m > 1 else "ar" if c.form.k == 1 else "clr"
-    return Advice("strong" if passed else "weak" if deciding else "undetermined", deciding, passed, method, sets)
+    regime = regime_of(c)
+    deciding = deciding_tests(found.tests, TESTS[regime], c.options.tau, c.options.benchmark)
+    return Advice(regime, deciding, first_to_pass(deciding), _sets(c, found.inference, SETS[regime]))

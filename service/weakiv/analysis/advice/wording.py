@@ -1,13 +1,13 @@
 """The verdict, and a summary that could go into a reply to a referee."""
 
-from weakiv.analysis.advice.rules import Advice, Findings
+from weakiv.analysis.advice.rules import Advice, Findings, Regime
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
 from weakiv.errors import quote
 from weakiv.labels import f_figure, listed, number, percent, set_in_words
+from weakiv.notes import count
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import (
-    InferenceRow,
     Recommendation,
     WeakInstrumentRow,
 )
@@ -21,6 +21,8 @@ def _comparison(row: WeakInstrumentRow) -> str:
 
 
 def _tolerance(row: WeakInstrumentRow, alpha: float) -> str:
+    if row.benchmark == "size":
+        return f"a size above {percent(row.tau)} for its 5% t test, at the {percent(alpha)} level"
     benchmark = "the worst-case OLS bias" if row.benchmark == "ols" else "its worst case"
     return f"a bias above {percent(row.tau)} of {benchmark} at the {percent(alpha)} level"
 
@@ -60,30 +62,72 @@ def _weak(c: Context[Options], found: Findings, deciding: list[WeakInstrumentRow
     return text
 
 
-def _what_to_report(c: Context[Options], sets: list[InferenceRow], method: str | None) -> str:
+def units_in_words(c: Context[Options]) -> str:
+    """Such as "20 clusters, which carry as much as 11 equal ones"."""
+    units = c.form.units
+    if units is None:
+        return count(c.form.sampling.n_clusters or 0, "cluster")
+    counted = count(units.count, units.kind).replace("period runs", "runs of periods")
+    if units.effective > 0.8 * units.count or c.form.sampling.iid:
+        return counted
+    return f"in effect {units.effective:,.{int(units.effective < 10)}f} of the {counted}"
+
+
+def _why_small(c: Context[Options]) -> str:
+    instruments = "the instrument's" if c.form.k == 1 else f"the {c.form.k} instruments'"
+    return f"Only {units_in_words(c)} carry {instruments} variation, too few for the large-sample tests"
+
+
+def _undetermined(c: Context[Options], regime: Regime) -> str:
+    if regime is Regime.LONE_UNIT:
+        assert c.form.units is not None
+        return (
+            f"An instrument's variation comes from one {c.form.units.kind} alone, {quote(c.form.units.lone, 120)}, so "
+            "its noise cannot be measured, and no F statistic, standard error or confidence set here can be trusted. "
+            "The notes say what to do."
+        )
+    if regime is Regime.SMALL_SAMPLE:
+        return f"{_why_small(c)}, and the small-sample test could not be run on this input; the notes say why. "
+    return f"No weak-instrument test could be run under the {c.options.benchmark} benchmark; the notes say why. "
+
+
+def _what_to_report(c: Context[Options], advice: Advice) -> str:
     reason, level = "These tests bound bias, not the size of t tests", percent(1 - c.options.alpha)
-    if method is None:
-        return f"{reason}, and no robust confidence set exists for this input; the notes say why."
-    if not sets:
-        return f"{reason}, so report the {level} {NAMES[method]} confidence set, which `options.inference` left out."
-    name = method_name(method, sets[0].estimator)
+    if advice.regime is Regime.MANY_INSTRUMENTS:
+        reason = "A pre-test does not make t tests exact"
+    if not (sets := advice.sets):
+        if c.options.inference is not None and not (c.options.inference and advice.regime is Regime.LARGE_SAMPLE):
+            return f"{reason}, so report a robust confidence set. `options.inference` left out the one to trust here."
+        return f"{reason}, and no robust confidence set can be trusted for this input; the notes say why."
+    name = method_name(sets[0].method, sets[0].estimator)
     if c.form.m == 1:
         return f"{reason}, so report the {level} {name} confidence set, which is {set_in_words(sets[0])}."
     each = "; ".join(f"for {quote(row.term)}, {set_in_words(row)}" for row in sets)
-    caveat = " (conservative)" * (method == "projection_ar")
+    caveat = " (conservative)" * (sets[0].method == "projection_ar")
     return f"{reason}, so report the {level} {name} confidence sets{caveat}: {each}."
 
 
+def _summary(c: Context[Options], found: Findings, advice: Advice) -> str:
+    if advice.regime is Regime.LONE_UNIT:
+        return _undetermined(c, advice.regime)
+    if not advice.deciding:
+        return _undetermined(c, advice.regime) + _what_to_report(c, advice)
+    switch = ""
+    if advice.regime is Regime.SMALL_SAMPLE:
+        switch = f"{_why_small(c)}, so small-sample ones decide. "
+    elif advice.regime is Regime.MANY_INSTRUMENTS and c.form.units is not None:
+        switch = (
+            f"With {c.form.k:,} instruments for {count(c.form.units.count, c.form.units.kind)} the usual estimators "
+            f"and sets overfit, so methods that leave out each {c.form.units.kind} decide. "
+        )
+    verdict = _strong(c, found, advice.deciding, advice.passed) if advice.passed else _weak(c, found, advice.deciding)
+    return switch + verdict + _what_to_report(c, advice)
+
+
 def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommendation:
-    if advice.passed is not None:
-        opening = _strong(c, found, advice.deciding, advice.passed)
-    elif advice.deciding:
-        opening = _weak(c, found, advice.deciding)
-    else:
-        opening = f"No weak-instrument test could be run under the {c.options.benchmark} benchmark; the notes say why. "
     return Recommendation(
         verdict=advice.verdict,
         estimator=advice.passed and advice.passed.estimator,
-        inference=advice.method,
-        summary=opening + _what_to_report(c, advice.sets, advice.method),
+        inference=advice.sets[0].method if advice.sets else None,
+        summary=_summary(c, found, advice),
     )

@@ -28,7 +28,7 @@ def method_name(method: str, estimator: str | None = None) -> str:
 
 
 def needs_rows(name: str) -> bool:
-    return any(ROWS in method.needs for method in _METHODS if method.name == name)
+    return any(need.words == ROWS.words for method in _METHODS if method.name == name for need in method.needs)
 
 
 def manual_table() -> str:

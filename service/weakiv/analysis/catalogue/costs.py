@@ -4,6 +4,7 @@ factor of three: they choose a request's queue, and refuse hopeless work before 
 from typing import NamedTuple
 
 from weakiv.limits import Budget
+from weakiv.reduce.units.diagnosis import FLIPPED
 
 MILLISECOND = 1e7
 
@@ -32,9 +33,9 @@ def draws(count: float, k: int) -> float:
     return count * (_DRAW + _DRAW_PER_PAIR * k**2)
 
 
-def analysis(k: int) -> Cost:
+def analysis(k: int, is_spare: bool) -> Cost:
     cure = "Use fewer instruments, or fewer requests in a batch."
-    return Cost(4 * MILLISECOND + eigenproblems(_IN_EVERY_ANALYSIS, k), cure=cure)
+    return Cost(4 * MILLISECOND + eigenproblems(3 if is_spare else _IN_EVERY_ANALYSIS, k), cure=cure)
 
 
 def sphere_searches(count: float, k: int, m: int) -> float:
@@ -54,3 +55,8 @@ def simulated_critical_values(count: int, k: int) -> Cost:
 
 def grouped_replications(count: int, groups: int) -> Cost:
     return Cost(count * MILLISECOND * (0.06 + 0.0005 * groups), 400 * count, "Use fewer draws.")
+
+
+def sign_flips(count: int, moments: int) -> Cost:
+    terms = FLIPPED + moments
+    return Cost(count * terms * (20 + moments) + eigenproblems(1, moments), 24 * count * terms, "Use fewer draws.")

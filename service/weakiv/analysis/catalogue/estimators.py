@@ -1,15 +1,27 @@
 """The estimators."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.catalogue.method import ONE_INSTRUMENT, ONE_REGRESSOR, ROWS, Method, always, by_name, defaults
+from weakiv.analysis.catalogue.method import (
+    LEAVE_OUT,
+    ONE_INSTRUMENT,
+    ONE_REGRESSOR,
+    ROWS,
+    Method,
+    always,
+    by_name,
+    defaults,
+    with_many_instruments,
+)
 from weakiv.analysis.context import Context
-from weakiv.core.estimators import cue, draws, gmm, k_class, ols, unbiased
-from weakiv.core.reduced_form import Estimate
+from weakiv.core.estimators import cue, draws, gmm, k_class, ols, ujive, unbiased
+from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
+from weakiv.notes import warning
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,28 @@ class Estimator(Method[Estimate]):
     has_conditional_wald: bool = False
     moments: Callable[[int], int] = lambda k: 0
     """How many its distribution is known to have, with k instruments."""
+
+
+def sound_ujive(c: Context[Any]) -> str:
+    """The classic form, unless the variables' levels move it."""
+    with suppress(Unavailable):
+        if c.form.m == 1 and ujive.depends_on_levels(c.study.leave_out):
+            return "ujive_net"
+    return "ujive"
+
+
+def _ujive(c: Context[Any]) -> Estimate:
+    sums = c.study.leave_out
+    if ujive.depends_on_levels(sums):
+        message = (
+            "UJIVE uses the variables as they came, and here depends on their levels. Report `ujive_net`, which does "
+            f"not, and is {sums.estimate:.4g}."
+        )
+        c.notes.append(warning("ujive_location", message))
+    if c.study.covariance and len(c.study.covariance.by or ()) > 1:
+        message = "UJIVE leaves out the clusters of one dimension, the coarser, so some bias from the others remains."
+        c.notes.append(warning("ujive_one_dimension", message))
+    return ujive.classic(sums, c.options.heterogeneous_effects)
 
 
 def _unless_printed(c: Context[Any]) -> bool:
@@ -85,7 +119,15 @@ ESTIMATORS = by_name(
         has_conditional_wald=True,
     ),
     Estimator("jive", "JIVE", lambda c: c.rows.jive(), "Angrist, Imbens and Krueger 1999", (ROWS, ONE_REGRESSOR)),
-    Estimator("ujive", "UJIVE", lambda c: c.rows.ujive(c.notes), "Kolesár 2013", (ROWS, ONE_REGRESSOR)),
+    Estimator("ujive", "UJIVE", _ujive, "Kolesár 2013", (ONE_REGRESSOR, LEAVE_OUT), with_many_instruments),
+    Estimator(
+        "ujive_net",
+        "net UJIVE",
+        lambda c: ujive.net(c.study.leave_out, c.options.heterogeneous_effects),
+        "Kolesár 2013",
+        needs=(ONE_REGRESSOR, LEAVE_OUT),
+        default=lambda c: c.has_many_instruments and sound_ujive(c) == "ujive_net",
+    ),
     Estimator(
         "unbiased",
         "unbiased",

@@ -5,11 +5,33 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
-from weakiv.analysis.catalogue.method import ONE_INSTRUMENT, ONE_REGRESSOR, ROWS, Method, always, by_name
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
+from weakiv.analysis.catalogue.method import (
+    LEAVE_OUT,
+    ONE_INSTRUMENT,
+    ONE_REGRESSOR,
+    Method,
+    by_name,
+    in_small_samples,
+    unless_costly,
+    with_many_instruments,
+)
 from weakiv.analysis.context import Context
-from weakiv.core.inference import anderson_rubin, clr, conditional_wald, jackknife_ar, kleibergen, subvector, tf, vtf
+from weakiv.core.inference import (
+    anderson_rubin,
+    clr,
+    conditional_wald,
+    jackknife_ar,
+    kleibergen,
+    subvector,
+    tf,
+    ujive_score,
+    vtf,
+    wald,
+    wild_ar,
+)
 from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.reduced_form import Unavailable
 from weakiv.notes import info
 from weakiv.schemas.requests import Options
 
@@ -32,6 +54,12 @@ class Inference(Method[RobustTest | Decision]):
     """The name in `options.inference` that brings it, if not its own."""
 
 
+def _jackknife_ar(c: Context[Options], _: Case) -> RobustTest:
+    if c.form.n > (most := c.budget.limits.max_jackknife_rows):
+        raise Unavailable("too_many_rows", f"the limit is {most:,} rows (WEAKIV_MAX_JACKKNIFE_ROWS)")
+    return jackknife_ar.jackknife_ar(c.study.leave_out, c.form.k, c.options.alpha)
+
+
 def _alone_or_jointly(c: Context[Options]) -> list[Case]:
     return [Case(0 if c.form.m == 1 else None)]
 
@@ -44,6 +72,13 @@ def _ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     if case.regressor is None:
         return anderson_rubin.joint_test(c.form, c.beta0, c.options.alpha)
     return anderson_rubin.anderson_rubin(c.form, c.options.alpha)
+
+
+def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
+    patterns = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed)
+    if case.regressor is None:
+        return wild_ar.joint_test(patterns, c.beta0, c.options.alpha)
+    return wild_ar.wild_ar(patterns, c.options.alpha)
 
 
 def _vtf(c: Context[Options], _: Case) -> RobustTest:
@@ -90,7 +125,7 @@ def _profile_cost(c: Context[Options], _: Case) -> costs.Cost:
 
 
 TESTS = by_name(
-    Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=always, cases=_alone_or_jointly),
+    Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=unless_costly, cases=_alone_or_jointly),
     Inference(
         "subvector_ar",
         "subvector AR",
@@ -121,7 +156,7 @@ TESTS = by_name(
         lambda c, _: clr.clr(c.form, c.options.alpha),
         "Moreira 2003; Kleibergen 2005",
         needs=(ONE_REGRESSOR,),
-        default=lambda c: c.form.k > 1,
+        default=lambda c: c.form.k > 1 and unless_costly(c),
     ),
     Inference(
         "tf",
@@ -150,10 +185,38 @@ TESTS = by_name(
         cases=_wald_cases,
     ),
     Inference(
+        "wild_ar",
+        "wild bootstrap AR",
+        _wild_ar,
+        "Davidson and MacKinnon 2010; Wang and Zhang 2024",
+        default=in_small_samples,
+        cost=lambda c, _: costs.sign_flips(c.options.draws or wild_ar.DEFAULT_DRAWS, c.form.k * (c.form.m + 1)),
+        cases=_alone_or_jointly,
+    ),
+    Inference(
         "jackknife_ar",
         "jackknife AR",
-        lambda c, _: jackknife_ar.jackknife_ar(c.rows.jackknife_moments(), c.options.alpha),
-        "Mikusheva and Sun 2022",
-        needs=(ROWS, ONE_REGRESSOR),
+        _jackknife_ar,
+        "Mikusheva and Sun 2022; Ligtenberg 2023",
+        needs=(ONE_REGRESSOR, LEAVE_OUT),
+        default=with_many_instruments,
+    ),
+    Inference(
+        "ujive_score",
+        "UJIVE score",
+        lambda c, _: ujive_score.ujive_score(
+            c.study.leave_out, c.options.alpha, c.form.sampling.test_dof(c.form.k - 1)
+        ),
+        "Yap 2024",
+        needs=(ONE_REGRESSOR, LEAVE_OUT),
+        default=with_many_instruments,
+    ),
+    Inference(
+        "ujive_wald",
+        "UJIVE Wald",
+        lambda c, _: wald.wald(ESTIMATORS[sound_ujive(c)](c), c.options.alpha, c.form.sampling.test_dof(c.form.k - 1)),
+        "Kolesár 2013",
+        needs=(ONE_REGRESSOR, LEAVE_OUT),
+        default=with_many_instruments,
     ),
 )

@@ -19,6 +19,7 @@ class Need(NamedTuple):
 
 
 ROWS = Need("rows", lambda c: c.rows)
+LEAVE_OUT = Need("rows", lambda c: c.study.rows or c.study.leave_out)
 ONE_REGRESSOR = Need("one regressor", lambda c: c.form.require_one_regressor())
 ONE_INSTRUMENT = Need("one instrument", lambda c: c.form.require_one_instrument())
 
@@ -36,6 +37,20 @@ IID = need("iid errors", lambda c: c.form.sampling.iid, "iid_only")
 
 def always(c: Context[Any]) -> bool:
     return True
+
+
+def in_small_samples(c: Context[Any]) -> bool:
+    """Where the input has the sums that the small-sample methods need."""
+    units = c.form.units
+    return c.form.is_small_sample and units is not None and units.lone is None and not c.has_many_instruments
+
+
+def with_many_instruments(c: Context[Any]) -> bool:
+    return c.has_many_instruments
+
+
+def unless_costly(c: Context[Any]) -> bool:
+    return not c.spares_large_matrices
 
 
 def never(c: Context[Any]) -> bool:

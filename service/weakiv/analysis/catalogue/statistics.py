@@ -39,6 +39,14 @@ SPECIFICATION = by_name(
         dof=_surplus,
     ),
     SpecificationTest(
+        "cue_j",
+        "J at CUE",
+        lambda c: overidentification.cue_j(c.form),
+        "Hansen, Heaton and Yaron 1996",
+        default=lambda c: _surplus(c) > 0 and not c.spares_large_matrices,
+        dof=_surplus,
+    ),
+    SpecificationTest(
         "underidentification_lm",
         "underidentification LM",
         lambda c: rank.underidentification_lm(c.form),

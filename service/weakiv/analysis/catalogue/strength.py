@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
-from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, always, by_name
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
+from weakiv.analysis.catalogue.method import IID, LEAVE_OUT, ONE_REGRESSOR, Method, always, by_name, in_small_samples
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import gmmf_root, tsls_root
+from weakiv.core.leave_out import MANY
 from weakiv.core.reduced_form import Unavailable
 from weakiv.core.specification.rank import cragg_donald_f
-from weakiv.core.strength import stock_yogo
+from weakiv.core.strength import mikusheva_sun, stock_yogo
 from weakiv.core.strength.bias_bound import NagarBias
 from weakiv.core.strength.critical_values import DEFAULT_DRAWS, MonteCarlo, NullDistribution, Patnaik
 from weakiv.core.strength.first_stage import generalized_f, robust_f
 from weakiv.core.strength.lewis_mertens import LewisMertens
+from weakiv.core.strength.small_sample import small_sample_f
 from weakiv.limits import Budget
 from weakiv.notes import info
 from weakiv.numerics.linalg import Array, eigenvalues
@@ -52,6 +54,9 @@ def null_distribution(
 
 def _bounds(c: Context[Options], bias: NagarBias, estimator: str) -> dict[str, float]:
     """By benchmark, for those that the input determines."""
+    simplified = {} if estimator == "liml" else {"simplified": 1.0}
+    if c.spares_large_matrices:
+        return simplified
     what = f"the {ESTIMATORS[estimator].label} test under the {{}} benchmark"
     axes = {
         benchmark: axis
@@ -60,7 +65,7 @@ def _bounds(c: Context[Options], bias: NagarBias, estimator: str) -> dict[str, f
     }
     compute = {"liml": bias.liml, "gmmf": bias.gmmf}.get(estimator, bias.gmm)
     bounds = c.attempt(what.format(" or ".join(axes)), lambda: compute(list(axes.values()))) if axes else None
-    return dict(zip(axes, bounds or (), strict=False)) | ({} if estimator == "liml" else {"simplified": 1.0})
+    return dict(zip(axes, bounds or (), strict=False)) | simplified
 
 
 def _nagar_family(
@@ -68,10 +73,19 @@ def _nagar_family(
 ) -> list[WeakInstrumentRow]:
     """The rows of the estimators that share one weight matrix, and so one statistic and null distribution."""
     options, bias = c.options, NagarBias(c.form, root_of())
-    statistic, shares = generalized_f(c.form, bias.root), eigenvalues(bias.w[1, 1])
+    if name == "f_robust":  # its weight makes W2 the identity
+        statistic, shares = robust_f(c.form, 0), np.ones(c.form.k)
+    else:
+        statistic, shares = generalized_f(c.form, bias.root), eigenvalues(bias.w[1, 1])
     null = null_distribution(shares, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
     tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
-    cases = [(*test, tau) for test, tau in product(tests, _taus(c))]
+    return _patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])
+
+
+def _patnaik_rows(
+    method: str, name: str, statistic: float, null: NullDistribution, cases: list[tuple[str, str, float, float]]
+) -> list[WeakInstrumentRow]:
+    """A case is an estimator, a benchmark, its bound and a tolerance."""
     x = np.array([bound / tau for _, _, bound, tau in cases])
     figures = np.array((null.critical_values(x), null.p_values(statistic, x), null.effective_dof(x))).T.tolist()
     largest = null.largest_rejected(statistic)
@@ -79,7 +93,7 @@ def _nagar_family(
         _row(
             statistic,
             critical_value,
-            method="nagar_bias",
+            method=method,
             estimator=estimator,
             benchmark=benchmark,
             tau=tau,
@@ -107,6 +121,40 @@ def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
             )
             rows += c.attempt(what, partial(_nagar_family, c, name, root_of, estimators)) or ()
     return rows
+
+
+def _small_sample_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    """For 2SLS. The bound is the simplified test's, 1; against OLS's bias it can be more."""
+    form, benchmark, bound = c.form, "ols" if c.options.benchmark == "ols" else "simplified", 1.0
+    test = small_sample_f(form, c.options.alpha)
+    if benchmark == "ols" and form.m == 1:
+        bias = NagarBias(form, tsls_root(form))
+        bound = max(bound, *bias.gmm([bias.axis("ols")]))
+    elif benchmark == "ols":
+        bound = max(bound, LewisMertens(form, c.options.alpha).simplified_bound("ols"))
+    cases = [("tsls", benchmark, bound, tau) for tau in _taus(c)]
+    return _patnaik_rows("nagar_bias_small_sample", "f_jackknife", test.statistic, test.null, cases)
+
+
+def _mikusheva_sun_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    statistic = mikusheva_sun.statistic(c.study.leave_out)
+    return [
+        _row(
+            statistic,
+            mikusheva_sun.critical_value(c.options.alpha),
+            method="mikusheva_sun",
+            estimator=sound_ujive(c),
+            benchmark="size",
+            tau=mikusheva_sun.TOLERATED_SIZE,
+            statistic_name="f_tilde",
+            p_value=mikusheva_sun.p_value(statistic),
+        )
+    ]
+
+
+def _asks_for_a_jackknife(c: Context[Options]) -> bool:
+    asked = {*(c.options.estimators or ()), *(c.options.inference or ())}
+    return c.form.k >= MANY and any(name.startswith(("ujive", "jackknife")) for name in asked)
 
 
 def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
@@ -181,6 +229,21 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         "nagar_bias", "the Nagar bias test", _nagar_rows, "Montiel Olea and Pflueger 2013", (ONE_REGRESSOR,), always
     ),
     Method(
+        "nagar_bias_small_sample",
+        "the small-sample Nagar bias test",
+        _small_sample_rows,
+        "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023",
+        default=in_small_samples,
+    ),
+    Method(
+        "mikusheva_sun",
+        "Mikusheva and Sun's pre-test",
+        _mikusheva_sun_rows,
+        "Mikusheva and Sun 2022",
+        needs=(ONE_REGRESSOR, LEAVE_OUT),
+        default=lambda c: c.has_many_instruments or _asks_for_a_jackknife(c),
+    ),
+    Method(
         "lewis_mertens",
         "the Lewis-Mertens test",
         _lewis_mertens_rows,
@@ -192,6 +255,8 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
 )
 
 STATISTICS = {
+    "f_tilde": ("leave-out F", "Mikusheva and Sun 2022"),
+    "f_jackknife": ("jackknife effective F", "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023"),
     "f_generalized": ("generalized effective F", "Windmeijer 2025"),
     "g_min": ("Lewis-Mertens statistic", "Lewis and Mertens 2022"),
 }

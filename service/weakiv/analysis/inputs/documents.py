@@ -1,10 +1,11 @@
 """Statistics documents: a `Reduction` written in the caller's own instruments, and read back."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from weakiv.analysis.inputs import unit_sums
 from weakiv.analysis.inputs.matrices import as_array, is_plainly_a_covariance, require_covariance, shaped, symmetric
 from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
 from weakiv.errors import InvalidInput
@@ -51,6 +52,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
 
     sums, ztz = math.sqrt(form.n) * form.r @ form.basis, form.n * (form.basis.T @ form.basis)
     return Statistics(
+        format_version=2,
         n=round(form.n),
         ztx=(sums[1] if form.m == 1 else sums[1:].T).tolist(),
         zty=sums[0].tolist(),
@@ -68,6 +70,10 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         n_dropped=reduction.n_dropped,
         n_singletons=reduction.n_singletons,
         absorbed=[AbsorbedEffect(**asdict(effect)) for effect in reduction.effects],
+        levels=form.sampling.levels,
+        nested_levels=form.sampling.nested_levels,
+        units=unit_sums.write(form),
+        leave_out=unit_sums.write_leave_out(reduction.leave_out),
         notes=list(dict.fromkeys(reduction.notes + _precision_notes(ztz))),
     )
 
@@ -117,7 +123,11 @@ def _described(document: Statistics, stated: Covariance | None) -> Covariance | 
     own = document.covariance
     if own is not None and stated is not None:
         for name in sorted(stated.model_fields_set):
-            if getattr(stated, name) not in (None, getattr(own, name)):
+            if getattr(stated, name) not in (
+                None,
+                "auto",
+                getattr(own, name) or {"adjustment": "hc1"}.get(name, getattr(own, name)),
+            ):
                 detail = (
                     f"These statistics were made with another `covariance.{name}`. Remove it, or reduce the data again."
                 )
@@ -159,6 +169,12 @@ def _assumptions(document: Statistics, covariance: Covariance | None) -> list[No
     elif covariance is None:
         message = "The statistics give no `covariance`, so `w` and `sigma_v` are taken to have the small-sample factor."
         notes.append(info("small_sample_assumed", message))
+    if document.units is None and (document.covariance is not None or document.n_clusters is not None):
+        message = (
+            "The statistics have no `units`, so leverage and unequal clusters could not be checked, and `wild_ar` "
+            "cannot be computed. Reduce the data again to get them."
+        )
+        notes.append(info("no_diagnosis", message))
     if document.w_structural is None and document.w.w1 is not None and document.w.w12 is not None:
         message = (
             "The statistics have no `w_structural`, so standard errors come from the reduced-form residuals in `w`. "
@@ -166,6 +182,45 @@ def _assumptions(document: Statistics, covariance: Covariance | None) -> list[No
         )
         notes.append(info("reduced_form_errors", message))
     return notes
+
+
+def _sampling(document: Statistics, covariance: Covariance) -> Sampling:
+    """Format 1 has no counts of levels, so they follow from its list of effects, taken to be connected."""
+    counted = sum(effect.levels - effect.redundant for effect in document.absorbed)
+    levels = counted * (counted > 1) if document.levels is None else document.levels
+    nested = document.nested_levels
+    if nested is None:
+        nested = sum(max(effect.levels - 1, 0) for effect in document.absorbed if effect.nested)
+    if levels + nested >= document.n or nested >= (document.residual_dof or document.n):
+        detail = "The fixed effects have more levels than `n` and `residual_dof` leave room for. Check the counts."
+        raise InvalidInput("too_few_rows", detail, "/statistics/absorbed")
+    return Sampling(
+        covariance.type == "iid",
+        covariance.small_sample,
+        document.residual_dof,
+        document.n_clusters,
+        levels,
+        nested,
+        covariance.adjustment in ("hc2", "hc3"),
+        covariance.terms if covariance.type == "ewc" else None,
+    )
+
+
+def _from_format_1(form: ReducedForm) -> ReducedForm:
+    """Its `sigma_v` counts no nested levels, and without `small_sample` none of its covariances counts any."""
+    now, n = form.sampling, form.n
+    if now.residual_dof is None:
+        return form
+    then = replace(now, levels=0, nested_levels=0)
+    factor = now.factor(n, now.residual_dof) / then.factor(n, now.residual_dof)
+    structural, ols = form.structural, form.ols
+    return replace(
+        form,
+        sigma=form.sigma * then.sigma_divisor(n) / now.sigma_divisor(n),
+        w=form.w * factor,
+        structural=structural and replace(structural, w=structural.w * factor),
+        ols=ols if ols is None or ols.covariance is None else replace(ols, covariance=ols.covariance * factor),
+    )
 
 
 def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tuple[Reduction, Covariance | None]:
@@ -182,7 +237,7 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         raise InvalidInput("too_few_rows", detail, "/statistics/n")
     covariance = _described(document, stated)
     notes = [*document.notes, *_assumptions(document, covariance)]
-    two_way = covariance is not None and len(covariance.by or ()) == 2
+    two_way = covariance is not None and len(covariance.by or ()) > 1
     w = _joint(document.w, k, m, "/statistics/w", two_way)
     white = _to_working_basis(document, w, notes)
     zty = np.full((k, 1), np.nan) if document.zty is None else shaped(document.zty, k, 1, "/statistics/zty")
@@ -198,21 +253,22 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         ols = Estimate(coefficients, symmetric(document.ols.covariance, m, "/statistics/ols/covariance"))
     pieces = {"zty": document.zty, "w.w1": document.w.w1, "w.w12": document.w.w12, "sigma_v": document.sigma_v}
     pieces["ztz"] = 1.0 if document.orthonormal else document.ztz
-    described = covariance or Covariance()
     form = ReducedForm(
         n=n,
         r=np.concatenate((zty, ztx), axis=1).T @ white.T / math.sqrt(n),
         w=white @ w @ white.T,
         sigma=sigma,
         basis=solve(white.T, identity(k)),
-        sampling=Sampling(described.type == "iid", described.small_sample, document.residual_dof, document.n_clusters),
+        sampling=_sampling(document, covariance or Covariance()),
         missing=frozenset(name for name, piece in pieces.items() if piece is None),
         structural=structural,
         ols=ols,
+        units=unit_sums.read(document.units, white, n, m),
     )
+    if document.format_version == 1 and document.absorbed:
+        form = _from_format_1(form)
     _check_scale(form)
     names = _names(document.endogenous, m, "x", "endogenous"), _names(document.instruments, k, "z", "instruments")
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
-    return Reduction(
-        form, document.outcome, *names, document.n_dropped, document.n_singletons, effects, notes
-    ), covariance
+    counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)
+    return Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out), covariance

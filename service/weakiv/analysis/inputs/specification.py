@@ -6,9 +6,10 @@ from dataclasses import replace
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model.dialects.fixest import Parser
+from weakiv.model.exogeneity import check_exogeneity
 from weakiv.model.terms import Atom, CovarianceSpec, Grouping, Roles, Specification, Term
 from weakiv.notes import Note
-from weakiv.reduce.covariance.kinds import KINDS
+from weakiv.reduce.covariance.kinds import FIELDS, KINDS
 from weakiv.schemas.model import Covariance, Model
 from weakiv.tables.table import Table
 
@@ -122,7 +123,7 @@ def _check_roles(roles: Roles, from_formula: bool) -> Roles:
 
 def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
     needed, optional = KINDS[covariance.type].needs, KINDS[covariance.type].may_have
-    for field in ("by", "lags", "kernel", "time", "panel"):
+    for field in FIELDS:
         given = getattr(covariance, field) not in (None, [])
         if field in needed and not given:
             raise InvalidInput(
@@ -141,13 +142,25 @@ def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
         None if name is None else names.column(name, f"/covariance/{field}")
         for field, name in (("time", covariance.time), ("panel", covariance.panel))
     )
-    kernel = covariance.kernel or "bartlett"
-    return CovarianceSpec(covariance.type, covariance.small_sample, clusters, kernel, covariance.lags or 0, time, panel)
+    if len(clusters) > 1 and covariance.adjustment not in (None, "hc1"):
+        detail = "CR2 and CR3 are defined for one-way clusters. Cluster by one column, or remove `adjustment`."
+        raise InvalidInput("conflicting_fields", detail, "/covariance/adjustment")
+    return CovarianceSpec(
+        covariance.type,
+        covariance.small_sample,
+        clusters,
+        covariance.kernel or "bartlett",
+        None if covariance.lags == "auto" else covariance.lags,
+        time,
+        panel,
+        covariance.adjustment or "hc1",
+        covariance.terms,
+    )
 
 
 def resolved(spec: CovarianceSpec) -> Covariance:
     """The covariance as it was applied, for the response."""
-    lagged = "lags" in KINDS[spec.kind].needs
+    lagged = "lags" in KINDS[spec.kind].may_have
     return Covariance.model_validate(
         {
             "type": spec.kind,
@@ -157,6 +170,8 @@ def resolved(spec: CovarianceSpec) -> Covariance:
             "kernel": spec.kernel if lagged else None,
             "time": spec.time,
             "panel": spec.panel,
+            "adjustment": None if spec.adjustment == "hc1" else spec.adjustment,
+            "terms": spec.terms,
         }
     )
 
@@ -179,6 +194,7 @@ def specify(
         model.weight_type == "frequency",
         model.drop_singletons,
     )
+    check_exogeneity(spec.roles, "/model/formula" if model.formula else "/model", notes)
     budget.check("max_columns", len(spec.terms) + len(roles.absorb), "The number of terms", "Use fewer.", "/model")
     if spec.frequency and spec.weights is None:
         raise InvalidInput("missing_field", "Frequency weights need the name of their column.", "/model/weights")

@@ -1,17 +1,21 @@
 """Whatever the caller sent, reduced: the starting point of an analysis, a simulation or a document."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from weakiv.analysis.inputs import documents, reported
 from weakiv.analysis.inputs.specification import resolved, specify
+from weakiv.core.leave_out import LeaveOut, are_many
+from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.notes import Note
 from weakiv.reduce.reduction import Reduction, reduce
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
+from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import Inputs
@@ -26,16 +30,42 @@ class Study:
     covariance: Covariance | None
     rows: Rows | None = None
     is_reported: bool = False
+    diagnosis: Diagnosis | None = None
+
+    def has_many_instruments(self, heterogeneous: bool = False) -> bool:
+        """Whether the design calls for the leave-out methods, and the input serves them."""
+        form, units, covariance = self.reduction.form, self.reduction.form.units, self.covariance or Covariance()
+        if units is None or units.lone or form.m > 1 or not (self.rows or self.reduction.leave_out):
+            return False
+        is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
+        return is_independent and are_many(form.k, form.n, units.effective, form.is_small_sample or heterogeneous)
+
+    @property
+    def leave_out(self) -> LeaveOut:
+        if self.rows is not None:
+            return self.rows.leave_out
+        if self.reduction.leave_out is None:
+            raise Unavailable("needs_rows", "the method needs each row's leverage, so the data themselves")
+        return self.reduction.leave_out
 
     def document(self) -> StatisticsDocument:
-        return StatisticsDocument(statistics=documents.write(self.reduction, self.covariance))
+        reduction = self.reduction
+        if self.has_many_instruments(heterogeneous=True):
+            with np.errstate(all="ignore"), suppress(Unavailable):
+                reduction = replace(reduction, leave_out=self.leave_out)
+        return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
 
 
 def from_source(source: Source, notes: list[Note]) -> Study:
     with np.errstate(all="ignore"):
         reduction, geometry = reduce(source)
     rows = Rows(source, geometry, reduction.form) if isinstance(source, InMemory) else None
-    return Study(replace(reduction, notes=notes + reduction.notes), resolved(source.layout.spec.covariance), rows)
+    return Study(
+        replace(reduction, notes=notes + reduction.notes),
+        resolved(source.covariance),
+        rows,
+        diagnosis=geometry.diagnosis,
+    )
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:

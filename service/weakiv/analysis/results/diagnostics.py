@@ -29,7 +29,10 @@ def first_stage_rows(c: Context[Options]) -> list[FirstStageRow]:
             for name, statistic in FIRST_STAGE.items()
         }
         robust = values["f_robust"]
-        p_value = None if robust is None else float(f_tail(robust, form.k, form.sampling.test_dof()))
+        p_value = None
+        if robust is not None:
+            scale, dof = form.sampling.wald_law(form.k)
+            p_value = float(f_tail(scale * robust, form.k, dof))
         rows.append(FirstStageRow(term=term, p_value=p_value, **values))
     return rows
 

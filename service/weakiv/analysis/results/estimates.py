@@ -43,6 +43,7 @@ def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
             p_value=t_tail((b - null) / error, dof),
             conf_low=b - critical * error,
             conf_high=b + critical * error,
+            dof=dof,
         )
         for term, b, error, null in zip(c.terms, coefficients, errors.tolist(), c.beta0.tolist(), strict=True)
     ]

@@ -24,14 +24,9 @@ def _certify(r: Array, w: Array, value: float, a: Array) -> Array:
     return a
 
 
-def cue(form: ReducedForm) -> Estimate:
-    if form.k == form.m:
-        return tsls(form)
-    form.require("zty", "w.w1", "w.w12")
-    require_identified(form)
+def least_distance(form: ReducedForm, r: Array, w: Array) -> tuple[float, Array, float]:
+    """The minimum, the combination of the variables that attains it, and the scale of that one's first entry."""
     _ = form.first_stage_whiteners
-    w, centre = (form.structural.w, form.structural.centre) if form.structural else (form.w, np.zeros(form.m))
-    r = np.vstack((form.r[0] - centre @ form.r[1:], form.r[1:]))
     traces = block_traces(w) / form.k
     if is_singular(correlation(traces)):
         raise form.singular("the joint covariance W", form.k * (form.m + 1))
@@ -39,8 +34,19 @@ def cue(form: ReducedForm) -> Estimate:
     r, w = white @ r, recombine(w, white)
     require_resolvable(r)
     values, found = sphere.minimise(r, w, np.eye(form.m + 1)[None])
-    a = (_certify(r, w, float(values[0]), found[0]) if form.m == 1 else found[0]) @ white
-    if abs(a[0]) < 1e-12 * white[0, 0]:
+    a = _certify(r, w, float(values[0]), found[0]) if form.m == 1 else found[0]
+    return float(values[0]), a @ white, float(white[0, 0])
+
+
+def cue(form: ReducedForm) -> Estimate:
+    if form.k == form.m:
+        return tsls(form)
+    form.require("zty", "w.w1", "w.w12")
+    require_identified(form)
+    w, centre = (form.structural.w, form.structural.centre) if form.structural else (form.w, np.zeros(form.m))
+    r = np.vstack((form.r[0] - centre @ form.r[1:], form.r[1:]))
+    _, a, unit = least_distance(form, r, w)
+    if abs(a[0]) < 1e-12 * unit:
         raise Unavailable("not_identified", "its objective is least at an infinite coefficient")
     b = centre - a[1:] / a[0]
     return Estimate(b, efficient_covariance(form, efficient_root(form, b)))

@@ -26,16 +26,16 @@ def null_covariance(form: ReducedForm, beta0: Array) -> tuple[Array, Array]:
 def joint_test(form: ReducedForm, beta0: Array, alpha: float) -> Decision:
     """AR for all the coefficients at once."""
     g, covariance = null_covariance(form, beta0)
-    statistic = float(g @ solve(covariance, g)) / form.k
-    return Decision.by_p_value(statistic, float(f_tail(statistic, form.k, form.sampling.test_dof())), alpha)
+    statistic, (scale, dof) = float(g @ solve(covariance, g)) / form.k, form.sampling.wald_law(form.k)
+    return Decision.by_p_value(statistic, float(f_tail(scale * statistic, form.k, dof)), alpha)
 
 
 def anderson_rubin(form: ReducedForm, alpha: float) -> RobustTest:
-    circle, k, dof = form.circle, form.k, form.sampling.test_dof()
+    circle, k, (scale, dof) = form.circle, form.k, form.sampling.wald_law(form.k)
 
     def confidence_set() -> ConfidenceSet:
         """Every end is a root of det(c S1 - gg') = 0. Test between the roots, and close beside each."""
-        level = k * f_quantile(alpha, k, dof)
+        level = k * f_quantile(alpha, k, dof) / scale
         roots = circle.level_angles(level).tolist()
         ends = sorted(root.real for root in roots if abs(root.imag) < 1e-3)
         nodes = [end + side * 0.4 * TOLERANCE for end in ends for side in (-1, 1)]
@@ -46,5 +46,5 @@ def anderson_rubin(form: ReducedForm, alpha: float) -> RobustTest:
     return RobustTest(
         at=lambda beta0: joint_test(form, np.array([beta0]), alpha),
         confidence_set=confidence_set,
-        p_values=lambda b: f_tail(circle.distance(circle.axis.angle(b)) / k, k, dof),
+        p_values=lambda b: f_tail(scale * circle.distance(circle.axis.angle(b)) / k, k, dof),
     )

@@ -76,8 +76,7 @@ def invert_scores(circle: Circle, combine: Callable[[Array], Array]) -> Confiden
     The scores are smooth between the nodes, but the margin need not be. So it is previewed on
     interpolated scores. Each turn that the preview shows becomes a node, and so do both sides of each zero.
     """
-    theta = circle.nodes()
-    scores = circle.scores(theta[:-1])
+    theta, scores = circle.scan
     fine, preview = _interpolated(theta, scores)
     preview = combine(preview)
     ring = np.concatenate((preview[-1:], preview, preview[:1]))
@@ -142,3 +141,20 @@ def around(centres: Array, finest: float) -> Array:
     """Nodes that close in geometrically on each centre, for features as narrow as `finest`."""
     offsets = np.geomspace(finest, 1, 2 + int(4 * math.log(1 / finest)))
     return (centres[:, None] + np.concatenate((-offsets, [0], offsets))).ravel()
+
+
+def where_forms_hold(axis: Axis, gaps: Array, weights: Array) -> ConfidenceSet:
+    """Exactly where the 2 x 2 forms in (cos θ, -sin θ) that are not negative weigh at least 1."""
+    mean, cosine, sine = (gaps[:, 0, 0] + gaps[:, 1, 1]) / 2, (gaps[:, 0, 0] - gaps[:, 1, 1]) / 2, -gaps[:, 0, 1]
+    swing = np.hypot(cosine, sine)
+    crosses = swing > np.abs(mean)
+    peak, half = np.arctan2(sine, cosine)[crosses] / 2, np.arccos(-mean[crosses] / swing[crosses]) / 2
+    starts, stops = wrap(peak - half), wrap(peak + half)
+    at_infinity = weights[~crosses] @ (mean[~crosses] >= 0) + weights[crosses] @ (starts > stops)
+    angles = np.concatenate((starts, stops))
+    order = np.argsort(angles, kind="stable")
+    counts = at_infinity + np.cumsum(np.concatenate((weights[crosses], -weights[crosses]))[order])
+    inside = np.concatenate(([False, at_infinity >= 1], counts >= 1, [False]))
+    ends = np.concatenate(([-HALF_PI], angles[order], [HALF_PI]))[np.flatnonzero(inside[1:] != inside[:-1])].tolist()
+    arcs = zip(ends[::2], ends[1::2], strict=True)
+    return ConfidenceSet(tuple((axis.coefficient(a), axis.coefficient(b)) for a, b in arcs if a < b))

@@ -31,7 +31,8 @@ def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
     r, w = white @ order @ form.r, recombine(form.w, white @ order)
     require_resolvable(r)
     closed_form = form.sampling.iid and "ztz" not in form.missing and not degenerate
-    restrictions, dof = k - m + 1 if form.sampling.iid else k, form.sampling.test_dof()
+    restrictions = k - m + 1 if form.sampling.iid else k
+    scale, dof = form.sampling.wald_law(restrictions)
 
     def evaluate(theta: Array) -> Array:
         span = np.tile(np.eye(m, m + 1), (len(theta), 1, 1))
@@ -43,14 +44,14 @@ def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
 
     def at(beta0: float) -> Decision:
         statistic = statistics(axis.angle(np.array([beta0])))[0]
-        return Decision.by_p_value(statistic, float(f_tail(statistic, restrictions, dof)), alpha)
+        return Decision.by_p_value(statistic, float(f_tail(scale * statistic, restrictions, dof)), alpha)
 
     def confidence_set() -> ConfidenceSet:
-        critical = math.sqrt(f_quantile(alpha, restrictions, dof))
+        critical = math.sqrt(f_quantile(alpha, restrictions, dof) / scale)
         a = sphere.minimise(r, w, np.eye(m + 1)[None])[1][0]
         nodes = np.concatenate((even_angles(64), around(np.array([math.atan2(-a[-2], a[-1])]), 0.02)))
         return invert(
             lambda theta: np.sqrt(statistics(theta)) - critical, axis, with_ends(nodes), 1e-7 / max(10, np.abs(r).max())
         )
 
-    return RobustTest(at, confidence_set, lambda b: f_tail(statistics(axis.angle(b)), restrictions, dof))
+    return RobustTest(at, confidence_set, lambda b: f_tail(scale * statistics(axis.angle(b)), restrictions, dof))

@@ -1,5 +1,6 @@
 """Do the instruments agree? Hansen's (1982) J, which is Sargan's statistic under iid errors."""
 
+from weakiv.core.estimators.cue import least_distance
 from weakiv.core.estimators.gmm import efficient_root, gmm, tsls
 from weakiv.core.reduced_form import ReducedForm
 
@@ -8,4 +9,12 @@ def hansen_j(form: ReducedForm) -> float:
     """The two-step GMM objective."""
     root = efficient_root(form, tsls(form).coefficients)
     moments = root @ (form.r[0] - gmm(form, root).coefficients @ form.r[1:])
-    return float(moments @ moments) * form.structural_factor
+    return float(moments @ moments) * form.chi_squared_factor
+
+
+def cue_j(form: ReducedForm) -> float:
+    """The least AR statistic, not divided by k. Weak instruments only make it conservative."""
+    if form.m > 1:
+        form.require("zty", "w.w1", "w.w12")
+        return least_distance(form, form.r, form.w)[0]
+    return form.circle.least_distance()

@@ -35,7 +35,7 @@ def kleibergen_paap_f(form: ReducedForm) -> float:
 
 
 def underidentification_lm(form: ReducedForm) -> float:
-    """The rk LM statistic, with no small-sample factor; Anderson's statistic under iid errors."""
+    """The rk LM statistic, with no factor but for fixed effects; Anderson's statistic under iid errors."""
     if form.structural is None:
         raise Unavailable("missing_statistics", "the statistics lack `w_structural`")
-    return _rank_statistic(form, form.structural.w[1:, 1:]) * form.structural_factor
+    return _rank_statistic(form, form.structural.w[1:, 1:]) * form.chi_squared_factor

@@ -68,7 +68,7 @@ class NagarBias:
     @cached_property
     def w(self) -> Array:
         """The weighted W, scaled so that tr W2 = 1."""
-        w = self.root @ self.form.w @ self.root.T
+        w = self.form.w if self.root is identity(self.form.k) else self.root @ self.form.w @ self.root.T
         return w / w[1, 1].trace()
 
     @cached_property

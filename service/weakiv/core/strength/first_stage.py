@@ -4,7 +4,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import tsls_root
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import Array, contract, whitener
+from weakiv.numerics.linalg import Array, contract, identity, whitener
 
 
 def non_robust_f(form: ReducedForm, j: int) -> float:
@@ -22,8 +22,8 @@ def robust_f(form: ReducedForm, j: int) -> float:
 
 def generalized_f(form: ReducedForm, root: Array, j: int = 0) -> float:
     """x'ZΩZ'x / (n tr(W2 Ω)) for Ω = root' root (Windmeijer 2025)."""
-    x = root @ form.r[j + 1]
-    return float(x @ x / np.vdot(root @ form.w[j + 1, j + 1], root))
+    x, w2 = root @ form.r[j + 1], form.w[j + 1, j + 1]
+    return float(x @ x / (w2.trace() if root is identity(form.k) else np.vdot(root @ w2, root)))
 
 
 def effective_f(form: ReducedForm, j: int) -> float:

@@ -1,6 +1,7 @@
 """Kernel estimates of a long-run covariance, over periods that may have gaps and belong to panels."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,18 @@ from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scorer
+from weakiv.reduce.covariance.scores import Meat, Products, Scorer
 from weakiv.reduce.sources.source import Source, Timeline
+from weakiv.reduce.units.partition import Partition
 from weakiv.tables.table import Factor, label_order
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/ :.T]?[A-Za-z]?\d+)+( ?(Z|UTC|[-+]\d\d:?\d\d))?")
 _DIGITS = re.compile(r"\d+")
+
+
+_LEAST_RUNS = 8
+# For each kernel: the growth of the pilot lags, its order, and its constant (Newey and West 1994, tables I and II).
+_PLUG_IN = {"bartlett": (2 / 9, 1, 1.1447), "parzen": (4 / 25, 2, 2.6614), "quadratic_spectral": (2 / 25, 2, 1.3221)}
 
 
 def kernel_weights(kernel: str, distance: Array, lags: int) -> Array:
@@ -92,9 +99,50 @@ def _check_lags(timeline: Timeline, lags: int, notes: list[Note]) -> None:
         notes.append(warning("too_many_lags", message))
 
 
+def automatic_lags(scores: Array, timeline: Timeline, kernel: str) -> int:
+    """Newey and West's (1994) choice, on the traces of the autocovariances, which no rotation of the scores changes."""
+    (rate, order, constant), (period, panel) = _PLUG_IN[kernel], timeline
+    length = len(period) / len(np.unique(panel))
+    pilot = min(int(4 * (length / 100) ** rate), len(period) - 1)
+    level, slope = float(np.vdot(scores, scores)), 0.0
+    for j in range(1, pilot + 1):
+        gap = period[j:] - period[:-j]
+        near = (panel[j:] == panel[:-j]) & (gap <= pilot)
+        products = 2 * np.einsum("ij,ij->j", scores[:, j:], scores[:, :-j])[near]
+        level, slope = level + products.sum(), slope + products @ gap[near] ** order
+    if not level > 0:
+        return pilot
+    return int(min(constant * ((slope / level) ** 2 * length) ** (1 / (2 * order + 1)), max(length - 2, 0)))
+
+
 def meat(source: Source, scores: Scorer) -> Meat:
     """Newey and West's within panels; Driscoll and Kraay's, on each period's sum, counts periods as clusters."""
-    covariance, timeline = source.layout.spec.covariance, source.timeline
-    _check_lags(timeline, covariance.lags, source.notes)
-    matrix = long_run_meat(source.period_sums(scores), *timeline, covariance.kernel, covariance.lags, source.budget)
+    covariance, timeline, sums = source.covariance, source.timeline, source.period_sums(scores)
+    lags = covariance.lags
+    if lags is None:
+        lags = automatic_lags(
+            sums[scores.stacks[0]] if isinstance(scores, Products) else sums, timeline, covariance.kernel
+        )
+        source.covariance = replace(covariance, lags=lags)
+    _check_lags(timeline, lags, source.notes)
+    matrix = long_run_meat(sums, *timeline, covariance.kernel, lags, source.budget)
     return Meat(matrix, len(timeline.period) if covariance.kind == "driscoll_kraay" else None)
+
+
+def runs(source: Source) -> list[Partition]:
+    """Runs of periods that are long enough to be nearly independent: 0.4 T^(2/3) of them (Lazarus, Lewis, Stock and
+    Watson 2018), fewer if the stated lags are long, and at least eight in all."""
+    covariance, panel = source.layout.spec.covariance, source.timeline.panel
+    starts = np.flatnonzero(np.diff(panel, prepend=-1))
+    lengths = np.diff(starts, append=len(panel))
+    counts = np.minimum(0.4 * lengths ** (2 / 3), lengths / (2 * (covariance.lags or 0) + 2)).astype(int)
+    counts = (
+        lengths if covariance.lags == 0 else np.minimum(np.maximum(counts, -(-_LEAST_RUNS // len(starts))), lengths)
+    )
+    which = np.repeat(np.arange(len(starts)), lengths)
+    run = (np.cumsum(counts) - counts)[which] + (np.arange(len(panel)) - starts[which]) * counts[which] // lengths[
+        which
+    ]
+    names = tuple(name for name in (covariance.panel, covariance.time) if name is not None)
+    are_independent = covariance.lags == 0 or counts.max() == 1
+    return [Partition("period run", names, run, 0.5 if are_independent else 1.0)]

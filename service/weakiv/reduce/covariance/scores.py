@@ -1,14 +1,17 @@
 """The scores whose covariance is W, and the sums of their outer products that each kind of error needs."""
 
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.design.matrix import Block, Design
+from weakiv.reduce.design.blocks import Block, SparseBlock, lifted
+from weakiv.reduce.design.matrix import Design
 
 
 class Scorer(Protocol):
@@ -20,7 +23,61 @@ class Scorer(Protocol):
 
 
 @dataclass(frozen=True)
-class Scores:
+class Known:
+    """Scores that are already at hand, for rows in memory."""
+
+    values: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def __call__(self, block: Block) -> Array:
+        return self.values[:, block.rows]
+
+
+class Products(ABC):
+    """Stacks of scores: each of some `factors` times each instrument, and then a few plain ones.
+
+    The stacks are only ever read one by one, so the covariances between them may be left zero.
+    """
+
+    instruments: Array
+    """Combinations of the design's columns."""
+    is_stable: bool
+    """Whether the columns are so well conditioned that products of them can be rotated afterwards."""
+
+    @property
+    @abstractmethod
+    def counts(self) -> tuple[int, ...]:
+        """The factors in each stack; the last is the number of plain scores."""
+
+    @abstractmethod
+    def factors(self, block: Block) -> Array:
+        """Those of every stack, and the plain scores."""
+
+    def both(self, block: Block) -> tuple[Array, Array]:
+        return block.transformed(self.instruments), self.factors(block)
+
+    @cached_property
+    def stacks(self) -> list[slice]:
+        sizes = [count * len(self.instruments) for count in self.counts[:-1]] + [self.counts[-1]]
+        return [slice(a, b) for a, b in pairwise(accumulate(sizes, initial=0))]
+
+    @property
+    def size(self) -> int:
+        return self.stacks[-1].stop
+
+    def __call__(self, block: Block) -> Array:
+        (z, factors), count, plain = self.both(block), sum(self.counts[:-1]), self.stacks[-1]
+        scores = np.empty((self.size, z.shape[1]))
+        np.multiply(factors[:count, None], z, out=scores[: plain.start].reshape(count, *z.shape))
+        scores[plain] = factors[count:]
+        return scores
+
+
+@dataclass
+class Scores(Products):
     """Three stacks: (reduced-form residuals ⊗ z), ([X, OLS residual] ⊗ z), and (X times the OLS residual).
 
     Every factor is a combination of the design's columns, and each group of factors is orthonormal.
@@ -30,28 +87,50 @@ class Scores:
     residuals: Array
     variables: Array
     is_stable: bool
-    """Whether the columns are so well conditioned that products of them can be rotated afterwards."""
+    listener: Callable[[Block, Array], None] | None = None
+    """Is shown each block and its instruments, which saves the leverages a pass of their own."""
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return len(self.residuals), len(self.variables), len(self.variables) - 1
 
     @cached_property
-    def stacks(self) -> tuple[slice, slice, slice]:
-        first = len(self.residuals) * len(self.instruments)
-        second = first + len(self.variables) * len(self.instruments)
-        return slice(0, first), slice(first, second), slice(second, second + len(self.variables) - 1)
+    def _transform(self) -> Array:
+        return np.concatenate((self.instruments, self.residuals, self.variables, self.variables[:-1]))
 
-    @cached_property
-    def size(self) -> int:
-        return self.stacks[2].stop
+    def _finished(self, values: Array) -> Array:
+        values[-self.counts[-1] :] *= values[-self.counts[-1] - 1]
+        return values
 
-    def can_stay_sparse(self, design: Design) -> bool:
-        return design.is_sparse and self.is_stable
+    def factors(self, block: Block) -> Array:
+        return self._finished(block.transformed(self._transform[len(self.instruments) :]))
 
-    def __call__(self, block: Block) -> Array:
-        k, m = len(self.instruments), len(self.variables) - 1
-        factors = block.transformed(np.vstack((self.instruments, self.residuals, self.variables)))
-        scores = np.empty((self.size, factors.shape[1]))
-        np.multiply(factors[k:, None], factors[:k], out=scores[:-m].reshape(-1, k, factors.shape[1]))
-        np.multiply(factors[-m - 1 : -1], factors[-1], out=scores[-m:])
-        return scores
+    def both(self, block: Block) -> tuple[Array, Array]:
+        values, k = block.transformed(self._transform), len(self.instruments)
+        if self.listener is not None:
+            self.listener(block, values[:k])
+        return values[:k], self._finished(values[k:])
+
+
+@dataclass
+class KnownProducts(Products):
+    """Factors that are already at hand, such as residuals that were adjusted for leverage."""
+
+    instruments: Array
+    groups: list[Array]
+    """One array for each stack, and the plain scores last."""
+    is_stable: bool
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(map(len, self.groups))
+
+    def factors(self, block: Block) -> Array:
+        return np.concatenate([group[:, block.rows] for group in self.groups])
+
+
+def stays_sparse(design: Design, scores: Scorer) -> bool:
+    return design.is_sparse and isinstance(scores, Products) and scores.is_stable
 
 
 def outer_sum(scores: Array, copies: Array | None = None) -> Array:
@@ -62,42 +141,69 @@ def outer_sum(scores: Array, copies: Array | None = None) -> Array:
 
 
 def _block_meat(scorer: Scorer, block: Block) -> Array:
-    """The meat of one block. The stacks of `Scores` are only ever read one by one, so the rest is left zero."""
     scores, meat = scorer(block), np.zeros((scorer.size, scorer.size))
-    for stack in scorer.stacks if isinstance(scorer, Scores) else (slice(None),):
+    for stack in scorer.stacks if isinstance(scorer, Products) else (slice(None),):
         meat[stack, stack] = outer_sum(scores[stack], block.copies)
     return meat
 
 
-def _sparse_meat(scores: Scores, blocks: Iterable[Block]) -> Array:
-    """The same for a design of dummies: weighted Gram matrices of the sparse columns, rotated once at the end."""
-    groups, k = (scores.residuals, scores.variables), len(scores.instruments)
-    pairs = [(g, a, b) for g, group in enumerate(groups) for a in range(len(group)) for b in range(a + 1)]
-    grams: dict[tuple[int, int, int], Any] = dict.fromkeys(pairs, 0)
-    meat = np.zeros((scores.size, scores.size))
-    for block in blocks:
-        factors = [block.transformed(group) for group in groups]
-        by_column, counts = block.matrix.tocsr(), 1.0 if block.copies is None else block.copies
-        for g, a, b in pairs:
-            weighted = by_column.copy()
-            weighted.data *= (factors[g][a] * factors[g][b] / counts)[weighted.indices]
-            grams[g, a, b] += weighted @ block.matrix.T
-        meat[scores.stacks[2], scores.stacks[2]] += outer_sum(factors[1][:-1] * factors[1][-1], block.copies)
-    for (g, a, b), gram in grams.items():
-        first, second = (slice(start := scores.stacks[g].start + i * k, start + k) for i in (a, b))
-        meat[first, second] = meat[second, first] = scores.instruments @ gram @ scores.instruments.T
+def _pairs(scores: Products) -> list[tuple[int, int]]:
+    """Of factors in the same stack."""
+    edges = pairwise(accumulate(scores.counts[:-1], initial=0))
+    return [(a, b) for start, stop in edges for a in range(start, stop) for b in range(start, a + 1)]
+
+
+def _rotated(design: Design, scores: Products, grams: dict[tuple[int, int], Any], plain: Array) -> Array:
+    """The meat from Gram matrices of the sparse columns, which are turned into the instruments only now."""
+    turn, k = lifted(scores.instruments, design.sparse_tables), len(scores.instruments)
+    turned, meat = np.ascontiguousarray(turn.T), np.zeros((scores.size, scores.size))
+    meat[scores.stacks[-1], scores.stacks[-1]] = plain
+    for (a, b), gram in grams.items():
+        first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
+        meat[first, second] = turn @ (gram @ turned)
+        meat[second, first] = meat[first, second].T
     return meat
 
 
+def _sparse_blocks(design: Design, scores: Products) -> Iterator[tuple[SparseBlock, Array]]:
+    for block in design.blocks(sum(scores.counts)):
+        assert isinstance(block, SparseBlock)
+        yield block, scores.factors(block)
+
+
 def robust_meat_of(design: Design, scores: Scorer) -> Array:
-    if isinstance(scores, Scores) and scores.can_stay_sparse(design):
-        return _sparse_meat(scores, design.blocks())
-    return np.asarray(sum(_block_meat(scores, block) for block in design.blocks()))
+    if not stays_sparse(design, scores):
+        return np.asarray(sum(_block_meat(scores, block) for block in design.blocks(scores.size)))
+    assert isinstance(scores, Products)
+    grams: dict[tuple[int, int], Any] = dict.fromkeys(_pairs(scores), 0)
+    plain = np.zeros((scores.counts[-1],) * 2)
+    for block, factors in _sparse_blocks(design, scores):
+        for a, b in grams:
+            grams[a, b] += block.lifted_gram(factors[a] * factors[b] / (1.0 if block.copies is None else block.copies))
+        plain += outer_sum(factors[sum(scores.counts[:-1]) :], block.copies)
+    return _rotated(design, scores, grams, plain)
+
+
+def sparse_sums(design: Design, scores: Products, groups: Array) -> tuple[list[Any], Array]:
+    """Each group's sums: of the lifted columns times each factor, as sparse arrays, and of the plain scores."""
+    count, factors_count = int(groups.max()) + 1, sum(scores.counts[:-1])
+    sums: list[Any] = [0] * factors_count
+    plain = np.zeros((scores.counts[-1], count))
+    for block, factors in _sparse_blocks(design, scores):
+        for a in range(factors_count):
+            sums[a] += block.lifted_sums(factors[a], groups[block.rows], count)
+        plain += [np.bincount(groups[block.rows], score, count) for score in factors[factors_count:]] or 0
+    return sums, plain
+
+
+def sparse_group_meat(design: Design, scores: Products, groups: Array) -> Array:
+    sums, plain = sparse_sums(design, scores, groups)
+    return _rotated(design, scores, {(a, b): sums[a] @ sums[b].T for a, b in _pairs(scores)}, outer_sum(plain))
 
 
 def add_by_group(design: Design, scores: Scorer, targets: list[tuple[Array, Array]]) -> None:
     """In one pass, add each row's scores to its group's column. A target is those sums, and the rows' groups."""
-    for block in design.blocks():
+    for block in design.blocks(scores.size):
         values = scores(block)
         for sums, groups in targets:
             for total, score in zip(sums, values, strict=True):

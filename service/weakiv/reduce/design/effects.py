@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.effects_hat import EffectsHat, MinorEffects
 from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.matrix import Design
+from weakiv.tables.table import is_nested
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
 _DIRECT_LEVELS = 1000
@@ -59,6 +61,12 @@ class _NormalEquations:
         tables.insert(self.largest, (main - self.links @ others) / self.mass)
         return tables
 
+    def hat(self, effects: list[Array]) -> EffectsHat:
+        rest = [codes for i, codes in enumerate(effects) if i != self.largest]
+        codes = tuple(each + start if start else each for each, start in zip(rest, [0, *self.edges], strict=False))
+        minor = MinorEffects(sparse.csr_array(self.links / self.mass), self.root)
+        return EffectsHat(effects[self.largest], self.mass[:, 0], minor, codes)
+
 
 def _iterate(design: Design, effects: list[Array]) -> list[Array]:
     import within
@@ -84,19 +92,25 @@ def absorb(design: Design, effects: list[Array], budget: Budget) -> None:
         work=n * len(effects) * (60 * width + 200 * len(effects) if direct else 1500 * width),
         memory=24 * width * sum(map(_levels, effects)) + 48 * n * len(effects),
     )
-    if len(effects) == 1:
-        tables = [design.level_sums(effects[0]) / np.bincount(effects[0], design.weights)[:, None]]
-    elif direct:
-        tables = _NormalEquations(effects, design.weights).solve([design.level_sums(codes) for codes in effects])
+    if len(effects) > 1 and direct:
+        equations = _NormalEquations(effects, design.weights)
+        tables, design.effects_hat = equations.solve([design.level_sums(c) for c in effects]), equations.hat(effects)
     else:
-        tables = _iterate(design, effects)
+        main = max(effects, key=_levels)
+        mass = np.bincount(main, design.weights)
+        tables = [design.level_sums(main) / mass[:, None]] if direct else _iterate(design, effects)
+        design.effects_hat = EffectsHat(main, mass, is_complete=len(effects) == 1)
     design.absorbed = list(zip(effects, tables, strict=True))
 
 
-def _is_nested(effect: Array, clusters: Array) -> bool:
-    home = np.empty(_levels(effect), dtype=clusters.dtype)
-    home[effect] = clusters
-    return bool((home[effect] == clusters).all())
+def complete_hat(design: Design, budget: Budget) -> None:
+    """For the methods that need exact leverages, however many levels there are."""
+    if design.effects_hat is not None and not design.effects_hat.is_complete:
+        effects = [codes for codes, _ in design.absorbed]
+        minor = sum(map(_levels, effects)) - max(map(_levels, effects))
+        work = 10 * minor**3 + 20 * len(design.sample) * minor
+        budget.spend("the leverages of the absorbed effects", "Absorb effects with fewer levels.", work, 40 * minor**2)
+        design.effects_hat = _NormalEquations(effects, design.weights).hat(effects)
 
 
 def _components(first: Array, second: Array) -> int:
@@ -104,21 +118,34 @@ def _components(first: Array, second: Array) -> int:
     return int(connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)[0])
 
 
-def count_levels(names: list[str], effects: list[Array], clusters: list[Array]) -> tuple[list[Effect], bool]:
-    """The effects, and whether the count is exact.
+def _redundant(effects: list[Array]) -> tuple[list[int], bool]:
+    """Each effect's levels that those before it imply, and whether the count is exact.
 
-    As in reghdfe, an effect nested in a cluster variable counts no levels, and one constant remains.
     Two effects have one redundant level for each connected component. For a third, the rank is
     exact where the levels are few enough, and otherwise bounded pair by pair, which is conservative.
     """
-    nested = [any(_is_nested(codes, cluster) for cluster in clusters) for codes in effects]
-    counted = [i for i in range(len(effects)) if not nested[i]]
-    redundant = {i: _levels(codes) if nested[i] else 0 for i, codes in enumerate(effects)}
-    for i, j in combinations(counted, 2):
+    redundant = [0] * len(effects)
+    for i, j in combinations(range(len(effects)), 2):
         redundant[j] = max(redundant[j], _components(effects[i], effects[j]))
-    exact = len(counted) < 3 or _is_direct([effects[i] for i in counted])
-    for stop in range(3, len(counted) + 1) if exact else ():
-        so_far, last = counted[:stop], counted[stop - 1]
-        before = sum(_levels(effects[i]) - redundant[i] for i in so_far[:-1])
-        redundant[last] = _levels(effects[last]) + before - _NormalEquations([effects[i] for i in so_far], None).rank
-    return [Effect(name, _levels(effects[i]), redundant[i], nested[i]) for i, name in enumerate(names)], exact
+    exact = len(effects) < 3 or _is_direct(effects)
+    for last in range(2, len(effects)) if exact else ():
+        so_far = effects[: last + 1]
+        redundant[last] = sum(map(_levels, so_far)) - sum(redundant[:last]) - _NormalEquations(so_far, None).rank
+    return redundant, exact
+
+
+def count_levels(names: list[str], design: Design, clusters: list[Array]) -> tuple[list[Effect], int, bool]:
+    """The effects, the rank of all their dummies, and whether the counts are exact.
+
+    As in reghdfe, an effect nested in a cluster variable counts no levels, and one constant remains.
+    """
+    effects, hat = [codes for codes, _ in design.absorbed], design.effects_hat
+    nested = [any(is_nested(codes, cluster) for cluster in clusters) for codes in effects]
+    counted = [i for i in range(len(effects)) if not nested[i]]
+    lost, exact = _redundant([effects[i] for i in counted])
+    redundant = dict(enumerate(map(_levels, effects))) | dict(zip(counted, lost, strict=True))
+    if any(nested) and hat is not None and hat.is_complete:
+        rank = len(hat.mass) + hat.width
+    else:
+        rank = sum(map(_levels, effects)) - sum(_redundant(effects)[0] if any(nested) else lost)
+    return [Effect(name, _levels(effects[i]), redundant[i], nested[i]) for i, name in enumerate(names)], rank, exact

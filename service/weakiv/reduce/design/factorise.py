@@ -16,6 +16,8 @@ from weakiv.numerics.linalg import Array
 COLLINEAR = 1e-7
 """A column is dropped when the earlier ones leave less than this share of its norm, as in R's lm."""
 _DOUBTFUL = 1e-4
+_RESOLVED = 1e-11
+"""A Gram matrix alone can tell that less than this share of a squared norm is left."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,10 @@ class Factorisation:
 
 
 def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
-    """Cholesky's factor with the doubtful columns skipped: their diagonal is one, and nothing loads on them."""
+    """Cholesky's factor with the doubtful columns skipped: their diagonal is one, and nothing loads on them.
+
+    A column that is plainly redundant is struck from `live`.
+    """
     least = np.maximum(_DOUBTFUL * gram.diagonal(), floor)
     if live.all():
         try:
@@ -46,6 +51,7 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
         if live[j] and rest[0] > least[j]:
             lower[j:, j] = rest / np.sqrt(rest[0])
         else:
+            live[j] &= not (floor[j] >= max(rest[0], _RESOLVED * gram[j, j]))
             lower[j, j], doubtful[j] = 1.0, live[j]
     return lower, doubtful
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
-from weakiv.model.terms import Atom, Specification, Term
+from weakiv.model.terms import Atom, Grouping, Specification, Term
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.sample import Losses, Sample, require_rows
-from weakiv.tables.table import cross, label_order
+from weakiv.tables.table import cross, is_nested, label_order
 
 _MANY_TERMS = 32
 """With fewer, zeros are not worth counting."""
@@ -28,15 +28,19 @@ class Survey:
     """For each term, its weighted sum and how many of its values are not zero."""
     cells: dict[Term, frozenset[Cell]]
     losses: Losses
+    homes: dict[tuple[Term, Grouping], dict[Cell, Cell] | None]
+    """For each categorical control and kind of cluster, the one cluster of each cell; None if any has several."""
 
     def __add__(self, other: "Survey") -> "Survey":
         cells = {term: found | other.cells[term] for term, found in self.cells.items()}
+        homes = {key: _joined(found, other.homes[key]) for key, found in self.homes.items()}
         return Survey(
             self.rows + other.rows,
             self.weight + other.weight,
             self.sums + other.sums,
             cells,
             self.losses + other.losses,
+            homes,
         )
 
 
@@ -46,6 +50,21 @@ def term_cells(sample: Sample, term: Term, budget: Budget | None = None) -> tupl
     if budget is not None:
         _check_levels(term, len(cells), budget)
     return codes, [tuple(f.labels[code] for f, code in zip(factors, cell, strict=True)) for cell in cells.tolist()]
+
+
+def _joined(first: dict[Cell, Cell] | None, second: dict[Cell, Cell] | None) -> dict[Cell, Cell] | None:
+    if first is None or second is None or any(first.get(cell, home) != home for cell, home in second.items()):
+        return None
+    return first | second
+
+
+def _homes(sample: Sample, term: Term, grouping: Grouping) -> dict[Cell, Cell] | None:
+    codes, cells = term_cells(sample, term)
+    if cells and not is_nested(codes, sample.groups(grouping)):
+        return None
+    rows = np.empty(len(cells), dtype=np.intp)
+    rows[codes] = np.arange(len(codes))
+    return dict(zip(cells, sample.labels(grouping, rows), strict=True))
 
 
 def _check_levels(term: Term, levels: int, budget: Budget) -> None:
@@ -66,7 +85,10 @@ def survey(sample: Sample, budget: Budget) -> Survey:
         if not term.categories and (values := sample.product(term)) is not None:
             total = values.sum(dtype=float) if weights is None else values @ weights
             sums[i] = total, np.count_nonzero(values) if len(terms) > _MANY_TERMS else len(values)
-    return Survey(len(sample), len(sample) if weights is None else float(weights.sum()), sums, cells, sample.losses)
+    dummies = [term for term in sample.spec.roles.controls if not term.numerics]
+    homes = {(term, by): _homes(sample, term, by) for term in dummies for by in sample.spec.covariance.clusters}
+    weight = len(sample) if weights is None else float(weights.sum())
+    return Survey(len(sample), weight, sums, cells, sample.losses, homes)
 
 
 @dataclass(frozen=True)
@@ -89,6 +111,8 @@ class Span:
     cells: dict[Cell, int] | None
     mostly_zero: bool = False
     """As a dummy that the caller made is. Its mean is small beside its spread, so it needs no shift."""
+    is_nested: bool = False
+    """Whether it is the dummies of an effect that is nested in the clusters."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +144,7 @@ def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]
     return [cell for cell in ordered if all(cell[i] != base for i, base in bases.items())]
 
 
-def _cell_name(term: Term, cell: Cell) -> str:
+def cell_name(term: Term, cell: Cell) -> str:
     levels = dict(zip(term.categories, cell, strict=True))
     return ":".join(f"{atom.column}={levels[atom]}" if atom.categorical else str(atom) for atom in term.atoms)
 
@@ -140,8 +164,11 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
         if term.categories:
             _check_levels(term, len(seen.cells[term]), budget)
             cells = _kept_cells(term, seen.cells[term], spanned)
-            spans.append(Span(term, len(names), 0.0, {cell: len(names) + j for j, cell in enumerate(cells)}))
-            names += [_cell_name(term, cell) for cell in cells]
+            nested = any(seen.homes.get((term, by)) for by in spec.covariance.clusters)
+            spans.append(
+                Span(term, len(names), 0.0, {cell: len(names) + j for j, cell in enumerate(cells)}, False, nested)
+            )
+            names += [cell_name(term, cell) for cell in cells]
         else:
             total, filled = seen.sums[i].tolist()
             mostly_zero = 4 * filled < seen.rows

@@ -1,36 +1,20 @@
 """The design matrix, built a block of rows at a time and never whole."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.blocks import Block, DenseBlock, Index, SparseBlock
+from weakiv.reduce.design.effects_hat import EffectsHat
 from weakiv.reduce.design.layout import Layout, Span, term_cells
 from weakiv.reduce.design.sample import Sample
+from weakiv.tables.table import is_nested
 
 # Narrow blocks stay in the processor's cache; wide ones need this many rows to keep BLAS busy.
-_BLOCK_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 60_000, 1024, 2_000_000
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some rows of the design, scaled by the root of their weights."""
-
-    matrix: Any
-    """One row for each column of the layout: an array, or a sparse array when most are dummies."""
-    rows: slice
-    copies: Array | None
-    """Frequency weights."""
-
-    def transformed(self, transform: Array) -> Array:
-        return transform @ self.matrix
-
-    def gram(self, transform: Array | None) -> Array:
-        matrix = self.matrix if transform is None else self.transformed(transform)
-        gram = matrix @ matrix.T
-        return gram if isinstance(gram, np.ndarray) else gram.toarray()
+_BLOCK_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 60_000, 1024, 16_000_000
 
 
 class _Entry(NamedTuple):
@@ -68,6 +52,7 @@ class Design:
         self.weights = None if sample.weights is None else sample.weights / layout.weight_unit
         self.absorbed: list[tuple[Array, Array]] = []
         """For each effect, the rows' levels and a table of what each level takes from each column."""
+        self.effects_hat: EffectsHat | None = None
         scarce = {span.start: np.asarray(sample.product(span.term)) for span in layout.spans if span.mostly_zero}
         packed = _packed(scarce, len(sample)) if scarce else None
         self._entries = [_Entry(0, None)] * layout.constant + (packed or [])
@@ -82,7 +67,7 @@ class Design:
 
     @property
     def is_sparse(self) -> bool:
-        return not self.absorbed and len(self.layout) > 8 * len(self._entries) and len(self.sample) > 2000
+        return len(self.layout) > 8 * len(self._entries) and len(self.sample) > 2000
 
     @property
     def entries_per_row(self) -> int:
@@ -125,7 +110,7 @@ class Design:
                 np.add.at(sums.ravel(), (codes * width + entry.column)[used], 1.0 if values is None else values[used])
         return sums
 
-    def _dense(self, rows: slice, size: int) -> Array:
+    def _dense(self, rows: Index, size: int) -> Array:
         plain = len(self._entries) == len(self.layout) and all(isinstance(e.column, int) for e in self._entries)
         matrix = (np.empty if plain else np.zeros)((len(self.layout), size))
         for entry in self._entries:
@@ -142,28 +127,86 @@ class Design:
             matrix *= np.sqrt(self.weights[rows])
         return matrix
 
-    def _sparse(self, rows: slice, size: int) -> Any:
-        from scipy import sparse
+    @cached_property
+    def _full(self) -> list[_Entry]:
+        return [entry for entry in self._entries if isinstance(entry.column, int)]
 
-        columns, values = np.empty((size, len(self._entries)), dtype=np.int32), np.empty((size, len(self._entries)))
-        for i, entry in enumerate(self._entries):
-            columns[:, i] = entry.column if isinstance(entry.column, int) else entry.column[rows]
-            values[:, i] = 1.0 if entry.values is None else entry.values[rows] - entry.shift
+    @cached_property
+    def sparse_tables(self) -> list[Array]:
+        """What the effects take from the columns that a sparse block does not hold net of them."""
+        is_entry = np.ones(len(self.layout))
+        is_entry[[int(entry.column) for entry in self._full]] = 0
+        return [table * is_entry for _, table in self.absorbed]
+
+    def _sparse(self, rows: Index, size: int, copies: Array | None) -> SparseBlock:
+        full_at, full = [int(entry.column) for entry in self._full], np.ones((len(self._full), size))
+        for entry, out in zip(self._full, full, strict=True):
+            if entry.values is not None:
+                np.subtract(entry.values[rows], entry.shift, out=out)
+        for codes, table in self.absorbed:
+            full -= table[:, full_at].take(codes[rows], axis=0).T
+        entries = [(e.column[rows], e.values) for e in self._entries if not isinstance(e.column, int)]
+        entries += [(codes[rows], None) for codes, _ in self.absorbed]
+        columns, values = np.empty((len(entries), size), dtype=np.intp), np.empty((len(entries), size))
+        for i, (at, given) in enumerate(entries):
+            columns[i], values[i] = np.maximum(at, 0), at >= 0 if given is None else (at >= 0) * given[rows]
         if self.weights is not None:
-            values *= np.sqrt(self.weights[rows])[:, None]
-        used = columns >= 0
-        starts = np.concatenate(([0], np.cumsum(used.sum(axis=1))))
-        return sparse.csc_array((values[used], columns[used], starts), shape=(len(self.layout), size))
+            root = np.sqrt(self.weights[rows])
+            full, values = full * root, values * root
+        return SparseBlock(rows, copies, len(self.layout), full_at, full, columns, values, self.sparse_tables)
+
+    @property
+    def copies(self) -> Array | None:
+        return self.weights if self.layout.spec.frequency else None
+
+    def weights_of(self, rows: Index) -> Array:
+        return np.ones(1) if self.weights is None else self.weights[rows]
+
+    def splits_main_effect(self, units: Array, rows: Array) -> bool:
+        """Whether, in these whole units, any level of the largest effect also has rows in another unit."""
+        assert self.effects_hat is not None
+        main = self.effects_hat.main[rows]
+        held = np.bincount(main, None if self.weights is None else self.weights[rows])[main]
+        return not is_nested(main, units[rows]) or bool((held < (1 - 1e-9) * self.effects_hat.mass[main]).any())
+
+    def block(self, rows: Index) -> Block:
+        size = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
+        copies = None if self.copies is None else self.copies[rows]
+        return self._sparse(rows, size, copies) if self.is_sparse else DenseBlock(rows, copies, self._dense(rows, size))
+
+    @cached_property
+    def _whole(self) -> Block:
+        """A sparse design that fits in one block keeps it, with the indices that each pass would work out again."""
+        return self.block(slice(0, len(self.sample)))
+
+    def blocks(self, outputs: int = 0) -> Iterator[Block]:
+        """`outputs` is how many combinations of the columns will be formed from each."""
+        if self.is_sparse:
+            entries = len(self._entries) - len(self._full) + len(self.absorbed)
+            cells = len(self._full) + entries * (entries + 7) // 2
+            step = max(_LEAST_ROWS, _SPARSE_CELLS // max(outputs, cells))
+            if step >= len(self.sample):
+                yield self._whole
+                return
+        else:
+            step = max(_LEAST_ROWS, _BLOCK_CELLS // len(self.layout))
+        for start in range(0, len(self.sample), step):
+            yield self.block(slice(start, min(start + step, len(self.sample))))
 
     def gram(self, transform: Array | None) -> Array:
-        return np.asarray(sum(block.gram(transform) for block in self.blocks()))
+        blocks = self.blocks(0 if transform is None else len(transform))
+        return np.asarray(sum(block.gram(transform) for block in blocks))
 
-    def blocks(self) -> Iterator[Block]:
-        sparse = self.is_sparse
-        step = max(_LEAST_ROWS, (_SPARSE_CELLS if sparse else _BLOCK_CELLS) // len(self.layout))
-        for start in range(0, len(self.sample), step):
-            rows = slice(start, min(start + step, len(self.sample)))
-            matrix = (self._sparse if sparse else self._dense)(rows, rows.stop - start)
-            yield Block(
-                matrix, rows, self.weights[rows] if self.weights is not None and self.layout.spec.frequency else None
-            )
+    def transformed(self, transform: Array) -> Array:
+        """A few combinations of the columns, whole."""
+        return np.hstack([block.transformed(transform) for block in self.blocks(len(transform))])
+
+    def against(self, transform: Array, values: Array) -> Array:
+        return np.asarray(sum(block.against(transform, values[:, block.rows]) for block in self.blocks()))
+
+    def net_of_effects(self, values: Array) -> Array:
+        """Vectors that are scaled as the rows are. The effects' hat matrix must be complete."""
+        if self.effects_hat is None:
+            return values
+        root = np.sqrt(self.weights_of(slice(None)))
+        return values - root * np.array([self.effects_hat.fit(root * each) for each in values])

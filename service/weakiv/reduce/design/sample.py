@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from weakiv.core.leave_out import MANY
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.terms import Atom, Grouping, Specification, Term
 from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.tables.table import Factor, Table, cross
+from weakiv.tables.table import Factor, Table, cross, label
 
 # Fourth moments of anything within these sizes fit in a double.
 LARGEST, SMALLEST = 1e60, 1e-60
@@ -25,10 +26,12 @@ class Losses:
     singletons: int = 0
     missing: Counter[str] = field(default_factory=Counter)
     undefined: Counter[str] = field(default_factory=Counter)
+    lone_levels: tuple[tuple[str, int, int], ...] = ()
+    """For each categorical instrument: its name, its levels that one unit holds, and their rows."""
 
     @property
     def total(self) -> int:
-        return self.incomplete + self.zero_weight + self.singletons
+        return self.incomplete + self.zero_weight + self.singletons + sum(rows for _, _, rows in self.lone_levels)
 
     def __add__(self, other: "Losses") -> "Losses":
         return Losses(
@@ -55,6 +58,12 @@ class Losses:
         if self.singletons:
             message = f"Dropped {count(self.singletons, 'singleton row')}, each alone in a level of an absorbed effect."
             notes.append(info("singletons_dropped", message))
+        for name, levels, rows in self.lone_levels:
+            message = (
+                f"Dropped {count(levels, 'level')} of the instrument {quote(name)} ({count(rows, 'row')}), each seen "
+                "in one case or one cluster only, which leaves nothing to predict it from."
+            )
+            notes.append(info("lone_levels_dropped", message))
         return notes
 
 
@@ -66,6 +75,8 @@ class Sample:
     rows: Array | None
     """The positions kept, or None if all were."""
     losses: Losses
+    first_row: int | None = 0
+    """Of this chunk in its table; None where rows have no numbers."""
 
     def __len__(self) -> int:
         return len(next(iter(self.numbers.values())))
@@ -84,11 +95,30 @@ class Sample:
     def groups(self, grouping: Grouping) -> Array:
         return cross([self.factors[name] for name in grouping])[0]
 
+    def labels(self, grouping: Grouping, rows: Array) -> list[tuple[str, ...]]:
+        """The groups of these rows, by name."""
+        factors = [self.factors[name] for name in grouping]
+        return list(zip(*(map(label, each.levels[each.codes[rows]].tolist()) for each in factors), strict=True))
+
+    def labelled_groups(self, grouping: Grouping) -> tuple[Array, list[tuple[str, ...]]]:
+        """Each row's group, and the groups' labels, which mean the same in every chunk."""
+        factors = [self.factors[name] for name in grouping]
+        codes, cells = cross(factors)
+        labels = ([each.labels[code] for code in cells[:, i].tolist()] for i, each in enumerate(factors))
+        return codes, list(zip(*labels, strict=True))
+
+    def row_name(self, row: int) -> str:
+        if self.first_row is None:
+            return "one row"
+        return f"row {self.first_row + 1 + (row if self.rows is None else int(self.rows[row]))}"
+
     def take(self, keep: Array, losses: Losses) -> "Sample":
         rows = np.flatnonzero(keep)
         numbers = {atom: values[rows] for atom, values in self.numbers.items()}
         factors = {name: factor.take(rows) for name, factor in self.factors.items()}
-        return Sample(self.spec, numbers, factors, rows if self.rows is None else self.rows[rows], losses)
+        return Sample(
+            self.spec, numbers, factors, rows if self.rows is None else self.rows[rows], losses, self.first_row
+        )
 
 
 def _check_size(table: Table, atom: Atom, values: Array) -> None:
@@ -138,7 +168,7 @@ def complete_rows(table: Table, spec: Specification) -> Sample:
         missing[atom.column], undefined[str(atom)] = int(gaps.sum()), int((lost & ~gaps).sum())
     unusable |= absent
     losses = Losses(int(np.count_nonzero(unusable)), missing=+missing, undefined=+undefined)
-    sample = Sample(spec, numbers, factors, None, losses)
+    sample = Sample(spec, numbers, factors, None, losses, table.first_row)
     if sample.weights is not None:
         _check_weights(table, spec, sample.weights)
         unusable |= sample.weights == 0
@@ -163,12 +193,44 @@ def without_singletons(sample: Sample) -> Sample:
     while True:
         alone = [rows[levels[size[levels] == 1]] for size, rows, levels in zip(sizes, remaining, touched, strict=True)]
         if not len(leaving := np.unique(np.concatenate(alone))):
-            return sample.take(keep, replace(sample.losses, singletons=int((~keep).sum())))
+            return sample.take(keep, replace(sample.losses, singletons=sample.losses.singletons + int((~keep).sum())))
         keep[leaving] = False
         touched = [codes[leaving] for codes in effects]
         for size, rows, levels in zip(sizes, remaining, touched, strict=True):
             np.subtract.at(size, levels, 1)
             np.subtract.at(rows, levels, leaving)
+
+
+def _in_lone_levels(sample: Sample, codes: Array) -> Array:
+    """Whether each level lies in one row, or in one cluster."""
+    lone = np.bincount(codes, sample.weights if sample.spec.frequency else None) == 1
+    for clusters in map(sample.groups, sample.spec.covariance.clusters):
+        home = np.empty(len(lone), dtype=clusters.dtype)
+        home[codes] = clusters
+        lone |= np.bincount(codes, home[codes] != clusters) == 0
+    return lone
+
+
+def without_lone_levels(sample: Sample) -> Sample:
+    """Drop singletons, and the judges who saw one case or one cluster, until none is left.
+
+    Only an instrument with many levels besides loses them. Otherwise the diagnosis refuses a verdict.
+    """
+    sample, dropped = without_singletons(sample), dict[str, tuple[int, int]]()
+    terms, settled = [term for term in sample.spec.roles.instruments if not term.numerics], 0
+    while len(sample) and settled < len(terms):
+        term = terms[settled]
+        codes = sample.groups(tuple(atom.column for atom in term.atoms))
+        lone = _in_lone_levels(sample, codes)
+        levels, rows = int(lone.sum()), int(lone[codes].sum())
+        if not levels or len(lone) - levels <= MANY or 2 * rows > len(sample):
+            settled += 1
+            continue
+        before = dropped.get(str(term), (0, 0))
+        dropped[str(term)] = before[0] + levels, before[1] + rows
+        losses = replace(sample.losses, lone_levels=tuple((name, *counts) for name, counts in dropped.items()))
+        sample, settled = without_singletons(sample.take(~lone[codes], losses)), 0
+    return sample
 
 
 def require_rows(rows: int, losses: Losses) -> None:

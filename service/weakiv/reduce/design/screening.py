@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from weakiv.core.leave_out import MANY
+from weakiv.core.reduced_form import MATERIAL
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
@@ -13,6 +15,10 @@ from weakiv.reduce.design.sample import LARGEST, SMALLEST
 
 if TYPE_CHECKING:
     from weakiv.reduce.sources.source import Source
+
+
+_COLLINEAR_DUMMY = 1e-10
+"""Dummies repeat each other exactly or not at all, so a coarser share of the squared norm serves."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,10 @@ class Columns:
     residuals: Array
     """Those of the variables that add a direction beyond the instruments."""
     residual_dof: float
+    levels: int
+    """Those of fixed effects, absorbed or entered as dummies, unless they are nested in the clusters."""
+    nested_levels: int
+    """Those that are, and that `residual_dof` does not count."""
 
     @property
     def beyond_controls(self) -> Array:
@@ -40,12 +50,14 @@ def rounding_floor(source: "Source", gram: Array) -> Array:
         if not (size == 0 or SMALLEST < size < 10 * LARGEST):
             detail = f"The spread of {quote(name)} is outside {SMALLEST:g} to {LARGEST:g}. Rescale the column."
             raise InvalidInput("value_out_of_range", detail, "/data")
-    shifts = np.zeros(len(layout))
+    shifts, shares = np.zeros(len(layout)), np.full(len(layout), COLLINEAR**2)
     for span in layout.spans:
         if span.cells is None:
             shifts[span.start] = span.shift
+        elif not span.term.numerics:
+            shares[list(span.cells.values())] = _COLLINEAR_DUMMY
     # The second part is the rounding in a column that is constant, such as 0.1 + 0.2 beside 0.3.
-    return COLLINEAR**2 * squares + layout.n * (1e-15 * shifts) ** 2
+    return shares * squares + layout.n * (1e-15 * shifts) ** 2
 
 
 def _require_dof(n: float, k: int, p: int, m: int) -> None:
@@ -94,6 +106,21 @@ def _require_variables(source: "Source", factors: Factorisation) -> None:
         raise InvalidInput("perfect_fit", detail, "/model/outcome")
 
 
+def _fixed_effect_levels(source: "Source", factors: Factorisation, absorbed: int, notes: list[Note]) -> tuple[int, int]:
+    """The levels that use degrees of freedom, and the dummies that do not. Dummies count as their effect would."""
+    layout, counts = source.layout, [0, 0]
+    for span in layout.spans[: len(layout.spec.roles.controls)]:
+        if span.cells is not None and not span.term.numerics:
+            counts[span.is_nested] += int(factors.kept[list(span.cells.values())].sum())
+        elif span.mostly_zero:
+            counts[0] += int(factors.kept[span.start])
+    levels, nested = counts[0] + absorbed + layout.constant, counts[1] * (counts[1] >= MATERIAL * layout.n)
+    if nested:
+        message = f"{nested:,} dummies are nested in the clusters, so they use no degrees of freedom, as if absorbed."
+        notes.append(info("effect_nested", message))
+    return levels * (levels > 1), nested
+
+
 def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Columns:
     layout, kept = source.layout, np.flatnonzero(factors.kept)
     controls, instruments, residuals = np.split(
@@ -101,11 +128,13 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
     )
     k, m = len(instruments), len(layout) - 1 - layout.first_endogenous
     absorbed = max(sum(effect.levels - effect.redundant for effect in source.effects), bool(source.effects))
-    p = len(controls) + absorbed
+    levels, nested = _fixed_effect_levels(source, factors, absorbed, notes)
+    p = len(controls) + absorbed - nested
+    nested += max(source.effects_rank - absorbed, 0)
     if not m:
         detail = "The endogenous term has one level only, so it is constant. Choose another."
         raise InvalidInput("constant_endogenous", detail, "/model/endogenous")
-    _require_dof(layout.n, max(k, 1), p, m)
+    _require_dof(layout.n, max(k, 1), p + nested, m)
     lost = np.flatnonzero(~factors.kept[: layout.first_endogenous])
     lost_controls = [layout.names[j] for j in lost if j < layout.first_instrument]
     lost_instruments = [layout.names[j] for j in lost if j >= layout.first_instrument]
@@ -130,7 +159,9 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
         )
         raise InvalidInput("underidentified", detail, "/model/instruments")
     if lost_instruments:
-        notes.append(warning("collinear_instruments", f"{dropped} That leaves {k}."))
+        # One judge in each court is always redundant, and that is no cause for alarm.
+        expected = k >= MANY and all(not term.numerics for term in layout.spec.roles.instruments)
+        notes.append((info if expected else warning)("collinear_instruments", f"{dropped} That leaves {k}."))
     _require_variables(source, factors)
     variables = np.array([len(layout) - 1, *range(layout.first_endogenous, len(layout) - 1)])
-    return Columns(controls, instruments, variables, residuals, layout.n - k - p)
+    return Columns(controls, instruments, variables, residuals, layout.n - k - p, levels, nested)

@@ -1,5 +1,6 @@
 """Rows held in memory: every covariance, and any number of absorbed effects."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,16 +13,18 @@ from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance import hac
 from weakiv.reduce.covariance.scores import (
     Meat,
+    Products,
     Scorer,
-    Scores,
     add_by_group,
-    outer_sum,
-    robust_meat_of,
+    sparse_group_meat,
+    stays_sparse,
 )
 from weakiv.reduce.design.layout import lay_out, survey
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.sample import complete_rows, without_singletons
-from weakiv.reduce.sources.source import Source, Timeline
+from weakiv.reduce.design.sample import complete_rows, without_lone_levels
+from weakiv.reduce.sources.source import Source, Summary, T, Timeline
+from weakiv.reduce.units.partition import Census, HeldCensus, Partition
+from weakiv.reduce.units.stacks import Frame
 from weakiv.tables.table import Table
 
 _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
@@ -32,7 +35,7 @@ class InMemory(Source):
         table.load(spec.columns)
         arrays = len(spec.numerics) + len(spec.factors) + sum(len(term.atoms) > 1 for term in spec.terms)
         budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
-        self.sample = without_singletons(complete_rows(table, spec))
+        self.sample = without_lone_levels(complete_rows(table, spec))
         super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
         self.design = Design(self.sample, self.layout)
         self.notes += table.notes
@@ -47,7 +50,8 @@ class InMemory(Source):
         self.squares_before_absorbing = self.design.squares()
         absorb(self.design, effects, self.budget)
         clusters = [self.sample.groups(grouping) for grouping in spec.covariance.clusters]
-        self.effects, exact = count_levels(["^".join(grouping) for grouping in spec.roles.absorb], effects, clusters)
+        names = ["^".join(grouping) for grouping in spec.roles.absorb]
+        self.effects, self.effects_rank, exact = count_levels(names, self.design, clusters)
         if not exact:
             message = "Redundant levels were counted pair by pair, so the degrees of freedom may be slightly too few."
             self.notes.append(info("conservative_dof", message))
@@ -58,6 +62,22 @@ class InMemory(Source):
         work = len(self.sample) * (20 * inputs + (inputs + 10) * width / 2 + products / 4) + len(self.layout) ** 3
         self.budget.spend("a pass over the rows", _SMALLER, work, 64 * max(len(self.layout), width) ** 2)
 
+    def spend_on_leverage(self, passes: int) -> None:
+        """Exact leverages for every row, or blocks for every cluster."""
+        if self.design.absorbed:
+            from weakiv.reduce.design.effects import complete_hat
+
+            complete_hat(self.design, self.budget)
+        n, hat = len(self.sample), self.design.effects_hat
+        width = len(self.layout) + (0 if hat is None else hat.width)
+        if not self.covariance.clusters:
+            self.spend_on_pass(passes * (self.design.entries_per_row if self.design.is_sparse else width), 0)
+            return
+        sizes = np.bincount(self.sample.groups(self.covariance.clusters[0])).astype(float)
+        side = np.minimum(sizes, width)
+        work = passes * float(40 * n * width + (sizes * side * width + 10 * side**3).sum())
+        self.budget.spend("the leverage of each cluster", _SMALLER, work, 40 * sizes.max() * width)
+
     def gram(self, transform: Array | None) -> Array:
         if transform is None:
             self.spend_on_pass(0, 0 if self.design.is_sparse else len(self.layout) ** 2)
@@ -65,16 +85,40 @@ class InMemory(Source):
             self.spend_on_pass(len(transform), len(transform) ** 2)
         return self.design.gram(transform)
 
+    def total(self, function: Callable[[Design], T]) -> T:
+        return function(self.design)
+
+    def over_groups(self, scores: Scorer, groupings: list[Grouping], summarise: Summary[T]) -> list[T]:
+        groups = [self.sample.groups(grouping) for grouping in groupings]
+        return [summarise(np.ndarray.tolist, sums) for sums in self._sums(scores, groups)]
+
+    def _spend_on_sparse_pass(self, scores: Products) -> None:
+        self.spend_on_pass(sum(scores.counts) ** 2, 0)
+        self.budget.spend("the covariance", _SMALLER, memory=16 * scores.size**2)
+
     def row_meat(self, scores: Scorer) -> Array:
-        if isinstance(scores, Scores) and scores.can_stay_sparse(self.design):
-            self.spend_on_pass(4 * len(scores.variables) ** 2, 0)
+        if isinstance(scores, Products) and stays_sparse(self.design, scores):
+            self._spend_on_sparse_pass(scores)
         else:
             self.spend_on_pass(scores.size, scores.size**2)
-        return robust_meat_of(self.design, scores)
+        return super().row_meat(scores)
 
     def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
-        groups = [self.sample.groups(grouping) for grouping in groupings]
-        return [Meat(outer_sum(sums), sums.shape[1]) for sums in self._sums(scores, groups)]
+        if not (isinstance(scores, Products) and stays_sparse(self.design, scores)):
+            return super().group_meats(scores, groupings)
+        meats = []
+        for groups in map(self.sample.groups, groupings):
+            self._spend_on_sparse_pass(scores)
+            meats.append(Meat(sparse_group_meat(self.design, scores, groups), int(groups.max()) + 1))
+        return meats
+
+    def census(self, frame: Frame) -> Census:
+        return HeldCensus(self, frame, self.design, by_row=self.covariance.kind in ("iid", "robust"))
+
+    def units_of(self, design: Design, partition: Partition) -> Array:
+        if partition.of_group is None:
+            return super().units_of(design, partition)
+        return partition.of_group[self._slots[0]]
 
     @property
     def timeline(self) -> Timeline:

@@ -1,14 +1,23 @@
 """What the reduction asks of the rows: sums over them. Memory, a chunked file and Spark each provide these."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scorer
+from weakiv.reduce.covariance.scores import Meat, Scorer, outer_sum, robust_meat_of
 from weakiv.reduce.design.layout import Effect, Layout
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.units.partition import Census, Partition, StreamedCensus
+from weakiv.reduce.units.stacks import Frame
+
+T = TypeVar("T")
+Summary = Callable[[Callable[[Array], list[Any]], Array], T]
+"""Takes a function from positions to groups' labels, and the sums, with one column for each group."""
 
 
 class Timeline(NamedTuple):
@@ -21,21 +30,40 @@ class Timeline(NamedTuple):
 class Source(ABC):
     def __init__(self, layout: Layout, budget: Budget) -> None:
         self.layout, self.budget = layout, budget
+        self.covariance = layout.spec.covariance
+        """With the lags or terms filled in, once the data have chosen them."""
         self.notes: list[Note] = []
         self.effects: list[Effect] = []
+        self.effects_rank = 0
+        self.splitting: set[Grouping] = set()
+        """The kinds of cluster that the largest effect is not nested in."""
         self.squares_before_absorbing: Array | None = None
 
     @abstractmethod
+    def total(self, function: Callable[[Design], T]) -> T:
+        """The sum, by `+`, of a function of each chunk that has rows."""
+
+    @abstractmethod
+    def over_groups(self, scores: Scorer, groupings: list[Grouping], summarise: Summary[T]) -> list[T]:
+        """For each grouping, the sum by `+` of a function of some whole groups' sums of scores."""
+
     def gram(self, transform: Array | None) -> Array:
         """The Gram matrix of the design's columns, or of these combinations of them."""
+        return self.total(partial(Design.gram, transform=transform))
 
-    @abstractmethod
     def row_meat(self, scores: Scorer) -> Array:
         """The sum of the outer products of each row's scores."""
+        return self.total(partial(robust_meat_of, scores=scores))
 
-    @abstractmethod
     def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
         """For each grouping, the same of each group's sums."""
+        return self.over_groups(scores, groupings, _meat_of_groups)
+
+    def census(self, frame: Frame) -> Census:
+        return StreamedCensus(self, frame)
+
+    def units_of(self, design: Design, partition: Partition) -> Array:
+        return design.sample.groups(partition.grouping)
 
     @property
     def timeline(self) -> Timeline:
@@ -44,3 +72,7 @@ class Source(ABC):
     def period_sums(self, scores: Scorer) -> Array:
         """One column for each slot of the timeline."""
         raise NotImplementedError
+
+
+def _meat_of_groups(names: object, sums: Array) -> Meat:
+    return Meat(outer_sum(sums), sums.shape[1])

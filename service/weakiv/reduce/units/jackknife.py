@@ -1,28 +1,42 @@
-"""The methods that need each row's leverage: JIVE, UJIVE and the moments of the jackknife AR test."""
+"""The methods that leave out each row or cluster: JIVE, and the sums behind UJIVE and the jackknife tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
-from weakiv.core.inference.jackknife_ar import JackknifeMoments, jackknife_moments
+from weakiv.core.leave_out import LeaveOut
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
-from weakiv.errors import quote
-from weakiv.notes import Note, warning
-from weakiv.numerics.linalg import Array
+from weakiv.core.units import EXACT_FIT
+from weakiv.numerics.circle import Axis
+from weakiv.numerics.linalg import Array, to_blocks
 from weakiv.reduce.covariance.kinds import KINDS
-from weakiv.reduce.design.matrix import Block
+from weakiv.reduce.covariance.scores import Known, KnownProducts, outer_sum
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
+from weakiv.reduce.units.hat import Projection, batches, diagonals, residual_power
+from weakiv.reduce.units.partition import HeldCensus
+from weakiv.reduce.units.stacks import Frame
 
 
-@dataclass(frozen=True)
-class _KnownScores:
-    values: Array
-    size: int = 1
+class _Blocks(NamedTuple):
+    """With D = blockdiag(P_gg (I - H_gg)⁻¹): D times the residuals, D' times the variables, and the pairs' sums."""
 
-    def __call__(self, block: Block) -> Array:
-        return self.values[None, block.rows]
+    own_fit: Array
+    own_pull: Array
+    pairs: Array | None
+
+
+def _pairs(meat: Array, within: Array, k: int) -> Array:
+    """All pairs of units, from the sum of their outer products, less each unit with itself."""
+    blocks = to_blocks(meat, k).reshape(4, -1)
+    return (blocks @ blocks.T).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
+
+
+def _fitted_exactly(unit: str) -> Unavailable:
+    return Unavailable("leverage_one", f"a {unit} is fitted exactly by the instruments; drop levels seen in one {unit}")
 
 
 @dataclass(frozen=True)
@@ -33,89 +47,118 @@ class Rows:
     geometry: Geometry
     form: ReducedForm
 
-    def _map(self, transform: Array, squared: bool = False) -> Array:
-        self.source.spend_on_pass(len(transform), 0)
-        parts = (block.transformed(transform) for block in self.source.design.blocks())
-        return np.hstack([(part**2).sum(axis=0) if squared else part for part in parts])
-
     @property
-    def _copies(self) -> Array | float:
-        weights = self.source.design.weights
-        return weights if weights is not None and self.source.layout.spec.frequency else 1.0
+    def frame(self) -> Frame:
+        return self.geometry.diagnosis.census.frame
 
-    def _leverage(self, which: Array) -> Array:
-        """That of one copy of the row."""
-        return self._map(self.geometry.orthonormal(which), squared=True) / self._copies
+    def vectors(self, transform: Array) -> Array:
+        self.source.spend_on_pass(len(transform), 0)
+        return self.source.design.transformed(transform)
 
-    def _first_stage(self) -> Array:
-        """y, x and x's fit on the instruments, all net of the controls."""
-        self.form.require_one_regressor()
-        require_identified(self.form)
-        fit = self.form.r[1] @ self.geometry.orthonormal(self.geometry.columns.instruments)
-        return self._map(np.vstack((self.geometry.net_variables, fit)))
+    def covariance(self, scores: Array) -> Array:
+        """Of their totals, under the request's covariance and with the structural equation's plain factor."""
+        kind, form = self.source.covariance.kind, self.form
+        meat = KINDS["robust" if kind == "iid" else kind].meat(self.source, Known(scores))
+        sampling = replace(form.sampling, is_adjusted=False)
+        return meat.matrix * sampling.factor(form.n, (sampling.residual_dof or 0) + form.k - form.m)
 
-    def _estimate(self, instrument: Array, b: float, denominator: float, residual: Array) -> Estimate:
-        """The sandwich of an exactly identified model that takes the constructed instrument as given."""
-        form = self.form
-        if form.sampling.iid:
-            meat = (instrument @ instrument) * (residual @ residual) / form.n
-        else:
-            meat = (
-                KINDS[self.source.layout.spec.covariance.kind]
-                .meat(self.source, _KnownScores(instrument * residual))
-                .matrix[0, 0]
-            )
-        return Estimate(np.array([b]), np.array([[meat * form.structural_factor / denominator**2]]))
+    def _variance(self, instrument: Array, residual: Array) -> float:
+        if self.form.sampling.iid:
+            return float((instrument @ instrument) * (residual @ residual) / self.form.n * self.form.structural_factor)
+        return float(self.covariance((instrument * residual)[None])[0, 0])
+
+    @cached_property
+    def _information(self) -> Array:
+        census = self.geometry.diagnosis.census
+        assert isinstance(census, HeldCensus)
+        return census.row_information
 
     def jive(self) -> Estimate:
         """Σ_{i≠j} P_ij x_i y_j / Σ_{i≠j} P_ij x_i x_j."""
-        y, x, fit = self._first_stage()
-        instrument = fit - self._leverage(self.geometry.columns.instruments) * x
+        require_identified(self.form)
+        y, x, fit = self.vectors(np.vstack((self.geometry.net_variables, self.form.r[1] @ self.frame.instruments)))
+        instrument = fit - self._information * x
         b = instrument @ y / (instrument @ x)
-        return self._estimate(instrument, b, instrument @ x, y - b * x)
+        return Estimate(np.array([b]), np.array([[self._variance(instrument, y - b * x) / (instrument @ x) ** 2]]))
 
-    def ujive(self, notes: list[Note]) -> Estimate:
-        """Kolesár (2013): the instrument is x's leave-one-out fit on [Z, controls] less that on the controls."""
-        design, columns = self.source.design, self.geometry.columns
-        if len(design.absorbed) > 1:
-            raise Unavailable("too_many_effects", "it takes one absorbed effect; pass the others as C() controls")
-        y, x, fit = self._first_stage()
-        weights = np.ones(len(x)) if design.weights is None else design.weights
-        short = self._leverage(columns.controls)
-        for codes, _ in design.absorbed:
-            short += weights / self._copies / np.bincount(codes, weights)[codes]
-        long = short + self._leverage(columns.instruments)
-        informative = short < 1 - 1e-8
-        if long[informative].max() > 1 - 1e-8:
-            raise Unavailable("leverage_one", "a row is fitted exactly by the instruments; drop groups of one row")
-        instrument = np.zeros(len(x))
-        instrument[informative] = x[informative] / (1 - short[informative]) - (x - fit)[informative] / (
-            1 - long[informative]
+    @cached_property
+    def _control_leverage(self) -> Array:
+        return diagonals(self.source.design, self.frame.controls)
+
+    def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
+        source, information = self.source, self._information
+        leverage = self._control_leverage + information
+        if (leverage * (self._control_leverage < EXACT_FIT)).max() > EXACT_FIT:
+            raise _fitted_exactly("row")
+        gain, pairs = information * residual_power(leverage, 1), None
+        if source.covariance.kind in ("iid", "robust"):
+            adjusted, copies = variables[:2] * residual_power(leverage, 0.5), source.design.copies
+            scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
+            within = outer_sum((adjusted[:, None] * adjusted * information).reshape(4, -1), copies)
+            pairs = _pairs(source.row_meat(scores), within, self.form.k)
+        return _Blocks(gain * residuals, gain * variables, pairs)
+
+    def _by_cluster(self, clusters: Array, variables: Array, residuals: Array) -> _Blocks:
+        if self.form.units is not None and self.form.units.lone is not None:
+            raise _fitted_exactly("cluster")
+        k, first_stage = self.form.k, np.concatenate((self.frame.controls, self.frame.instruments))
+        own_fit, own_pull = np.empty_like(residuals), np.empty_like(variables)
+        meat, within = np.zeros((2 * k, 2 * k)), np.zeros((4, 4))
+        for batch in batches(self.source.design, clusters, first_stage):
+            z, values = batch.coordinates[..., -k:], batch.gather(variables)
+            hat = Projection(batch.tilted(batch.coordinates))
+            both = np.concatenate((batch.gather(residuals), z @ (z.mT @ values)), axis=2)
+            left_out = batch.tilted(hat.residual_power(batch.tilted(both), 1))
+            batch.scatter(z @ (z.mT @ left_out[..., :2]), own_fit)
+            batch.scatter(left_out[..., 2:], own_pull)
+            sums = hat.residual_power(batch.tilted(values), 0.5).mT @ z
+            meat += outer_sum(sums.reshape(len(sums), -1).T)
+            within += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
+        return _Blocks(
+            own_fit, own_pull, _pairs(meat, within, k) if len(self.source.covariance.clusters) == 1 else None
         )
-        # The instrument is not orthogonal to the controls, so it meets y and x as they came.
-        raw = dict(design.columns(shifted=False, first=design.layout.first_endogenous))
-        top, bottom = (float(instrument * np.sqrt(weights) @ raw[j]) for j in columns.variables)
-        estimate = self._estimate(instrument, top / bottom, bottom, y - top / bottom * x)
-        net = instrument @ y / (instrument @ x)
-        if estimate.std_errors is not None and abs(net - top / bottom) > estimate.std_errors[0] / 2:
-            outcome = quote(design.layout.names[-1])
-            message = (
-                f"UJIVE uses the variables as they came, and here depends on their levels: net of the controls it "
-                f"would be {net:.4g}. Subtract the mean from {outcome} and the regressor, or prefer JIVE or LIML."
-            )
-            notes.append(warning("ujive_location", message))
-        return estimate
 
-    def jackknife_moments(self) -> JackknifeMoments:
-        form, budget = self.form, self.source.budget
-        form.require_one_regressor()
-        if self.source.layout.spec.covariance.kind not in ("iid", "robust"):
-            raise Unavailable("needs_independent_rows", "it needs independent rows, so the iid or robust covariance")
-        if form.n > budget.limits.max_jackknife_rows:
-            limit = f"{budget.limits.max_jackknife_rows:,} rows (WEAKIV_MAX_JACKKNIFE_ROWS)"
-            raise Unavailable("too_many_rows", f"its cost grows with the square of the rows, and the limit is {limit}")
-        budget.spend("the jackknife AR test", "Leave it out.", form.n**2 * (20 + form.k / 4), 32 * form.n * form.k)
-        geometry = self.geometry
-        values = self._map(np.vstack((geometry.net_variables, geometry.orthonormal(geometry.columns.instruments))))
-        values = np.repeat((values / np.sqrt(self._copies)).T, np.asarray(self._copies).astype(int), axis=0)
-        return jackknife_moments(np.ascontiguousarray(values[:, 2:]), values[:, :2])
+    def _transposed(self, fits: Array, own_pull: Array) -> Array:
+        """G'v = Pv - M D'v."""
+        design, first_stage = self.source.design, np.concatenate((self.frame.controls, self.frame.instruments))
+        explained = self.vectors(design.against(first_stage, own_pull).T @ first_stage)
+        return fits - design.net_of_effects(own_pull) + explained
+
+    def _classic(self, axis: Axis, variables: Array, instrument: Array, noise: Array) -> Array:
+        design, gain = self.source.design, residual_power(self._control_leverage, 1)
+        instrument, root = instrument * gain, np.sqrt(design.weights_of(slice(None)))
+        raw = dict(design.columns(shifted=False, first=design.layout.first_endogenous))
+        top, bottom = (float(instrument * root @ raw[j]) for j in self.geometry.columns.variables)
+        residual = axis.scale * variables[0] - (top / bottom - axis.centre) * variables[1]
+        scaled = (residual * gain)[None]
+        fit = self.vectors(design.against(self.frame.instruments, scaled).T @ self.frame.instruments)
+        own_pull = scaled * self._information * residual_power(self._control_leverage + self._information, 1)
+        scores = instrument * residual + noise * self._transposed(fit, own_pull)
+        variances = np.array((self._variance(instrument, residual), self.covariance(scores)[0, 0]))
+        return np.array((top / bottom, *variances / bottom**2))
+
+    @cached_property
+    def leave_out(self) -> LeaveOut:
+        require_identified(self.form)
+        self.source.spend_on_leverage(2)
+        form, partition = self.form, self.geometry.diagnosis.partition
+        axis = Axis.of(form.r @ form.r.T + form.sigma_divisor * form.sigma)
+        net, fit = axis.standardiser @ self.geometry.net_variables, axis.standardiser @ form.r @ self.frame.instruments
+        variables, fits = np.split(self.vectors(np.vstack((net, fit))), 2)
+        residuals, is_clustered = variables - fits, partition.kind == "cluster"
+        if is_clustered:
+            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals)
+        else:
+            blocks = self._by_row(variables, residuals)
+        instruments = fits - blocks.own_fit
+        plain = variables * instruments[1]
+        both = self.covariance(np.vstack((plain, plain + residuals[1] * self._transposed(fits, blocks.own_pull))))
+        unit = float(variables[1] @ variables[1])  # keeps fourth moments in range
+        return LeaveOut(
+            axis,
+            variables @ instruments.T / unit,
+            None if blocks.pairs is None else blocks.pairs / unit / unit,
+            both[:2, :2] / unit / unit,
+            both[2:, 2:] / unit / unit,
+            None if is_clustered else self._classic(axis, variables, instruments[1], residuals[1]),
+        )

@@ -1,0 +1,151 @@
+"""The Anderson-Rubin test by sign flips, with the null imposed (Davidson and MacKinnon 2010; Wang and Zhang 2024).
+
+With s_g(b) the sum over unit g of the orthonormal instruments times y - Xb, the statistic ‖Σ s_g‖² is compared
+with ‖Σ v_g s̃_g‖² over signs v. No covariance is inverted, so it serves fewer units than instruments too. Each
+pattern's comparison is a quadratic form in (1, -b), which gives the exact set on the whole line.
+
+A few heavy units among many light ones fool the flips: the residuals add to zero, so the light units always side
+with the heavy ones, and five treated rows reject 6.5% of the time. So where patterns are drawn, a value is rejected
+only if ‖Σ s_g‖² is also large beside its jackknife variance. That seldom binds otherwise.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.inference.inversion import where_forms_hold
+from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.numerics.circle import Axis, directions
+from weakiv.numerics.distributions import f_quantile, f_tail
+from weakiv.numerics.linalg import SINGULAR, Array, block_traces, from_blocks, in_batches, recombine, whitener
+
+DEFAULT_DRAWS = 1999
+_ALL_PATTERNS_UP_TO = 13
+_COARSE_UP_TO = 7
+_TIE = 1e-9
+
+
+@lru_cache(maxsize=8)
+def _all_signs(units: int) -> Array:
+    """A pattern and its negative give the same statistic, so the last sign stays +."""
+    return 1.0 - 2 * (np.arange(2 ** (units - 1))[:, None] >> np.arange(units) & 1)
+
+
+def _drawn(units: int, normals: int, draws: int, seed: int) -> Array:
+    rng = np.random.default_rng(seed)
+    signs = 1.0 - 2 * rng.integers(0, 2, (draws, units), dtype=np.int8)
+    return np.hstack((signs, rng.standard_normal((draws, normals)))) if normals else signs
+
+
+def _gaussian_terms(rest: Array, r: Array) -> Array:
+    """Vectors whose outer products add to the positive part of `rest`, and that turn with the instruments."""
+    values, vectors = np.linalg.eigh(from_blocks(rest))
+    kept = values > SINGULAR
+    terms = (vectors[:, kept] * np.sqrt(values[kept])).T[::-1]
+    return (terms * np.where(terms @ r.ravel() < 0, -1, 1)[:, None]).reshape(-1, *r.shape)
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """In the variables `white` @ [y - X centre, X]."""
+
+    centre: Array
+    white: Array
+    observed: Array
+    gaps: Array
+    """For each pattern, the quadratic form that is not negative where it reaches the observed statistic."""
+    is_exhaustive: bool
+    k: int
+    noise: Array | None
+    """The jackknife variance of each moment, on average, as a quadratic form."""
+    noise_dof: float
+    """2kG*, which is lenient: this check only mends the flips."""
+
+    def p_value(self, reached: Array) -> Array:
+        extra = 0 if self.is_exhaustive else 1
+        return (reached + extra) / (len(self.gaps) + extra)
+
+    def p_values(self, a: Array) -> Array:
+        forms = self.gaps.reshape(len(self.gaps), -1)
+
+        def reached(part: Array) -> Array:
+            return (forms @ (part[:, :, None] * part[:, None]).reshape(len(part), -1).T >= 0).sum(axis=0)
+
+        p_values = self.p_value(in_batches(reached, a, len(forms)))
+        if self.noise is None:
+            return p_values
+        ratio = np.vecdot(a @ self.observed, a) / np.maximum(np.vecdot(a @ self.noise, a), 1e-300)
+        return np.maximum(p_values, f_tail(ratio / self.k, self.k, self.noise_dof))
+
+    def votes(self, alpha: float) -> tuple[Array, Array]:
+        """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
+        needed = int(np.searchsorted(self.p_value(np.arange(len(self.gaps) + 1)), alpha, side="right"))
+        if not needed:
+            return np.eye(len(self.white))[None], np.ones(1)
+        weights = np.full(len(self.gaps), (1 + 1e-9) / needed)
+        if self.noise is None:
+            return self.gaps, weights
+        return np.vstack(
+            (self.gaps, [self.k * f_quantile(alpha, self.k, self.noise_dof) * self.noise - self.observed])
+        ), np.append(weights, 2)
+
+    def direction(self, b: Array) -> Array:
+        a = np.concatenate(([1.0], self.centre - b))
+        a = np.linalg.solve(self.white.T, a / np.abs(a).max())
+        return a / np.linalg.norm(a)
+
+    def decision(self, p_value: float, statistic: float | None, alpha: float) -> Decision:
+        error = None if self.is_exhaustive else math.sqrt(max(p_value * (1 - p_value), 0) / len(self.gaps))
+        return Decision(statistic, p_value, p_value <= alpha, simulation_error=error)
+
+
+def patterns(form: ReducedForm, draws: int | None, seed: int) -> Patterns:
+    if form.units is None or form.units.flips is None or form.units.centre is None:
+        raise Unavailable("missing_statistics", "the statistics lack `units.sums`")
+    form.require("zty")
+    flips, centre, jackknife = form.units.flips, form.units.centre, form.units.jackknife
+    r, sums = np.vstack((form.r[0] - centre @ form.r[1:], form.r[1:])), flips.sums
+    spread = np.einsum("gik,gjk->ij", sums, sums) + (0 if flips.rest is None else block_traces(flips.rest))
+    try:  # x first, so that the outcome is made orthogonal to it
+        white = whitener(spread[::-1, ::-1] / form.k)[::-1, ::-1]
+    except np.linalg.LinAlgError:
+        raise Unavailable("singular_covariance", "too few units carry the instruments' variation") from None
+    r, sums = white @ r, white @ sums
+    # In an order that the rows' order, the units and the instruments' basis do not change.
+    sums = sums[np.argsort(-(sums**2).sum(axis=(1, 2)), kind="stable")]
+    terms = sums if flips.rest is None else np.vstack((sums, _gaussian_terms(recombine(flips.rest, white), r)))
+    count = draws or DEFAULT_DRAWS
+    is_exhaustive = flips.rest is None and (len(sums) <= _ALL_PATTERNS_UP_TO or 2 ** (len(sums) - 1) <= count)
+    weights = _all_signs(len(sums)) if is_exhaustive else _drawn(len(sums), len(terms) - len(sums), count, seed)
+    if is_exhaustive and len(sums) <= _COARSE_UP_TO:
+        # So few patterns leave part of the level unspent. Half the adjustment on the observed sum spends it.
+        r = (r + sums.sum(axis=0)) / 2
+    flipped = (weights @ terms.reshape(len(terms), -1)).reshape(len(weights), *r.shape)
+    observed = r @ r.T
+    gaps = np.einsum("pik,pjk->pij", flipped, flipped) - (1 - _TIE) * observed
+    if is_exhaustive:
+        gaps[0] = np.eye(len(r))  # the pattern that flips nothing is the sample itself
+    noise = None if is_exhaustive or jackknife is None else white @ jackknife.traces @ white.T / form.k
+    return Patterns(centre, white, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * form.units.effective)
+
+
+def joint_test(found: Patterns, beta0: Array, alpha: float) -> Decision:
+    """The statistic is the observed one over the mean of the flipped ones, so that about one is usual."""
+    a = found.direction(beta0)
+    observed = float(a @ found.observed @ a)
+    usual = observed + float(a @ found.gaps[found.is_exhaustive :].mean(axis=0) @ a)
+    return found.decision(float(found.p_values(a[None])[0]), observed / usual if usual > 0 else None, alpha)
+
+
+def wild_ar(found: Patterns, alpha: float) -> RobustTest:
+    (own, across), (_, scale) = found.white
+    axis = Axis(float(found.centre[0] - across / own), float(scale / own))
+
+    return RobustTest(
+        lambda beta0: joint_test(found, np.array([beta0]), alpha),
+        lambda: where_forms_hold(axis, *found.votes(alpha)),
+        lambda b: found.p_values(directions(axis.angle(b))),
+    )

@@ -1,0 +1,53 @@
+"""The leave-out sums behind the methods for many instruments, with one regressor.
+
+H, H0 and P = H - H0 are the hat matrices of the first stage, the controls and the instruments, and M = I - H. One
+matrix serves every method (Kolesár 2013; for clusters, Frandsen, Leslie and McIntyre 2025):
+
+    G = P - blockdiag(P_gg (I - H_gg)⁻¹) M.
+
+Its block for each unit is zero, so a unit's own error never enters its instrument Gx.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from weakiv.numerics.circle import Axis
+from weakiv.numerics.linalg import Array
+
+MANY = 15
+"""Instruments, from which the leave-out methods' approximations hold."""
+_ENOUGH_UNITS = 30
+
+
+@dataclass(frozen=True)
+class LeaveOut:
+    """Index 0 is (y - centre x) / scale and 1 is x, net of the controls and in one common unit."""
+
+    axis: Axis
+    signal: Array
+    """v_a' G v_b."""
+    pairs: Array | None
+    """Σ (s_g^a · s_h^b)(s_g^c · s_h^d) over g ≠ h, where s_g = Z_g'(I - H_gg)^-½ v_g. For independent units only."""
+    plain: Array
+    """The covariance of the scores v_a ∘ Gx."""
+    spread: Array
+    """That of v_a ∘ Gx + Mx ∘ G'v_a, which allows effects to differ."""
+    classic: Array | None = None
+    """For rows, UJIVE as Kolesár's working paper has it: the estimate, and its variance of each of those kinds."""
+
+    @cached_property
+    def estimate(self) -> float:
+        return self.axis.centre + self.axis.scale * float(self.signal[0, 1] / self.signal[1, 1])
+
+    def variance(self, heterogeneous: bool) -> float:
+        a = np.array((1.0, -self.signal[0, 1] / self.signal[1, 1]))
+        return float(
+            a @ (self.spread if heterogeneous else self.plain) @ a * (self.axis.scale / self.signal[1, 1]) ** 2
+        )
+
+
+def are_many(k: int, n: float, effective: float, is_noisy: bool) -> bool:
+    """AR, K and CLR need k³ to be small beside n (Andrews and Stock 2007), and a W that is not noisy."""
+    return k >= MANY and effective >= _ENOUGH_UNITS and (k**3 > n or is_noisy)

@@ -1,0 +1,87 @@
+"""The hat matrix of the absorbed effects, never formed: the largest effect's, plus that of the others net of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from weakiv.numerics.linalg import Array, in_batches
+from weakiv.reduce.design.blocks import Index
+
+FEW_LEVELS = 128
+"""An effect with no more levels than this is treated as its dummies would be."""
+_TABLE_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class MinorEffects:
+    """Every effect but the largest, with their levels numbered in one run."""
+
+    means: Any
+    """Each minor level's share of each level of the main effect: a sparse array."""
+    root: Array
+    """Takes a row's dummies, less those means, to orthonormal coordinates."""
+
+    @cached_property
+    def tables(self) -> tuple[Array, Array, Array] | None:
+        """With S = root root': S, means S, and the diagonal of means S means'."""
+        if self.means.shape[0] * self.means.shape[1] > _TABLE_CELLS:
+            return None
+        inverse, means = self.root @ self.root.T, self.means.toarray()
+        pulled = means @ inverse
+        return inverse, pulled, np.vecdot(pulled, means)
+
+
+@dataclass(frozen=True)
+class EffectsHat:
+    """Results are for a row of weight one."""
+
+    main: Array
+    mass: Array
+    """Each row's level of the largest effect, and each level's weight."""
+    minor: MinorEffects | None = None
+    minor_codes: tuple[Array, ...] = ()
+    is_complete: bool = True
+    """False if the other effects have so many levels that they were left out."""
+    is_local: bool = False
+    """Whether the levels are numbered within one chunk only."""
+
+    @property
+    def has_few_levels(self) -> bool:
+        return len(self.mass) <= FEW_LEVELS and not self.is_local
+
+    @property
+    def width(self) -> int:
+        return 0 if self.minor is None else self.minor.root.shape[1]
+
+    def coordinates(self, rows: Index) -> Array:
+        """In the span of the minor effects: one row for each row."""
+        if self.minor is None:
+            return np.empty((len(self.main[rows]), 0))
+        levels, at = np.unique(self.main[rows], return_inverse=True)
+        own = sum(self.minor.root[codes[rows]] for codes in self.minor_codes)
+        return own - (self.minor.means[levels] @ self.minor.root)[at]
+
+    def fit(self, weighted: Array) -> Array:
+        """The effects' fit of a column, from its values times the weights."""
+        sums = np.bincount(self.main, weighted)
+        if self.minor is None:
+            return (sums / self.mass)[self.main]
+        means, root = self.minor.means, self.minor.root
+        others = sum(np.bincount(codes, weighted, len(root)) for codes in self.minor_codes) - means.T @ sums
+        others = root @ (root.T @ others)
+        return (sums / self.mass - means @ others)[self.main] + sum(others[codes] for codes in self.minor_codes)
+
+    def diagonal(self, rows: Index) -> Array:
+        main = self.main[rows]
+        total = 1 / self.mass[main]
+        if self.minor is None:
+            return total
+        if self.minor.tables is None:
+            positions = np.arange(len(self.main))[rows]
+            return total + in_batches(lambda at: (self.coordinates(at) ** 2).sum(axis=1), positions, self.width)
+        inverse, pulled, squares = self.minor.tables
+        levels = [codes[rows] for codes in self.minor_codes]
+        pairs = sum(inverse[first, second] for first in levels for second in levels)
+        return total + squares[main] + pairs - 2 * sum(pulled[main, each] for each in levels)

@@ -1,0 +1,140 @@
+"""The hat matrix, read off the orthonormal columns and never formed: its diagonal, and its block for each unit.
+
+A unit's block is E + QQ'. E is that of the largest absorbed effect, which is a mean within cells, and Q holds the
+unit's rows of the orthonormal columns. With T = (I - E)^-½, I - E - QQ' is T⁻¹ (I - TQ Q'T) T⁻¹, so the rows are
+"tilted" by T and the rest is an eigenproblem the size of the unit's rows or columns, whichever are fewer.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from weakiv.core.units import EXACT_FIT
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.design.matrix import Design
+
+_BATCH_CELLS = 2_000_000
+
+
+def residual_power(leverage: Array, power: float) -> Array:
+    """(1 - leverage)^-power, and zero where a direction is fitted exactly and has no residual."""
+    return (leverage < EXACT_FIT) * np.maximum(1 - leverage, 1e-100) ** -power
+
+
+def diagonal(design: Design, block: Block, transform: Array) -> Array:
+    """The leverage of one copy of each row, in the absorbed effects and these orthonormal columns."""
+    total = block.squared_norms(transform) if len(transform) else np.zeros(1)
+    if design.effects_hat is not None:
+        total = total + design.effects_hat.diagonal(block.rows) * design.weights_of(block.rows)
+    return total if block.copies is None else total / block.copies
+
+
+def diagonals(design: Design, transform: Array) -> Array:
+    parts = [diagonal(design, block, transform) for block in design.blocks()]
+    return np.concatenate(parts) if len(transform) or design.absorbed else np.zeros(len(design.sample))
+
+
+def coordinates(design: Design, rows: Array, transform: Array, with_main: bool) -> Array:
+    """Q for these rows: the main effect's dummies if asked for, the minor effects, and then the combinations."""
+    own, hat = design.block(rows).transformed(transform).T, design.effects_hat
+    if hat is None:
+        return own
+    effects = hat.coordinates(rows)
+    if with_main:
+        effects = np.hstack((np.diag(hat.mass**-0.5)[hat.main[rows]], effects))
+    return np.hstack((effects * np.sqrt(design.weights_of(rows)).reshape(-1, 1), own))
+
+
+class Projection:
+    """QQ' for a stack of units, of shape (units, rows, columns)."""
+
+    def __init__(self, basis: Array) -> None:
+        self._basis, self._by_rows = basis, basis.shape[1] <= basis.shape[2]
+        self.gram = basis @ basis.mT if self._by_rows else basis.mT @ basis
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self.gram)
+
+    def residual_power(self, values: Array, power: float) -> Array:
+        """(I - QQ')^-power times the values."""
+        leverage, vectors = self._spectrum
+        gain = residual_power(leverage, power) - 1
+        if self._by_rows:
+            return values + vectors @ (gain[..., None] * (vectors.mT @ values))
+        gain = np.where(leverage > 1e-8, gain / np.maximum(leverage, 1e-8), power)
+        return values + self._basis @ (vectors @ (gain[..., None] * (vectors.mT @ (self._basis.mT @ values))))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Units of about one size, padded with rows of zeros."""
+
+    units: Array
+    rows: Array
+    """Of shape (units, size), with -1 for padding."""
+    coordinates: Array
+    cells: tuple[Array, Array, Array] | None
+    """Where each cell starts among the rows, each row's part of its cell's unit vector, and each cell's gain."""
+
+    def tilted(self, values: Array) -> Array:
+        if self.cells is None:
+            return values
+        (starts, direction, gain), real = self.cells, self.rows >= 0
+        means = gain[:, None] * np.add.reduceat(direction[:, None] * values[real], starts)
+        result = values.copy()
+        result[real] += direction[:, None] * np.repeat(means, np.diff(starts, append=len(direction)), axis=0)
+        return result
+
+    def gather(self, values: Array) -> Array:
+        """From one row for each variable, to (units, size, variables)."""
+        return values.T[self.rows] * (self.rows >= 0)[..., None]
+
+    def scatter(self, values: Array, into: Array) -> None:
+        into[:, self.rows[self.rows >= 0]] = values[self.rows >= 0].T
+
+
+def _cells(design: Design, rows: Array, unit: Array) -> tuple[Array, Array, Array]:
+    assert design.effects_hat is not None
+    level, weights = design.effects_hat.main[rows], design.weights_of(rows) * np.ones(len(rows))
+    starts = np.flatnonzero((np.diff(unit, prepend=-1) != 0) | (np.diff(level, prepend=-1) != 0))
+    mass = np.add.reduceat(weights, starts)
+    direction = np.sqrt(weights / np.repeat(mass, np.diff(starts, append=len(rows))))
+    return starts, direction, residual_power(mass / design.effects_hat.mass[level[starts]], 0.5) - 1
+
+
+def batches(design: Design, units: Array, transform: Array, chosen: Array | None = None) -> Iterator[Batch]:
+    """Every unit, or the chosen ones, with its rows' coordinates."""
+    hat, sizes = design.effects_hat, np.bincount(units)
+    if chosen is not None:
+        sizes = sizes * np.bincount(chosen, minlength=len(sizes))
+    order = np.flatnonzero(sizes[units])
+    order = order[np.argsort(units[order] if hat is None else units[order] * len(hat.mass) + hat.main[order])]
+    starts, is_split = np.cumsum(sizes) - sizes, hat is not None and design.splits_main_effect(units, order)
+    with_main = is_split and hat is not None and hat.has_few_levels
+    width = len(transform) + (0 if hat is None else hat.width + with_main * len(hat.mass))
+    classes = np.ceil(2 * np.log2(np.maximum(sizes, 1))) * (sizes > 0) - (sizes == 0)
+    for members in (np.flatnonzero(classes == each) for each in np.unique(classes[classes >= 0])):
+        size = int(sizes[members].max())
+        step = max(1, _BATCH_CELLS // (size * max(width, 1)))
+        for part in (members[i : i + step] for i in range(0, len(members), step)):
+            real = np.arange(size) < sizes[part, None]
+            rows, stack = np.full(real.shape, -1), np.zeros((*real.shape, width))
+            rows[real] = own = order[(starts[part, None] + np.arange(size))[real]]
+            stack[real] = coordinates(design, own, transform, with_main)
+            yield Batch(part, rows, stack, _cells(design, own, units[own]) if is_split and not with_main else None)
+
+
+def adjusted(design: Design, units: Array | None, transform: Array, values: Array, power: float) -> Array:
+    """Each unit's values times (I - H_gg)^-power, for a power of ½ or 1. Without `units`, each row's."""
+    if units is None:
+        return values * residual_power(diagonals(design, transform), power)
+    result = np.empty_like(values)
+    for batch in batches(design, units, transform):
+        tilted = batch.tilted(batch.gather(values))
+        solved = Projection(batch.tilted(batch.coordinates)).residual_power(tilted, power)
+        batch.scatter(batch.tilted(solved) if power == 1 else solved, result)
+    return result

@@ -1,0 +1,145 @@
+"""How a covariance divides the rows into independent units, and a census of those units from any source."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from weakiv.core.units import UnitKind
+from weakiv.model.terms import Grouping
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.units.gathering import HeavyRows, UnitGrams, whole_units
+from weakiv.reduce.units.stacks import Frame, Stack
+from weakiv.reduce.units.tally import Gauge, Information, Tally
+
+if TYPE_CHECKING:
+    from weakiv.reduce.sources.source import Source
+
+_HELD_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Partition:
+    kind: UnitKind
+    grouping: Grouping = ()
+    """The columns that name a group. With none, each row is a unit."""
+    of_group: Array | None = None
+    """Each group's unit, where several make one; groups are numbered as `Source.groups` numbers them."""
+    power: float = 0.5
+    """Of the adjustment for the controls' leverage. Units that are not quite independent take 1."""
+
+    @property
+    def is_by_row(self) -> bool:
+        return self.kind == "row"
+
+
+ROWS = Partition("row")
+
+
+class Census(ABC):
+    def __init__(self, source: "Source", frame: Frame) -> None:
+        self._source, self.frame = source, frame
+
+    @abstractmethod
+    def tally(self, partition: Partition) -> Tally: ...
+
+    @abstractmethod
+    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+        """Of the `count` heaviest units."""
+
+    def name(self, partition: Partition, key: object) -> str:
+        assert isinstance(key, tuple)
+        return ", ".join(f"{column}={level}" for column, level in zip(partition.grouping, key, strict=True))
+
+
+class HeldCensus(Census):
+    """Of one design in memory. Units are known by number."""
+
+    def __init__(self, source: "Source", frame: Frame, design: Design, by_row: bool) -> None:
+        super().__init__(source, frame)
+        self._design, self._gauge = design, Gauge(design, frame, by_row)
+
+    def hear(self, block: Block, instruments: Array) -> None:
+        """A block that the covariance is reading anyway."""
+        self._gauge.hear(block, instruments)
+
+    @property
+    def row_information(self) -> Array:
+        """Each row's L, for one copy of it."""
+        copies = None if self._gauge.by_row else self._design.copies
+        return self._gauge.information if copies is None else self._gauge.information / copies
+
+    def units(self, partition: Partition) -> Array:
+        return self._source.units_of(self._design, partition)
+
+    def tally(self, partition: Partition) -> Tally:
+        if partition.is_by_row:
+            return self._gauge.tally()
+        return Tally.of_groups(np.ndarray.tolist, np.bincount(self.units(partition), self._gauge.information)[None])
+
+    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+        design, frame = self._design, self.frame
+        if partition.is_by_row:
+            return HeavyRows.of(design, frame, self._gauge.information, count).stacks(frame)
+        units, chosen = self.units(partition), np.array([unit for _, unit in tally.top[:count]])
+        sizes, hat = np.bincount(units)[chosen], design.effects_hat
+        width = len(frame.transform) + (0 if hat is None else hat.width)
+        if sizes.sum() * width <= _HELD_CELLS or sizes.max() < 2 * width:
+            return whole_units(design, frame, units, chosen)
+        position = np.full(int(tally.count), -1)
+        position[chosen] = np.arange(len(chosen))
+        is_split = hat is not None and design.splits_main_effect(units, np.flatnonzero(position[units] >= 0))
+        return UnitGrams.of(design, frame, position[units], is_split).stacks(frame, chosen.item)
+
+    def name(self, partition: Partition, key: object) -> str:
+        row = np.flatnonzero(self.units(partition) == key)[:1]
+        if not partition.grouping:
+            return f"the run of periods from {self._design.sample.row_name(int(row[0]))}"
+        first = super().name(partition, self._design.sample.labels(partition.grouping, row)[0])
+        return first if partition.of_group is None else f"the {partition.kind} that holds {first}"
+
+
+@dataclass(frozen=True)
+class _OnChunk:
+    """What runs on each chunk. It holds no source, since Spark sends it to the executors."""
+
+    frame: Frame
+    count: int = 0
+    grouping: Grouping = ()
+    names: tuple[object, ...] = ()
+    is_split: bool = False
+
+    def tally(self, design: Design) -> Tally:
+        return Gauge(design, self.frame, by_row=True).tally()
+
+    def rows(self, design: Design) -> HeavyRows:
+        return HeavyRows.of(design, self.frame, Gauge(design, self.frame, by_row=True).information, self.count)
+
+    @cached_property
+    def _positions(self) -> dict[object, int]:
+        return {name: i for i, name in enumerate(self.names)}
+
+    def grams(self, design: Design) -> UnitGrams:
+        codes, cells = design.sample.labelled_groups(self.grouping)
+        position = np.array([self._positions.get(cell, -1) for cell in cells], dtype=np.intp)[codes]
+        return UnitGrams.of(design, self.frame, position, self.is_split)
+
+
+class StreamedCensus(Census):
+    """Of rows that are read again for each question. Units are known by their labels."""
+
+    def tally(self, partition: Partition) -> Tally:
+        if partition.is_by_row:
+            return self._source.total(_OnChunk(self.frame).tally)
+        return self._source.over_groups(Information(self.frame.instruments), [partition.grouping], Tally.of_groups)[0]
+
+    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+        if partition.is_by_row:
+            return self._source.total(_OnChunk(self.frame, count).rows).stacks(self.frame)
+        names, is_split = tuple(name for _, name in tally.top[:count]), partition.grouping in self._source.splitting
+        grams = self._source.total(_OnChunk(self.frame, count, partition.grouping, names, is_split).grams)
+        return grams.stacks(self.frame, names.__getitem__)

@@ -1,0 +1,120 @@
+"""Sums of each unit's information, L_g, and which units hold most. Chunks of a table add up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from weakiv.core.units import EXACT_FIT
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.design.layout import cell_name
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.units.hat import diagonal
+from weakiv.reduce.units.stacks import Frame
+
+MOST_EXAMINED = 4096
+
+
+def heaviest(information: Array, count: int) -> Array:
+    """Positions, heaviest first."""
+    top = np.arange(len(information))
+    if len(top) > count:
+        top = np.argpartition(-information, count)[:count]
+    return top[np.argsort(-information[top], kind="stable")]
+
+
+@dataclass(frozen=True)
+class Tally:
+    count: float
+    squares: float
+    others: Array
+    """Σ L^1.5 and Σ L³."""
+    top: list[tuple[float, object]] = field(default_factory=list)
+    """The heaviest groups, with their names."""
+    max_leverage: float = 0.0
+    lone: str | None = None
+    """These two are for rows. A group's come from its own rows."""
+
+    @classmethod
+    def of(cls, information: Array, copies: Array | None = None) -> "Tally":
+        each, skewed = information if copies is None else information * copies, np.sqrt(information)
+        others = np.array((each @ skewed, (each * information) @ information))
+        return cls(len(each) if copies is None else float(copies.sum()), float(each @ information), others)
+
+    @classmethod
+    def of_groups(cls, names: Callable[[Array], list[object]], sums: Array) -> "Tally":
+        own, top = cls.of(sums[0]), heaviest(sums[0], MOST_EXAMINED)
+        return cls(own.count, own.squares, own.others, list(zip(sums[0, top].tolist(), names(top), strict=True)))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.count + other.count,
+            self.squares + other.squares,
+            self.others + other.others,
+            sorted(self.top + other.top, key=lambda entry: -entry[0])[:MOST_EXAMINED],
+            max(self.max_leverage, other.max_leverage),
+            self.lone or other.lone,
+        )
+
+
+@dataclass(frozen=True)
+class Information:
+    """Each row's L as a score, so that any source can add it up by group."""
+
+    instruments: Array
+    size: int = 1
+
+    def __call__(self, block: Block) -> Array:
+        return block.squared_norms(self.instruments)[None]
+
+
+def _row_name(design: Design, row: int) -> str:
+    sample, levels = design.sample, []
+    for term in (each for each in sample.spec.roles.instruments if each.categories):
+        (cell,) = sample.labels(tuple(atom.column for atom in term.categories), np.array([row]))
+        levels.append(cell_name(term, cell))
+    return sample.row_name(row) + (f" ({', '.join(levels)})" if levels else "")
+
+
+class Gauge:
+    """Each row's L in one design, and for independent rows their largest leverage, gathered block by block."""
+
+    def __init__(self, design: Design, frame: Frame, by_row: bool) -> None:
+        self._design, self._frame, self.by_row = design, frame, by_row
+        self._information, self._heard = np.empty(len(design.sample)), 0
+        self._largest, self._lone = 0.0, -1
+
+    def hear(self, block: Block, instruments: Array | None = None) -> None:
+        assert isinstance(block.rows, slice)
+        if block.rows.start != self._heard:
+            return
+        self._heard, own = block.rows.stop, self._information[block.rows]
+        if instruments is None:
+            own[:] = block.squared_norms(self._frame.instruments)
+        else:
+            np.einsum("ij,ij->j", instruments, instruments, out=own)
+        if self.by_row:
+            if block.copies is not None:
+                own /= block.copies
+            controls = diagonal(self._design, block, self._frame.controls)
+            leverage = own + controls
+            if leverage.max() > self._largest:
+                leverage *= controls < EXACT_FIT
+                row = int(leverage.argmax())
+                self._largest = max(self._largest, min(float(leverage[row]), 1.0))
+                self._lone = block.rows.start + row if leverage[row] > EXACT_FIT and self._lone < 0 else self._lone
+
+    @property
+    def information(self) -> Array:
+        """For independent rows, of one copy."""
+        if self._heard < len(self._information):
+            self._heard = 0
+            for block in self._design.blocks():
+                self.hear(block)
+        return self._information
+
+    def tally(self) -> Tally:
+        own = Tally.of(self.information, self._design.copies)
+        lone = None if self._lone < 0 else _row_name(self._design, self._lone)
+        return Tally(own.count, own.squares, own.others, [], 1.0 if lone else self._largest, lone)
