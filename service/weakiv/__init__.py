@@ -22,7 +22,7 @@ from weakiv.errors import (
 
 if TYPE_CHECKING:
     from weakiv.client import AsyncClient, Client
-    from weakiv.client.local import analyze, simulate, statistics
+    from weakiv.client.local import analyze, batch, simulate, statistics
     from weakiv.report.render import render
     from weakiv.schemas.model import Covariance, Model
     from weakiv.schemas.requests import Options
@@ -48,6 +48,7 @@ __all__ = [
     "UnsupportedMedia",
     "WeakIVError",
     "analyze",
+    "batch",
     "render",
     "simulate",
     "statistics",
@@ -56,7 +57,7 @@ __all__ = [
 # Loaded on first use, so that `import weakiv` costs nothing.
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "client.local": ("analyze", "simulate", "statistics"),
+    "client.local": ("analyze", "batch", "simulate", "statistics"),
     "report.render": ("render",),
     "schemas.model": ("Covariance", "Model"),
     "schemas.requests": ("Options",),

@@ -53,7 +53,7 @@ class Budget:
         self.limits = limits or local_limits()
         self.out_of_work = False
         """Whether any step was refused for its work, even one whose refusal a batch went on from."""
-        self._work = 0.0
+        self._work = self._held = 0.0
 
     def check(self, limit: str, amount: float, what: str, cure: str, where: str = "") -> None:
         allowed = getattr(self.limits, limit)
@@ -62,10 +62,15 @@ class Budget:
 
     def spend(self, what: str, cure: str, work: float = 0.0, memory: float = 0.0) -> None:
         """Refuse a step before it starts. Work adds up over the request; memory is per step."""
-        self.check("max_memory_bytes", memory, f"The memory in bytes needed for {what}", cure)
+        self.check("max_memory_bytes", self._held + memory, f"The memory in bytes needed for {what}", cure)
         self.out_of_work |= self._work + work > self.limits.max_work
         self.check("max_work", self._work + work, f"The work needed for {what}", cure)
         self._work += work
+
+    def hold(self, what: str, cure: str, memory: float) -> None:
+        """Memory that stays taken until the request ends."""
+        self.spend(what, cure, memory=memory)
+        self._held += memory
 
 
 def over_limit(limit: str, allowed: float, what: str, cure: str, where: str = "") -> LimitExceeded:

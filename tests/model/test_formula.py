@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.designs import study
 from tests.support.results import analyze, assert_same_results, codes
 from weakiv import InvalidInput, WeakIVError
-from weakiv.model.dialects.fixest import Parser
 
 DATA = study(n=300) | {"g": np.arange(300) % 3}
 
@@ -49,7 +48,7 @@ def test_rows_outside_a_logarithms_domain_are_dropped_with_a_warning():
     [
         ("y ~ w1 + | x ~ z1", 10),
         ("y ~ w1", 7),
-        ("y ~ w1 | x ~ exp(z1)", 14),
+        ("y ~ w1 | x ~ eval(z1)", 14),
         ("y ~ w1 | x ~ z1 z2", 17),
         ("y ~ w1 | x ~ log(z1", 20),
         ("y ~ __import__('os') | x ~ z1", 5),
@@ -64,18 +63,6 @@ def test_a_syntax_error_points_at_the_place(formula, position):
 
 PIECES = st.sampled_from([*"~|+-*:^()`, 012.", "y", "x", "z1", "w1", "g", "C(", "i(", "log(", "I(", "**", "e9"])
 SOUP = st.lists(PIECES, max_size=14).map("".join)
-
-
-@settings(max_examples=600)
-@given(st.text() | SOUP)
-@example("(" * 5000)
-@example("y~" + "*".join(f"a{i}" for i in range(60)) + "|x~z")
-def test_any_string_is_parsed_or_cleanly_refused(text):
-    try:
-        outcome = Parser(text, "/model/formula", str).formula().outcome.atoms
-    except InvalidInput as refusal:
-        outcome = refusal.code == "formula_syntax"
-    assert outcome
 
 
 TERMS = st.recursive(

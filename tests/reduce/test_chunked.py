@@ -36,10 +36,10 @@ def awkward_frame(n=900):
 @pytest.mark.parametrize("edges", [[0, 900], [0, 0, 1, 100, 200, 200, 555, 900, 900], list(range(0, 901, 36))])
 def test_any_partition(edges, kind, weights):
     frame, model, covariance = awkward_frame(), Model(formula=FORMULA, **weights), Covariance(**COVARIANCES[kind])
-    spec = specify(model, covariance, FrameTable(frame), [], Budget())
-    source = Chunked(lambda: (FrameTable(frame[a:b]) for a, b in pairwise(edges)), spec, Budget())
+    member = specify(model, covariance, FrameTable(frame), Budget())
+    source = Chunked(lambda: (FrameTable(frame[a:b]) for a, b in pairwise(edges)), member.spec, Budget())
     assert_close(
-        from_source(source, []).document().model_dump(), weakiv.statistics(frame, model, covariance).model_dump()
+        from_source(source, member).document().model_dump(), weakiv.statistics(frame, model, covariance).model_dump()
     )
 
 

@@ -68,3 +68,10 @@ def test_8_clusters_with_9_instruments(api):
     assert all(
         words in note(result, "singular_covariance") for words in ("8 clusters", "robust F", "GMMf", "Anderson-Rubin")
     )
+
+
+def test_three_way_clusters():
+    data = study(k=1) | {"shop": np.random.default_rng(0).integers(0, 40, 900)}
+    covariance = {"type": "cluster", "by": ["firm", "year", "shop"]}
+    fit, result = textbook.Fit(data, model(1), covariance), analyze(data, model(1), covariance)
+    assert row(result["estimates"], estimator="tsls")["std_error"] == pytest.approx(fit.instrumented(fit.z)[1][0])

@@ -61,3 +61,13 @@ def test_run(api, reference, index):
     )
     for name, ours, theirs in pairs(run, small, large, small if is_small else large, options["estimators"][0]):
         assert ours == pytest.approx(theirs, rel=1e-6), (run["id"], name)
+
+
+@pytest.mark.parametrize("index", range(39))
+def test_the_command_as_it_is_written(api, reference, index):
+    run = json.loads((reference / "ivreg2.json").read_text())[index]
+    own = answer(api.upload(reference / "data" / run["data"], formula=run["stata"]))
+    estimator = translate(run["stata"])[2]["estimators"][0]
+    own["estimates"] = [each for each in own["estimates"] if each["estimator"] == estimator]
+    for name, ours, theirs in pairs(run | {"ar_chi2": None}, own, own, own, estimator):
+        assert ours == pytest.approx(theirs, rel=1e-6), (run["id"], name)

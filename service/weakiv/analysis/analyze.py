@@ -1,4 +1,4 @@
-"""The main job: from a study to the whole analysis, alone or in a batch."""
+"""The main job: from a study to the whole analysis."""
 
 from dataclasses import asdict
 
@@ -9,18 +9,15 @@ from weakiv.analysis.advice.rules import Findings, advise
 from weakiv.analysis.advice.wording import recommend
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
-from weakiv.analysis.inputs.study import Study, from_request
+from weakiv.analysis.inputs.study import Study
 from weakiv.analysis.results.diagnostics import first_stage_rows, instrument_rows, specification_rows
 from weakiv.analysis.results.estimates import estimate_rows
 from weakiv.analysis.results.inference import curve_rows, infer
 from weakiv.analysis.results.strength import strength_rows
-from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
-from weakiv.schemas.requests import BatchItem, BatchRequest, Options
-from weakiv.schemas.responses import Analysis, BatchFailure, BatchResponse, BatchResult, Sample, Settings
+from weakiv.schemas.requests import Options
+from weakiv.schemas.responses import Analysis, Sample, Settings
 from weakiv.schemas.statistics import AbsorbedEffect
-from weakiv.schemas.validation import parse_python, problem
-from weakiv.tables.columns import table_of
 
 
 def _rounded(value: float) -> float:
@@ -50,6 +47,7 @@ def _sample(study: Study) -> Sample:
 def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
     with np.errstate(all="ignore"):  # a result that is not finite is refused by its row, and noted
         c = Context(study, options, budget)
+        options = c.options
         costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
         first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c)
         inferred = infer(c)
@@ -58,6 +56,7 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
     advice = advise(c, found)
     return Analysis(
         recommendation=recommend(c, found, advice),
+        model=study.reduction.model,
         sample=_sample(study),
         settings=Settings(
             alpha=options.alpha, tau=options.tau, benchmark=options.benchmark, critical_values=options.critical_values
@@ -71,20 +70,3 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         curves=curves,
         notes=c.all_notes() + cautions(c, found, advice),
     )
-
-
-def analyze_batch(request: BatchRequest, budget: Budget) -> BatchResponse:
-    """The items share the table and the budget."""
-    budget.check("max_batch", len(request.requests), "The number of requests", "Split the batch.", "/requests")
-    table = None if request.data is None else table_of(request.data, budget)
-    results: list[BatchResult | BatchFailure] = []
-    for raw in request.requests:
-        name = raw.get("id") if isinstance(raw, dict) and isinstance(raw.get("id"), str | int) else None
-        try:
-            item = parse_python(BatchItem, raw)
-            results.append(
-                BatchResult(id=item.id, result=analyze(from_request(item, budget, table), item.options, budget))
-            )
-        except WeakIVError as error:
-            results.append(BatchFailure(id=name, error=problem(error)))
-    return BatchResponse(results=results)

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
+from weakiv.analysis.inputs.covariance import contradiction
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
@@ -19,6 +20,7 @@ from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import Options, SharedOptions
+from weakiv.schemas.validation import parse_python
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SharedOptions, covariant=True)
@@ -27,9 +29,19 @@ _COSTLY_INSTRUMENTS = 200
 _NUMERICAL = "the numbers are too extreme, or too close to singular, to compute it reliably"
 
 
+def _with_the_formulas(options: Any, study: Study) -> Any:
+    if study.member is None or not (own := study.member.options):
+        return options
+    for name, value in own.items():
+        if name in options.model_fields_set and getattr(options, name) != value:
+            raise contradiction("options", name, value)
+    return parse_python(type(options), options.model_dump(exclude_unset=True) | own)
+
+
 class Context(Generic[OptionsT]):
     def __init__(self, study: Study, options: OptionsT, budget: Budget) -> None:
-        self.study, self.options, self.budget = study, options, budget
+        self.study, self.budget = study, budget
+        self.options: OptionsT = _with_the_formulas(options, study)
         self.form, self.terms = study.reduction.form, study.reduction.endogenous
         self.notes = list(study.reduction.notes)
         self._gaps: dict[tuple[str, str], dict[str, None]] = {}

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -160,7 +161,7 @@ def _calibrated_row(c: Context[SimulationOptions], name: str, beta: float, count
     return _summary(name, b - beta, None if name == "unbiased" else std_errors, beta, c.options.alpha, moments)
 
 
-def _calibrated(c: Context[SimulationOptions], count: int) -> Simulation:
+def _calibrated(c: Context[SimulationOptions], count: int, progress: Callable[[int, int], None] | None) -> Simulation:
     options = c.options
     try:
         _ = c.form.circle
@@ -169,7 +170,11 @@ def _calibrated(c: Context[SimulationOptions], count: int) -> Simulation:
         reason = "`reduced_form_t` is not given" if c.study.is_reported else gap
         raise InvalidInput(gap.code, f"The simulation cannot be calibrated, because {reason}.", "") from None
     names = [name for name in chosen_estimators(c) if name != "ols" or options.estimators is not None]
-    rows = [c.attempt(f"the {NAMES[name]} estimator", partial(_calibrated_row, c, name, beta, count)) for name in names]
+    rows = []
+    for name in names:
+        rows.append(c.attempt(f"the {NAMES[name]} estimator", partial(_calibrated_row, c, name, beta, count)))
+        if progress:
+            progress(len(rows), len(names))
     message = (
         "The estimated first stage and covariance are taken as the truth. An estimated F overstates the strength by "
         "about one, and the endogeneity follows from `beta`, so with weak instruments try several values."
@@ -187,10 +192,15 @@ def _calibrated(c: Context[SimulationOptions], count: int) -> Simulation:
     )
 
 
-def simulate(request: SimulateRequest, budget: Budget, table: Table | None = None) -> Simulation:
+def simulate(
+    request: SimulateRequest,
+    budget: Budget,
+    table: Table | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Simulation:
     count = request.options.draws or DEFAULT_DRAWS
     budget.check("max_draws", count, "The number of draws", "Ask for fewer.", "/options/draws")
     with np.errstate(all="ignore"):
         if request.design is not None:
             return _from_design(request, request.design, count, budget)
-        return _calibrated(Context(from_request(request, budget, table), request.options, budget), count)
+        return _calibrated(Context(from_request(request, budget, table), request.options, budget), count, progress)

@@ -52,6 +52,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "calibrated": {"statistics": _STATISTICS, "options": {"draws": 2000}},
     },
     "analyze_file": {"formula": {"file": CSV, "formula": FORMULA}},
+    "batch_file": {"outcomes": {"file": CSV, "formula": "c(y, w) ~ 1 | x ~ z1 + z2"}},
     "statistics_file": {"formula": {"file": CSV, "formula": FORMULA}},
     "list_columns": {"file": {"file": CSV}},
 }

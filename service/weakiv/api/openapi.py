@@ -15,7 +15,7 @@ from weakiv.api.examples import EXAMPLES
 from weakiv.api.messages import PROBLEM, form_fields
 from weakiv.api.routes import ROUTES, Route
 from weakiv.report.formats import BUNDLE, FORMATS, MEDIA_TYPES
-from weakiv.schemas.requests import FileRequest
+from weakiv.schemas.requests import BatchFileRequest, FileRequest
 from weakiv.schemas.responses import Bundle, Health, Problem
 
 Json = dict[str, Any]
@@ -42,7 +42,11 @@ _FORM = {
         "example": "",
     },
     "formula": {"type": "string", "description": "Short for `model.formula`.", "example": "y ~ w | x ~ z1 + z2"},
-    "cluster": {"type": "string", "description": "One column to cluster by, or two with a comma.", "example": ""},
+    "cluster": {
+        "type": "string",
+        "description": "One column to cluster by, or up to three with commas.",
+        "example": "",
+    },
 }
 _FORMAT = {
     "name": "format",
@@ -100,7 +104,7 @@ def _tidy(field: Json) -> None:
 
 def _schemas() -> Json:
     """Inputs and outputs share their few common parts, so each schema is written once and keeps its name."""
-    inputs = [route.request for route in ROUTES if route.request] + [FileRequest]
+    inputs = [route.request for route in ROUTES if route.request] + [FileRequest, BatchFileRequest]
     outputs = [route.response for route in ROUTES] + [Bundle, Health, Problem]
     template = "#/components/schemas/{model}"
     written = models_json_schema([(model, "serialization") for model in outputs], ref_template=template)[1]["$defs"]

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from weakiv.analysis.analyze import analyze, analyze_batch
+from weakiv.analysis.analyze import analyze
+from weakiv.analysis.batch import analyze_batch
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.inputs import study
 from weakiv.analysis.simulate import simulate
@@ -20,6 +21,7 @@ from weakiv.report.render import bundle, render
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import (
     AnalyzeRequest,
+    BatchFileRequest,
     BatchRequest,
     CriticalValueRequest,
     FileRequest,
@@ -33,6 +35,7 @@ from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
 M = TypeVar("M", bound=BaseModel)
+F = TypeVar("F", bound=FileRequest)
 
 
 def _parsed(model: type[M], job: Job, budget: Budget) -> M:
@@ -48,8 +51,8 @@ def _document(subject: study.Study) -> Answer:
     return Answer(subject.document().model_dump_json(exclude_none=True).encode())
 
 
-def _with_shorthands(upload: multipart.Upload, budget: Budget) -> FileRequest:
-    request = parse_json(FileRequest, next(iter(upload.texts("request")), "{}").encode(), budget)
+def _with_shorthands(upload: multipart.Upload, kind: type[F], budget: Budget) -> F:
+    request = parse_json(kind, next(iter(upload.texts("request")), "{}").encode(), budget)
     for formula in upload.texts("formula"):
         model = request.model or Model()
         if model.formula is not None:
@@ -65,12 +68,12 @@ def _with_shorthands(upload: multipart.Upload, budget: Budget) -> FileRequest:
 
 
 @contextmanager
-def _uploaded(job: Job, budget: Budget) -> Iterator[tuple[Table, FileRequest]]:
+def _uploaded(job: Job, kind: type[F], budget: Budget) -> Iterator[tuple[Table, F]]:
     from weakiv.tables.files import open_table  # loads polars
 
     assert job.scratch is not None
     upload = multipart.split(job.body, job.content_type, job.scratch, form_fields(job.operation), budget)
-    request = _with_shorthands(upload, budget)
+    request = _with_shorthands(upload, kind, budget)
     with open_table(upload.file, request.file, budget, job.scratch) as table:
         yield table, request
 
@@ -91,7 +94,7 @@ def _analyze(job: Job, budget: Budget) -> Answer:
 
 
 def _analyze_file(job: Job, budget: Budget) -> Answer:
-    with _uploaded(job, budget) as (table, request):
+    with _uploaded(job, FileRequest, budget) as (table, request):
         subject = study.from_table(table, request.model, request.covariance, budget)
         return _analysis(subject, request.options, job, budget)
 
@@ -102,12 +105,21 @@ def _statistics(job: Job, budget: Budget) -> Answer:
 
 
 def _statistics_file(job: Job, budget: Budget) -> Answer:
-    with _uploaded(job, budget) as (table, request):
+    with _uploaded(job, FileRequest, budget) as (table, request):
         return _document(study.from_table(table, request.model, request.covariance, budget))
 
 
+def _batch_file(job: Job, budget: Budget) -> Answer:
+    with _uploaded(job, BatchFileRequest, budget) as (table, request):
+        own: Any = request.model_dump(include={"model", "covariance", "options"}, exclude_unset=True)
+        if request.requests and own:
+            detail = f"With `requests`, `{next(iter(own))}` belongs inside each of them."
+            raise InvalidInput("conflicting_fields", detail, f"/{next(iter(own))}")
+        return _json(analyze_batch(parse_python(BatchRequest, {"requests": request.requests or [own]}), budget, table))
+
+
 def _columns(job: Job, budget: Budget) -> Answer:
-    with _uploaded(job, budget) as (table, _):
+    with _uploaded(job, FileRequest, budget) as (table, _):
         return _json(Columns(columns=table.names, notes=list(dict.fromkeys(table.notes))))
 
 
@@ -119,6 +131,7 @@ OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {
     "list_columns": _columns,
     "critical_values": lambda job, budget: _json(critical_value(_parsed(CriticalValueRequest, job, budget), budget)),
     "batch": lambda job, budget: _json(analyze_batch(_parsed(BatchRequest, job, budget), budget)),
+    "batch_file": _batch_file,
     "simulate": lambda job, budget: _json(simulate(_parsed(SimulateRequest, job, budget), budget)),
 }
 

@@ -86,6 +86,14 @@ ROUTES = (
         "Many specifications over one table, or many statistics documents. Each gives a `result` or an `error`.",
     ),
     Route(
+        "/v1/batch/file",
+        "batch_file",
+        None,
+        BatchResponse,
+        "Run many analyses of an uploaded file",
+        "`request` holds `requests`, or one model with several outcomes, horizons or `by`.",
+    ),
+    Route(
         "/v1/simulate",
         "simulate",
         SimulateRequest,

@@ -84,7 +84,7 @@ def refuse_beside_data(fields: Fields) -> None:
 
 
 Progress = Callable[[int, int, int | None], None]
-"""Called with the pass (from 1), the rows read in it, and the total once that is known. In process only."""
+"""Called in process with the pass (from 1), the rows, analyses or estimators done in it, and the total if known."""
 
 
 @dataclass(frozen=True)
@@ -141,16 +141,28 @@ def simulate(
     statistics: StatisticsLike = None,
     reported: Reported | Fields | None = None,
     file: FileOptions | Fields | None = None,
+    progress: Progress | None = None,
 ) -> Task[Simulation]:
     """What `POST /v1/simulate` returns."""
     fields = request_fields(model, covariance, statistics, design=design, reported=reported, options=options)
-    return Task("simulate", Simulation, data, fields, file)
+    return Task("simulate", Simulation, data, fields, file, progress)
 
 
-def batch(requests: Sequence[Fields], data: Any = None) -> Task[BatchResponse]:
-    """Each request has the arguments of `analyze`, and may have an `id`."""
-    items = [request_fields(**{"model": None, "covariance": None, **request}) for request in requests]
-    return Task("batch", BatchResponse, data, {"requests": items})
+def batch(
+    requests: Sequence[Fields] | Fields | str,
+    data: Any = None,
+    *,
+    file: FileOptions | Fields | None = None,
+    progress: Progress | None = None,
+) -> Task[BatchResponse]:
+    """Each request has the arguments of `analyze`, and may have an `id`; a string is a formula.
+
+    A model with several outcomes, horizons or `by` gives one result for each.
+    """
+    each = [requests] if isinstance(requests, str | Mapping) else requests
+    given = [{"model": request} if isinstance(request, str) else request for request in each]
+    items = [request_fields(**{"model": None, "covariance": None, **request}) for request in given]
+    return Task("batch", BatchResponse, data, {"requests": items}, file, progress)
 
 
 def critical_value(**fields: Any) -> Task[CriticalValue]:

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
-from weakiv.analysis.inputs.specification import specify
+from weakiv.analysis.inputs.specification import Family
 from weakiv.client import arguments
 from weakiv.client.arguments import Fields, R, Task, existing_file, is_path, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
@@ -59,9 +59,9 @@ def _encode(fields: Fields) -> bytes:
         ) from None
 
 
-def _specification(table: Table, fields: Fields) -> Specification:
+def _specifications(table: Table, fields: Fields) -> list[Specification]:
     request = parse_python(FileRequest, {name: fields[name] for name in ("model", "covariance") if name in fields})
-    return specify(request.model, request.covariance, table, [], Budget())
+    return list(Family(request.model, request.covariance, table, Budget()).specifications())
 
 
 def _column(table: Table, name: str, numeric: bool) -> Any:
@@ -74,7 +74,7 @@ def _column(table: Table, name: str, numeric: bool) -> Any:
 
 def _used_columns(table: Table, specs: Sequence[Specification]) -> dict[str, bool]:
     """Loads them, and says whether each is used as numbers. The others, which may be confidential, stay here."""
-    numeric = {atom.column for spec in specs for atom in spec.numerics}
+    numeric = {name for spec in specs for name, as_numbers in spec.columns.items() if as_numbers}
     used = {name: name in numeric for spec in specs for name in spec.columns}
     table.load(used)
     return used
@@ -93,7 +93,7 @@ def with_rows(path: str, data: Any, fields: Fields) -> Call:
     import polars as pl
 
     with opened(data, fields.get("file"), Budget()) as table:
-        used = _used_columns(table, [_specification(table, fields)])
+        used = _used_columns(table, _specifications(table, fields))
         columns = {name: _column(table, name, numeric) for name, numeric in used.items()}
     frame = pl.DataFrame(
         {name: pl.Series(v.tolist(), dtype=pl.String) if v.dtype == object else v for name, v in columns.items()}
@@ -101,14 +101,14 @@ def with_rows(path: str, data: Any, fields: Fields) -> Call:
     return Call(f"{path}/file", _encode(fields), frame.write_ipc(None, compression="lz4").getvalue())
 
 
-def _json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
+def json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
     """A column or a model that is wrong is passed on, so that the server fails that one request."""
     columns: dict[str, list[Any]] = {}
     with opened(data, None, Budget()) as table:
-        specs = []
+        specs, understood = list[Specification](), 0
         for item in items:
             with suppress(WeakIVError):
-                specs.append(_specification(table, item))
+                specs, understood = specs + _specifications(table, item), understood + 1
         for name, numeric in _used_columns(table, specs).items():
             try:
                 values = _column(table, name, numeric)
@@ -116,24 +116,26 @@ def _json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
                 values = _column(table, name, numeric=False)
             columns[name] = [None if value != value else value for value in values.tolist()]  # noqa: PLR0124 - NaN
         # The names of the rest, so that the server can tell a misspelt column from one that was not sent.
-        if len(specs) < len(items):
+        if understood < len(items):
             columns |= {name: [None] * len(table) for name in table.names if name not in columns}
     return columns
 
 
-def _batch(items: list[dict[str, Any]], data: Any) -> Call:
+def _batch(items: list[dict[str, Any]], data: Any, file: object) -> Call:
     sharing = [item for item in items if not item.keys() & {"data", "statistics", "reported"}]
     for item in items:
         if "data" in item:
-            item["data"] = _json_columns(item["data"], [item])
-    return as_json("/v1/batch", {"requests": items} | ({} if data is None else {"data": _json_columns(data, sharing)}))
+            item["data"] = json_columns(item["data"], [item])
+    if is_path(data):
+        return Call("/v1/batch/file", _encode({"requests": items, "file": file or {}}), existing_file(data))
+    return as_json("/v1/batch", {"requests": items} | ({} if data is None else {"data": json_columns(data, sharing)}))
 
 
 def call_for(task: Task[Any]) -> Call:
     if task.operation == "health":
         return Call("/healthz")
     if task.operation == "batch":
-        return _batch(task.fields["requests"], task.data)
+        return _batch(task.fields["requests"], task.data, task.file)
     fields = task.fields if task.file is None else task.fields | {"file": task.file}
     return with_rows(f"/v1/{task.operation}", task.data, fields)
 

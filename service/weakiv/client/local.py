@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, ParamSpec
 
 from weakiv.analysis.analyze import analyze as analyze_study
+from weakiv.analysis.batch import analyze_batch
 from weakiv.analysis.catalogue import needs_rows
 from weakiv.analysis.inputs import study
 from weakiv.analysis.inputs.specification import specify
@@ -20,12 +22,12 @@ from weakiv.client.arguments import (
     opened,
     refuse_beside_data,
 )
+from weakiv.client.calls import json_columns
 from weakiv.core.leave_out import MANY
 from weakiv.limits import MIB, Budget
-from weakiv.notes import Note
 from weakiv.reduce.sources.chunked import Chunked, can_be_chunked
-from weakiv.schemas.requests import AnalyzeRequest, FileRequest
-from weakiv.schemas.responses import Analysis
+from weakiv.schemas.requests import AnalyzeRequest, BatchRequest, FileRequest
+from weakiv.schemas.responses import Analysis, BatchResponse
 from weakiv.schemas.simulation import SimulateRequest, Simulation
 from weakiv.schemas.statistics import StatisticsDocument
 from weakiv.schemas.validation import parse_python
@@ -50,8 +52,8 @@ def _in_chunks(
 ) -> study.Study | None:
     from weakiv.tables.frame import FileTable
 
-    notes: list[Note] = []
-    spec = specify(request.model, request.covariance, table, notes, budget)
+    member = specify(request.model, request.covariance, table, budget)
+    spec = member.spec
     if not (isinstance(table, FileTable) and table.reader.streams and can_be_chunked(spec)):
         return None
     passes, total = 0, None
@@ -59,7 +61,7 @@ def _in_chunks(
     def chunks() -> Iterator[Table]:
         nonlocal passes, total
         passes, rows = passes + 1, 0
-        for chunk in table.reader.chunks(spec.columns):
+        for chunk in table.reader.chunks(list(spec.columns)):
             yield chunk
             rows += len(chunk)
             if progress:
@@ -70,7 +72,7 @@ def _in_chunks(
     layout = source.layout
     if layout.first_endogenous - layout.first_instrument >= MANY and layout.n * len(spec.columns) < _HELD_CELLS:
         return None  # many instruments call for leaving out each row
-    return study.from_source(source, notes)
+    return study.from_source(source, member)
 
 
 def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
@@ -87,7 +89,7 @@ def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
 def _simulate(task: Task[Simulation], budget: Budget) -> Simulation:
     request = parse_python(SimulateRequest, task.fields)
     with _table_for(task, budget) as table:
-        return run_simulation(request, budget, table)
+        return run_simulation(request, budget, table, task.progress and partial(task.progress, 1))
 
 
 def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDocument:
@@ -96,6 +98,17 @@ def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDoc
         assert table is not None
         chunked = _in_chunks(table, request, budget, task.progress) if is_path(task.data) else None
         return (chunked or study.from_table(table, request.model, request.covariance, budget)).document()
+
+
+def _batch(task: Task[BatchResponse], budget: Budget) -> BatchResponse:
+    """An item's own data may be anything that `analyze` takes."""
+    items = [
+        item | {"data": json_columns(item["data"], [item])} if "data" in item else item
+        for item in task.fields["requests"]
+    ]
+    request, progress = parse_python(BatchRequest, {"requests": items}), task.progress
+    with _table_for(task, budget) as table:
+        return analyze_batch(request, budget, table, progress and partial(progress, 1))
 
 
 def _in_process(stated: Callable[P, Task[R]], perform: Callable[[Task[R], Budget], R]) -> Callable[P, R]:
@@ -108,3 +121,4 @@ def _in_process(stated: Callable[P, Task[R]], perform: Callable[[Task[R], Budget
 analyze = _in_process(arguments.analyze, _analyze)
 simulate = _in_process(arguments.simulate, _simulate)
 statistics = _in_process(arguments.statistics, _statistics)
+batch = _in_process(arguments.batch, _batch)

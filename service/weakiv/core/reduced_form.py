@@ -60,6 +60,13 @@ class Sampling:
     terms: int | None = None
     """Of the cosine covariance, which has that many degrees of freedom."""
 
+    plain_errors: int | None = None
+    """Set where standard errors alone go without the factor, as in Stata: the absorbed levels that they still count."""
+
+    def error_factor(self, n: float, dof: float) -> float:
+        """That of standard errors."""
+        return self.factor(n, dof) if self.plain_errors is None or self.is_adjusted else n / (n - self.plain_errors)
+
     def factor(self, n: float, dof: float) -> float:
         """The small-sample factor f of a regression with `dof` residual degrees of freedom."""
         if self.is_adjusted:
@@ -237,7 +244,14 @@ class ReducedForm:
         dof = self.sampling.residual_dof
         if dof is None:
             return 1.0
-        return self.sampling.factor(self.n, dof + (self.k - self.m if self.structural else 0))
+        if self.structural is None:
+            return self.sampling.factor(self.n, dof)
+        return self.sampling.error_factor(self.n, dof + self.k - self.m)
+
+    @property
+    def wald_dof(self) -> float | None:
+        """Of the estimates' t tests."""
+        return self.sampling.test_dof(self.k - self.m) if self.sampling.plain_errors is None else self.sampling.terms
 
     @property
     def chi_squared_factor(self) -> float:

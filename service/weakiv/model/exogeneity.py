@@ -17,7 +17,7 @@ def _instrumented(roles: Roles, term: Term, regressor: Term) -> Roles:
     others: tuple[Atom, ...] = tuple(atom for atom in term.atoms if not Term((atom,)).reads & regressor.reads)
     added = [z * Term(others) for z in roles.instruments]
     if not others:
-        added = [Term((z.atoms[0].then(2.0),)) for z in roles.instruments if len(z.numerics) == len(z.atoms) == 1]
+        added = [Term((z.atoms[0].to_the(2),)) for z in roles.instruments if len(z.numerics) == len(z.atoms) == 1]
     return replace(
         roles,
         controls=tuple(each for each in roles.controls if each != term),

@@ -1,53 +1,77 @@
-"""The pieces of a model. A term is a product of atoms, and each atom reads one column."""
+"""The pieces of a model. A term is a product of atoms, and each atom is a column or an expression."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
+from weakiv.model.expressions import BINDING, Expression, applied, column, number, spelled
 
-from weakiv.numerics.linalg import Array
-
-FUNCTIONS = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
+LAST_LEVEL = "(last)"
 
 
 class Atom(NamedTuple):
     column: str
+    """The name of a column, or that of the expression."""
     categorical: bool = False
-    steps: tuple[str | float, ...] = ()
-    """Applied in order: the name of a function, or a power."""
+    expression: Expression | None = None
+    base: str | None = None
+    """The level to leave out if one must be, in place of the first."""
+    without: str | None = None
+    """A level that is left out in any case, as by fixest's `ref`."""
 
-    def then(self, step: str | float) -> "Atom":
-        return self._replace(steps=(*self.steps, step))
+    @classmethod
+    def of(cls, expression: Expression, categorical: bool = False) -> "Atom":
+        if expression.is_column:
+            return cls(expression.value, categorical)
+        return cls(_as_term(expression, categorical, quoted=False), categorical, expression)
 
-    def transform(self, values: Array) -> Array:
-        """Outside a function's domain the result is NaN; an overflow is infinite."""
-        values = values.astype(float, copy=False)
-        with np.errstate(all="ignore"):
-            for step in self.steps:
-                result = FUNCTIONS[step](values) if isinstance(step, str) else values**step
-                pole = np.isinf(result) & (values <= 0 if isinstance(step, str) else values == 0)
-                values = np.where(pole | np.isnan(values), np.nan, result)
-        return values
+    @property
+    def source(self) -> Expression:
+        return self.expression or column(self.column)
+
+    @property
+    def identity(self) -> "Atom":
+        """The choice of a base changes no fit."""
+        return self if self.base is None else self._replace(base=None)
+
+    def to_the(self, power: float) -> "Atom":
+        return self if power == 1 else Atom.of(applied("^", self.source, number(power)))
+
+    def written(self) -> str:
+        """So that it can be parsed again."""
+        text = _as_term(self.source, self.categorical, quoted=True)
+        if self.without is not None:
+            return f"i({text}, ref = {Expression('text', value=self.without).written()})"
+        base = "" if self.base is None else f", Treatment({Expression('text', value=self.base).written()})"
+        return f"C({text}{base})" if self.categorical else text
 
     def __str__(self) -> str:
-        text = self.column
-        for step in self.steps:
-            text = f"{step}({text})" if isinstance(step, str) else f"{text}^{step:g}"
-        return f"C({text})" if self.categorical else text
+        return f"C({self.column})" if self.categorical else self.column
+
+
+def _as_term(expression: Expression, is_enclosed: bool, quoted: bool) -> str:
+    """An operator needs I() around it, but for a plain power."""
+    operator, text = expression.operator, expression.written(quoted)
+    if (
+        operator == "^"
+        and expression.operands[0].operator not in BINDING
+        and expression.operands[1].operator == "number"
+    ):
+        return text
+    return f"I({text})" if operator in BINDING and not is_enclosed else text
 
 
 class Term:
     def __init__(self, atoms: tuple[Atom, ...]) -> None:
         self.atoms = atoms
-        self.key = frozenset(atoms)
+        self.key = frozenset(atom.identity for atom in atoms)
         """a:b and b:a are one term."""
         self.categories = [atom for atom in atoms if atom.categorical]
         self.numerics = [atom for atom in atoms if not atom.categorical]
 
     @cached_property
     def reads(self) -> frozenset[object]:
-        return frozenset(atom.column for atom in self.atoms)
+        return frozenset(read for atom in self.atoms for read in atom.source.reads())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self.atoms == other.atoms
@@ -61,9 +85,22 @@ class Term:
     def __str__(self) -> str:
         return ":".join(map(str, self.atoms))
 
+    def written(self) -> str:
+        return ":".join(atom.written() for atom in self.atoms)
+
 
 Grouping = tuple[str, ...]
 """Columns whose combinations form groups: an absorbed effect, or a level of clustering."""
+
+
+class Slope(NamedTuple):
+    """An absorbed slope for each group."""
+
+    grouping: Grouping
+    on: Atom
+
+    def __str__(self) -> str:
+        return f"{'^'.join(self.grouping)}[[{self.on}]]"
 
 
 @dataclass(frozen=True)
@@ -74,12 +111,16 @@ class Roles:
     controls: tuple[Term, ...] = ()
     absorb: tuple[Grouping, ...] = ()
     intercept: bool = True
+    slopes: tuple[Slope, ...] = ()
 
     def __str__(self) -> str:
         """In fixest's order."""
-        controls = [*["0"] * (not self.intercept), *map(str, self.controls)] or ["1"]
-        parts = [controls, *[list(map("^".join, self.absorb))] * bool(self.absorb), list(map(str, self.endogenous))]
-        return f"{self.outcome} ~ {' | '.join(map(' + '.join, parts))} ~ {' + '.join(map(str, self.instruments))}"
+        controls = [*["0"] * (not self.intercept), *map(Term.written, self.controls)] or ["1"]
+        effects = ["^".join(map(spelled, grouping)) for grouping in self.absorb]
+        effects += [f"{'^'.join(map(spelled, each.grouping))}[[{each.on.written()}]]" for each in self.slopes]
+        parts = [controls, *[effects] * bool(effects), list(map(Term.written, self.endogenous))]
+        instruments = " + ".join(map(Term.written, self.instruments))
+        return f"{self.outcome.written()} ~ {' | '.join(map(' + '.join, parts))} ~ {instruments}"
 
 
 @dataclass(frozen=True)
@@ -94,6 +135,9 @@ class CovarianceSpec:
     panel: str | None = None
     adjustment: str = "hc1"
     terms: int | None = None
+    small_sample_tests: bool = False
+    least_lags: int = 0
+    """For an outcome that lies ahead, whose errors overlap."""
 
 
 @dataclass(frozen=True)
@@ -102,9 +146,17 @@ class Specification:
 
     roles: Roles
     covariance: CovarianceSpec = CovarianceSpec()
-    weights: str | None = None
+    weights: Atom | None = None
     frequency: bool = False
     drop_singletons: bool = True
+    filter: Expression | None = None
+    time: str | None = None
+    panel: Grouping = ()
+    """These two order the rows for lags."""
+    group: tuple[str, str] | None = None
+    """In a batch, the column and the level that this analysis is for."""
+    stata_missing: bool = False
+    """Whether a missing value compares as larger than any number."""
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -114,16 +166,32 @@ class Specification:
 
     @cached_property
     def numerics(self) -> list[Atom]:
-        atoms = [atom for term in self.terms for atom in term.numerics]
-        return list(dict.fromkeys(atoms if self.weights is None else [*atoms, Atom(self.weights)]))
+        atoms = [atom for term in self.terms for atom in term.numerics] + [each.on for each in self.roles.slopes]
+        return list(dict.fromkeys(atoms if self.weights is None else [*atoms, self.weights]))
 
     @cached_property
-    def factors(self) -> list[str]:
-        names = [atom.column for term in self.terms for atom in term.categories]
-        names += [name for grouping in self.roles.absorb + self.covariance.clusters for name in grouping]
+    def factors(self) -> dict[str, Expression | None]:
+        """By name, with the expression of any that is no column."""
+        groupings = (*self.roles.absorb, *(each.grouping for each in self.roles.slopes), *self.covariance.clusters)
+        names = [name for grouping in groupings for name in grouping]
         names += [name for name in (self.covariance.time, self.covariance.panel) if name is not None]
-        return list(dict.fromkeys(names))
+        return {atom.column: atom.expression for term in self.terms for atom in term.categories} | dict.fromkeys(names)
 
     @cached_property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys([atom.column for atom in self.numerics] + self.factors))
+    def expressions(self) -> list[Expression]:
+        found = [*(atom.expression for atom in self.numerics), *self.factors.values(), self.filter]
+        return [each for each in found if each is not None]
+
+    @cached_property
+    def has_lags(self) -> bool:
+        return any(node.operator in ("lag", "difference") for each in self.expressions for node in each.walk())
+
+    @cached_property
+    def columns(self) -> dict[str, bool]:
+        """Those of the table that it reads, and whether each must hold numbers."""
+        uses = [use for atom in self.numerics for use in atom.source.uses(as_numbers=True)]
+        uses += [use for name, each in self.factors.items() for use in (each or column(name)).uses(as_numbers=False)]
+        uses += self.filter.uses(as_numbers=True) if self.filter else []
+        others = [*((self.time, *self.panel) if self.has_lags else ()), self.group and self.group[0]]
+        numeric = {name for name, as_numbers in uses if as_numbers}
+        return {name: name in numeric for name in (*(name for name, _ in uses), *others) if name}

@@ -1,6 +1,7 @@
 """From sums over the rows to a `ReducedForm`: one pass for the Gram matrix, and one for the scores."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -31,6 +32,8 @@ from weakiv.reduce.units.adjustment import POWERS, adjusted_scores
 from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.partition import HeldCensus
 from weakiv.reduce.units.stacks import Frame
+from weakiv.schemas.model import Understood
+from weakiv.schemas.statistics import AbsorbedEffect
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Reduction:
     effects: list[Effect] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     leave_out: LeaveOut | None = None
+    model: Understood | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,11 @@ class Geometry:
         """The combinations of columns that give [y, X] net of the controls."""
         beyond = self.columns.beyond_controls
         return self.factors.loadings[np.ix_(self.columns.variables, beyond)] @ self.factors.transform[beyond]
+
+
+def plain_errors(effects: Iterable[Effect | AbsorbedEffect]) -> int:
+    counted = sum(effect.levels - effect.redundant for effect in effects)
+    return counted * (counted > 1)
 
 
 def _repair(form: ReducedForm, meats: list[Array], notes: list[Note]) -> ReducedForm:
@@ -129,15 +138,16 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         _require_clusters(meat.n_clusters)
         sampling = Sampling(
             covariance.kind == "iid",
-            covariance.small_sample,
+            covariance.small_sample or covariance.small_sample_tests,
             dof,
             meat.n_clusters,
             columns.levels,
             columns.nested_levels,
             products is not scores,
             source.covariance.terms,
+            plain_errors(source.effects) if covariance.small_sample_tests else None,
         )
-        ols_influence, factor = triangle[m, m] * x_inverse, sampling.factor(n, dof + k - m)
+        ols_influence, factor = triangle[m, m] * x_inverse, sampling.error_factor(n, dof + k - m)
         form = ReducedForm(
             n=n,
             r=r,

@@ -11,7 +11,8 @@ class Model(Input):
     """The roles of the columns, as lists of terms or as one formula."""
 
     formula: str | None = None
-    """`y ~ controls | absorbed | x ~ instruments`, in place of the five roles."""
+    """In place of the five roles: `y ~ controls | absorbed | x ~ instruments`, a formula of ivreg, lfe or linearmodels,
+    or a Stata line."""
     outcome: str | None = None
     endogenous: Names = []
     instruments: Names = []
@@ -21,10 +22,30 @@ class Model(Input):
     intercept: bool = True
     weights: str | None = None
     """The column of weights. Zero drops a row."""
-    weight_type: Literal["analytic", "frequency"] = "analytic"
-    """`analytic` also serves probability weights."""
+    weight_type: Literal["analytic", "frequency", "probability"] = "analytic"
+    """`probability` gives the figures of `analytic`, and refuses iid errors."""
+    filter: str | None = None
+    """A condition on the rows, such as `year >= 1990 & region != "south"`."""
+    time: str | None = None
+    panel: str | None = None
+    """These two order the rows for lags, leads and differences, and are the covariance's defaults."""
+    by: str | None = None
+    """In a batch: one analysis for each level of this column."""
+    cumulative: bool = False
+    """With an outcome such as `f(y, 0:8)`: sum it, and each endogenous regressor, up to the horizon."""
     drop_singletons: bool = True
     """Drop, repeatedly, the rows that are alone in a level of an absorbed effect."""
+
+
+class Understood(Input):
+    """The model as it was understood, in fixest's order and R's spelling."""
+
+    formula: str
+    filter: str | None = None
+    weights: str | None = None
+    weight_type: str | None = None
+    time: str | None = None
+    panel: str | None = None
 
 
 class Covariance(Input):
@@ -33,8 +54,10 @@ class Covariance(Input):
     type: Literal["robust", "iid", "cluster", "hac", "driscoll_kraay", "ewc"] = "robust"
     small_sample: bool = True
     """Apply Stata's degrees-of-freedom factor, and use t and F distributions."""
-    by: Annotated[Names, Field(max_length=2)] | None = None
-    """For `cluster`: one or two columns."""
+    small_sample_tests: bool | None = None
+    """Without `small_sample`, keep the factor in all but the estimates' standard errors, as Stata does."""
+    by: Annotated[Names, Field(max_length=3)] | None = None
+    """For `cluster`: up to three columns."""
     lags: Annotated[int, Field(ge=0, le=1_000_000)] | Literal["auto"] | None = None
     """For `hac` and `driscoll_kraay`. The bandwidth is lags + 1. Default `auto`: Newey and West's 1994 choice."""
     kernel: Literal["bartlett", "parzen", "quadratic_spectral"] | None = None
@@ -64,5 +87,7 @@ class FileOptions(Input):
     """The name of the Excel sheet."""
     missing: Annotated[Names, Field(max_length=100)] | None = None
     """The words that mean missing, in place of the usual ones. An empty cell always does."""
+    day_first: bool | None = None
+    """Whether 01/02/1990 is the first of February, where no cell settles it."""
     fill_short_rows: bool = False
     """Read a line with too few fields as if its last ones were empty."""

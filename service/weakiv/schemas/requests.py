@@ -143,3 +143,9 @@ class BatchRequest(Input):
 
     data: Data | None = None
     requests: Annotated[list[SkipValidation[BatchItem]], Field(min_length=1)]
+
+
+class BatchFileRequest(FileRequest):
+    """The `request` part of an upload to the batch route: a list of `requests`, or one with several members."""
+
+    requests: Annotated[list[SkipValidation[BatchItem]], Field(min_length=1)] | None = None

@@ -5,7 +5,7 @@ from typing import Literal
 from weakiv.errors import FieldError
 from weakiv.notes import Note
 from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output
-from weakiv.schemas.model import Covariance
+from weakiv.schemas.model import Covariance, Understood
 from weakiv.schemas.statistics import AbsorbedEffect
 
 
@@ -159,6 +159,7 @@ class Analysis(Output):
     """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
 
     recommendation: Recommendation
+    model: Understood | None = None
     sample: Sample
     settings: Settings
     first_stage: list[FirstStageRow]
@@ -207,22 +208,27 @@ class Problem(Output):
     errors: list[FieldError]
 
 
-class BatchResult(Output):
+class _BatchEntry(Output):
+    id: str | int | None
+    outcome: str | None = None
+    horizon: int | None = None
+    group: str | None = None
+
+
+class BatchResult(_BatchEntry):
     """One analysis of a batch."""
 
-    id: str | int | None
     result: Analysis
 
 
-class BatchFailure(Output):
+class BatchFailure(_BatchEntry):
     """One refusal in a batch."""
 
-    id: str | int | None
     error: Problem
 
 
 class BatchResponse(Output):
-    """In the order of the requests."""
+    """In the order of the requests; within one, of its outcomes or horizons, and then of its groups."""
 
     results: list[BatchResult | BatchFailure]
 

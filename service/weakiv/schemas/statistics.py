@@ -7,7 +7,7 @@ from pydantic import Field
 from weakiv.core.units import UnitKind
 from weakiv.notes import Note
 from weakiv.schemas.base import Input, Matrix, Names, Numbers, Output
-from weakiv.schemas.model import Covariance
+from weakiv.schemas.model import Covariance, Understood
 
 Count = Annotated[int, Field(ge=0, le=10**18)]
 
@@ -103,6 +103,7 @@ class Statistics(Input):
     n_clusters: Annotated[int, Field(ge=2, le=10**18)] | None = None
     covariance: Covariance | None = None
     """How `w` was estimated."""
+    model: Understood | None = None
     outcome: str | None = None
     endogenous: Names | None = None
     instruments: Names | None = None

@@ -7,7 +7,6 @@ from weakiv.analysis.inputs.study import from_source
 from weakiv.client.arguments import CovarianceLike, ModelLike, request_fields
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
-from weakiv.notes import Note
 from weakiv.schemas.requests import FileRequest
 from weakiv.schemas.statistics import StatisticsDocument
 from weakiv.schemas.validation import parse_python
@@ -32,7 +31,6 @@ def statistics(df: Any, model: ModelLike, covariance: CovarianceLike = None) -> 
     from weakiv.spark.source import spark_source
 
     request, budget = parse_python(FileRequest, request_fields(model, covariance)), Budget()
-    notes: list[Note] = []
-    spec = specify(request.model, request.covariance, _Header(list(df.columns)), notes, budget)
-    with spark_source(df, spec, budget) as source:
-        return from_source(source, notes).document()
+    member = specify(request.model, request.covariance, _Header(list(df.columns)), budget)
+    with spark_source(df, member.spec, budget) as source:
+        return from_source(source, member).document()

@@ -13,7 +13,7 @@ from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import Scorer, add_by_group
-from weakiv.reduce.design.effects_hat import EffectsHat
+from weakiv.reduce.design.effects_hat import EffectsHat, Layer
 from weakiv.reduce.design.layout import Layout, Survey, survey
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import Sample, complete_rows
@@ -42,7 +42,7 @@ class Samples:
     """The weight of every level of the effect, if they are few."""
 
     def _each(self, batches: Batches) -> Iterator[tuple[pa.RecordBatch, Sample]]:
-        names = self.spec.columns
+        names = list(self.spec.columns)
         for batch in batches:
             frame = pl.DataFrame(batch.select(range(len(names))))
             frame.columns = names
@@ -78,14 +78,14 @@ class Samples:
                 design = Design(sample, layout)
                 if "sums" in batch.schema.names:
                     sums = matrix_of(batch)
-                    design.absorbed = [(np.arange(len(sample)), sums[:, 1:] / sums[:, :1])]
+                    design.absorbed = [(Layer(np.arange(len(sample))), sums[:, 1:] / sums[:, :1])]
                     design.effects_hat = self._hat(batch, sums[:, 0])
                 yield design
 
 
 def level_sums(design: Design) -> tuple[list[str], Array]:
     codes, keys = _groups(design.sample, design.layout.spec.roles.absorb[0])
-    return keys, np.column_stack((np.bincount(codes, design.weights), design.level_sums(codes)))
+    return keys, np.column_stack((np.bincount(codes, design.weights), design.level_sums(Layer(codes))))
 
 
 def cluster_sums(design: Design, scores: Scorer, grouping: Grouping) -> tuple[list[str], Array]:

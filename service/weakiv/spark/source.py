@@ -35,6 +35,9 @@ def _refuse_unserved(spec: Specification) -> None:
     if spec.covariance.adjustment != "hc1":
         detail = "Spark serves the adjustment hc1. For hc2 and hc3 use `weakiv.statistics`."
         raise InvalidInput("not_served_on_spark", detail, "/covariance/adjustment")
+    if spec.has_lags or spec.roles.slopes:
+        detail = "Spark takes no lags and no absorbed slopes. Build lags with a window, and enter slopes as C(g):t."
+        raise InvalidInput("not_served_on_spark", detail, "/model")
     if len(spec.roles.absorb) > 1:
         detail = "Spark absorbs one effect. Absorb the largest, and pass the others as C() controls."
         raise InvalidInput("not_served_on_spark", detail, "/model/absorb")
@@ -42,7 +45,10 @@ def _refuse_unserved(spec: Specification) -> None:
 
 def _model_columns(df: Any, spec: Specification) -> Any:
     """Chosen by position and renamed, so that no name is ever read as SQL."""
-    numeric, positions = {atom.column for atom in spec.numerics}, [df.columns.index(name) for name in spec.columns]
+    numeric, positions = (
+        {name for name, as_numbers in spec.columns.items() if as_numbers},
+        [df.columns.index(name) for name in spec.columns],
+    )
     for name, position in zip(spec.columns, positions, strict=True):
         if not isinstance(kind := df.schema[position].dataType, _NUMBERS if name in numeric else _CATEGORIES):
             cure = "Cast it to double, or wrap its name in C()." if name in numeric else "Cast it to a string."

@@ -49,7 +49,7 @@ def _inflate(opener: text.Opener, budget: Budget, into: IO[bytes] | None) -> Non
 
 def _refuse_unused(options: FileOptions, kind: str, used: tuple[str, ...]) -> None:
     for name in FileOptions.model_fields:
-        if name not in used and getattr(options, name) not in (None, False):
+        if name not in (*used, "day_first") and getattr(options, name) not in (None, False):
             raise InvalidInput(
                 "conflicting_fields", f"`file.{name}` does not apply to {kind}. Remove it.", f"/file/{name}"
             )
@@ -77,4 +77,6 @@ def open_table(path: Path, options: FileOptions, budget: Budget, scratch: Path |
             _refuse_unused(options, found.kind, found.options)
             source = opener if binary is None else Path(folder) / "table" if zipped else path
             opened = found.load()(source, options, budget)
-        yield FileTable(opened, budget) if isinstance(opened, Reader) else opened
+        table = FileTable(opened, budget) if isinstance(opened, Reader) else opened
+        table.day_first = options.day_first
+        yield table

@@ -21,6 +21,8 @@ class FrameTable(Table):
     def __init__(self, frame: pl.DataFrame, style: CellStyle | None = None, first_row: int = 0) -> None:
         super().__init__(frame.columns, first_row)
         self.frame, self.style = frame, style or CellStyle(typed=True)
+        self._numbers: dict[str, Array] = {}
+        self._factors: dict[str, Factor] = {}
 
     def __len__(self) -> int:
         return self.frame.height
@@ -32,6 +34,16 @@ class FrameTable(Table):
         return InvalidInput("non_numeric_column", detail, pointer("data", name))
 
     def numbers(self, name: str) -> Array:
+        if name not in self._numbers:
+            self._numbers[name] = self._as_numbers(name)
+        return self._numbers[name]
+
+    def factor(self, name: str) -> Factor:
+        if name not in self._factors:
+            self._factors[name] = self._as_factor(name)
+        return self._factors[name]
+
+    def _as_numbers(self, name: str) -> Array:
         column = self.frame[name]
         if isinstance(column.dtype, _TEXT):
             return self.style.numbers(column.cast(pl.String), self, name)
@@ -42,7 +54,7 @@ class FrameTable(Table):
         )
         return (column if is_whole else column.cast(pl.Float64)).to_numpy()
 
-    def factor(self, name: str) -> Factor:
+    def _as_factor(self, name: str) -> Factor:
         column = self.frame[name]
         if column.dtype.is_integer() and not column.null_count() and column.dtype not in (pl.Int128, pl.UInt128):
             return Factor.of_numbers(column.to_numpy())
@@ -98,13 +110,14 @@ def _size(column: pl.Series) -> float:
 
 
 class FileTable(FrameTable):
+    reads_files = True
+
     def __init__(self, reader: Reader, budget: Budget) -> None:
         super().__init__(pl.DataFrame(), reader.style)
         self.names, self.notes, self.reader, self._budget = reader.names, reader.notes, reader, budget
 
     def load(self, names: Iterable[str]) -> None:
-        wanted = list(names)
-        if set(wanted) <= set(self.frame.columns):
+        if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame.columns]):
             return
         frames, rows, size = [], 0, 0.0
         with reading(self.reader.kind):
@@ -113,4 +126,4 @@ class FileTable(FrameTable):
                 rows, size = rows + frame.height, size + sum(map(_size, frame))
                 self._budget.check("max_rows", rows, "The number of rows", LOCALLY, "/file")
                 self._budget.spend("the file's columns", LOCALLY, 1000 * frame.height * frame.width, size)
-            self.frame = pl.concat(frames, rechunk=False)
+            self.frame = pl.concat(frames, rechunk=False).hstack(self.frame.get_columns())

@@ -3,9 +3,10 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from weakiv.errors import InvalidInput, pointer, quote, quote_some, suggest
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 
+T = TypeVar("T")
+_REMEMBERED = 8
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
 
@@ -108,10 +111,25 @@ def _fold(name: str) -> str:
 class Table(ABC):
     """Named columns of equal length. Subclasses read them, and add to `notes` what they assumed."""
 
+    reads_files = False
+
     def __init__(self, names: Sequence[str], first_row: int = 0) -> None:
         self.names = list(names)
         self.first_row = first_row
         self.notes: list[Note] = []
+        self.day_first: bool | None = None
+        self.memo: dict[object, Any] | None = None
+        """Set while several analyses use this table."""
+
+    def shared(self, key: object, compute: Callable[[], T]) -> T:
+        """Work that the members of a batch have in common. The oldest is forgotten first."""
+        if self.memo is None:
+            return compute()
+        result: T = self.memo.pop(key) if key in self.memo else compute()
+        self.memo[key] = result
+        if len(self.memo) > _REMEMBERED:
+            del self.memo[next(iter(self.memo))]
+        return result
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -156,4 +156,6 @@ def chosen_estimators(c: Context[Any]) -> list[str]:
     if "gmm" in names and options.weight_matrix is None:
         detail = "The estimator `gmm` needs `weight_matrix`. For efficient GMM use `gmm2s`."
         raise InvalidInput("missing_field", detail, "/options/weight_matrix")
+    if c.study.member and c.study.member.estimator:
+        names = [*names, c.study.member.estimator]
     return list(dict.fromkeys(names + ["gmm"] * (options.weight_matrix is not None)))

@@ -204,9 +204,7 @@ TESTS = by_name(
     Inference(
         "ujive_score",
         "UJIVE score",
-        lambda c, _: ujive_score.ujive_score(
-            c.study.leave_out, c.options.alpha, c.form.sampling.test_dof(c.form.k - 1)
-        ),
+        lambda c, _: ujive_score.ujive_score(c.study.leave_out, c.options.alpha, c.form.wald_dof),
         "Yap 2024",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         default=with_many_instruments,
@@ -214,7 +212,7 @@ TESTS = by_name(
     Inference(
         "ujive_wald",
         "UJIVE Wald",
-        lambda c, _: wald.wald(ESTIMATORS[sound_ujive(c)](c), c.options.alpha, c.form.sampling.test_dof(c.form.k - 1)),
+        lambda c, _: wald.wald(ESTIMATORS[sound_ujive(c)](c), c.options.alpha, c.form.wald_dof),
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         default=with_many_instruments,

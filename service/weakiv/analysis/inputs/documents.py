@@ -23,7 +23,7 @@ from weakiv.numerics.linalg import (
     whitener,
 )
 from weakiv.reduce.design.layout import Effect
-from weakiv.reduce.reduction import Reduction
+from weakiv.reduce.reduction import Reduction, plain_errors
 from weakiv.schemas.model import Covariance
 from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks
 
@@ -64,6 +64,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         residual_dof=round(form.sampling.residual_dof or 0),
         n_clusters=form.sampling.n_clusters,
         covariance=covariance,
+        model=reduction.model,
         outcome=reduction.outcome,
         endogenous=reduction.endogenous,
         instruments=reduction.instruments,
@@ -186,23 +187,25 @@ def _assumptions(document: Statistics, covariance: Covariance | None) -> list[No
 
 def _sampling(document: Statistics, covariance: Covariance) -> Sampling:
     """Format 1 has no counts of levels, so they follow from its list of effects, taken to be connected."""
-    counted = sum(effect.levels - effect.redundant for effect in document.absorbed)
-    levels = counted * (counted > 1) if document.levels is None else document.levels
+    counted = plain_errors(document.absorbed)
+    keeps_factor = bool(covariance.small_sample_tests) and not covariance.small_sample
+    levels = counted if document.levels is None else document.levels
     nested = document.nested_levels
     if nested is None:
         nested = sum(max(effect.levels - 1, 0) for effect in document.absorbed if effect.nested)
-    if levels + nested >= document.n or nested >= (document.residual_dof or document.n):
+    if max(levels, counted) + nested >= document.n or nested >= (document.residual_dof or document.n):
         detail = "The fixed effects have more levels than `n` and `residual_dof` leave room for. Check the counts."
         raise InvalidInput("too_few_rows", detail, "/statistics/absorbed")
     return Sampling(
         covariance.type == "iid",
-        covariance.small_sample,
+        covariance.small_sample or keeps_factor,
         document.residual_dof,
         document.n_clusters,
         levels,
         nested,
         covariance.adjustment in ("hc2", "hc3"),
         covariance.terms if covariance.type == "ewc" else None,
+        counted if keeps_factor else None,
     )
 
 
@@ -271,4 +274,4 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
     names = _names(document.endogenous, m, "x", "endogenous"), _names(document.instruments, k, "z", "instruments")
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
     counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)
-    return Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out), covariance
+    return Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out, document.model), covariance

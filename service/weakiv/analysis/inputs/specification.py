@@ -1,103 +1,39 @@
-"""From the request's `model` and `covariance` to a `Specification` in the table's own names."""
+"""From the request's `model` and `covariance` to a `Specification` in the table's own names, or to several."""
 
-import re
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
 
+from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings, specify_covariance
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
-from weakiv.model.dialects.fixest import Parser
+from weakiv.model import dialects
+from weakiv.model.dialects.role_lists import Entries
+from weakiv.model.dialects.statement import Statement
 from weakiv.model.exogeneity import check_exogeneity
-from weakiv.model.terms import Atom, CovarianceSpec, Grouping, Roles, Specification, Term
-from weakiv.notes import Note
-from weakiv.reduce.covariance.kinds import FIELDS, KINDS
-from weakiv.schemas.model import Covariance, Model
+from weakiv.model.expressions import Expression, applied, lagged
+from weakiv.model.syntax import arithmetic
+from weakiv.model.syntax.cursor import Cursor
+from weakiv.model.terms import Atom, Roles, Specification, Term
+from weakiv.notes import Note, count, info
+from weakiv.schemas.model import Covariance, Model, Understood
 from weakiv.tables.table import Table
 
-_SYNTAX = re.compile(r"[`(:*^+]")
 _ROLES = ("outcome", "endogenous", "instruments", "controls", "absorb")
+_LONGEST_SUM = 100
 
 
-class _Names:
-    """Reads the entries of role lists. An entry that is a column's name means that column, however odd."""
+@dataclass(frozen=True)
+class Member:
+    """One analysis that a model asks for."""
 
-    def __init__(self, table: Table, notes: list[Note]) -> None:
-        self._table, self._notes = table, notes
-
-    def column(self, name: str, where: str) -> str:
-        return self._table.resolve(name, where, self._notes)
-
-    def parser(self, text: str, where: str) -> Parser:
-        return Parser(text, where, lambda name: self.column(name, where))
-
-    def _is_name(self, text: str) -> bool:
-        return self._table.has(text) or not _SYNTAX.search(text)
-
-    def terms(self, text: str, where: str) -> list[Term]:
-        if self._is_name(text):
-            return [Term((Atom(self.column(text, where)),))]
-        parser = self.parser(text, where)
-        terms = parser.sum()
-        parser.finish()
-        return terms
-
-    def groupings(self, entries: list[str], where: str) -> tuple[Grouping, ...]:
-        found: list[Grouping] = []
-        for i, text in enumerate(entries):
-            if self._is_name(text):
-                names = [text] if self._table.has(text) else [name.strip() for name in text.split(",")]
-                found += [(self.column(name, f"{where}/{i}"),) for name in names]
-            else:
-                parser = self.parser(text, f"{where}/{i}")
-                found += parser.effects()
-                parser.finish()
-        return _distinct_groupings(tuple(found), where)
-
-    def role(self, entries: list[str], role: str) -> tuple[Term, ...]:
-        alone: set[frozenset[Atom]] = set()
-        terms: dict[frozenset[Atom], Term] = {}
-        for i, text in enumerate(entries):
-            expanded = self.terms(text, where := pointer("model", role, i))
-            if len(expanded) == 1:
-                if expanded[0].key in alone:
-                    raise InvalidInput(
-                        "repeated_column", f"{quote(expanded[0])} is listed twice in `{role}`. Keep one.", where
-                    )
-                alone.add(expanded[0].key)
-            for term in expanded:
-                terms.setdefault(term.key, term)
-        return tuple(terms.values())
-
-
-def _distinct_groupings(groupings: tuple[Grouping, ...], where: str) -> tuple[Grouping, ...]:
-    for i, grouping in enumerate(groupings):
-        if set(grouping) in map(set, groupings[:i]):
-            raise InvalidInput("repeated_column", f"{quote('^'.join(grouping))} is listed twice. Keep one.", where)
-    return groupings
-
-
-def _from_formula(model: Model, formula: str, names: _Names) -> Roles:
-    if given := [role for role in _ROLES if getattr(model, role)]:
-        detail = f"`formula` replaces the roles, so `{given[0]}` cannot be given with it. Use one or the other."
-        raise InvalidInput("conflicting_fields", detail, pointer("model", given[0]))
-    parser = names.parser(formula, "/model/formula")
-    roles = parser.formula()
-    _distinct_groupings(roles.absorb, "/model/formula")
-    if not model.intercept and parser.intercept:
-        detail = "The formula asks for an intercept with `1`, but `intercept` is false. Write `0` in the formula."
-        raise InvalidInput("conflicting_fields", detail, "/model/intercept")
-    return replace(roles, intercept=roles.intercept and model.intercept)
-
-
-def _from_lists(model: Model, names: _Names) -> Roles:
-    for role in _ROLES[:3]:
-        if not getattr(model, role):
-            raise InvalidInput("missing_field", f"The model needs `{role}`, or a `formula`.", pointer("model", role))
-    outcome = names.terms(str(model.outcome), "/model/outcome")
-    if len(outcome) > 1:
-        raise InvalidInput("invalid_model", "A model has one outcome. Use `/v1/batch` for several.", "/model/outcome")
-    endogenous, instruments, controls = (names.role(getattr(model, role), role) for role in _ROLES[1:4])
-    absorb = names.groupings(model.absorb, "/model/absorb")
-    return Roles(outcome[0], endogenous, instruments, controls, absorb, model.intercept)
+    spec: Specification
+    model: Understood
+    notes: list[Note]
+    options: dict[str, Any]
+    estimator: str | None
+    """These two are what a Stata line asks for."""
 
 
 def _check_roles(roles: Roles, from_formula: bool) -> Roles:
@@ -121,84 +57,202 @@ def _check_roles(roles: Roles, from_formula: bool) -> Roles:
     return roles
 
 
-def _covariance(covariance: Covariance, names: _Names) -> CovarianceSpec:
-    needed, optional = KINDS[covariance.type].needs, KINDS[covariance.type].may_have
-    for field in FIELDS:
-        given = getattr(covariance, field) not in (None, [])
-        if field in needed and not given:
+def _statement(model: Model, table: Table, notes: list[Note]) -> tuple[Statement, Model]:
+    """And the model, with the fields that the formula sets."""
+    if model.formula is None:
+        return Entries(table, notes).statement(model), model
+    if given := [role for role in _ROLES if getattr(model, role)]:
+        detail = f"`formula` replaces the roles, so `{given[0]}` cannot be given with it. Use one or the other."
+        raise InvalidInput("conflicting_fields", detail, pointer("model", given[0]))
+    statement = dialects.parse(model.formula, "/model/formula", table, notes)
+    if not model.intercept and statement.intercept:
+        detail = "The formula asks for an intercept with `1`, but `intercept` is false. Write `0` in the formula."
+        raise InvalidInput("conflicting_fields", detail, "/model/intercept")
+    for name, value in (statement.model | ({"weights": str(statement.weights)} if statement.weights else {})).items():
+        if name in model.model_fields_set and getattr(model, name) not in (None, value):
+            raise contradiction("model", name, value)
+    return statement, model.model_copy(update=statement.model) if statement.model else model
+
+
+def horizon_of(outcome: Term) -> int:
+    """How far ahead it looks."""
+    return max(0, -min(lag for atom in outcome.atoms for _, lag in atom.source.reads()))
+
+
+def _summed(source: Expression, horizon: int) -> Term:
+    total = reduce(lambda a, b: applied("+", a, b), (lagged(source, -j) for j in range(horizon + 1)))
+    name = f"sum(f({source.written()}, 0:{horizon}))"
+    return Term((Atom(name, expression=total) if horizon else Atom.of(source),))
+
+
+def _cumulated(roles: Roles) -> Roles:
+    """Ramey and Zubairy's (2018) multiplier: both sides are summed up to the horizon."""
+    horizon, terms = horizon_of(roles.outcome), (roles.outcome, *roles.endogenous)
+    source = roles.outcome.atoms[0].source
+    if (
+        any(len(t.atoms) > 1 or t.categories for t in terms)
+        or horizon > _LONGEST_SUM
+        or (horizon and source.operator != "lag")
+    ):
+        detail = f"`cumulative` needs an outcome such as `f(y, 0:8)`, up to {_LONGEST_SUM}, and plain regressors."
+        raise InvalidInput("invalid_model", detail, "/model/cumulative")
+    endogenous = tuple(_summed(term.atoms[0].source, horizon) for term in roles.endogenous)
+    return replace(roles, outcome=_summed(lagged(source, horizon), horizon), endogenous=endogenous)
+
+
+class Family:
+    """A model, parsed once. It has a member for each outcome, and for each level of `by`."""
+
+    def __init__(self, model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> None:
+        if model is None:
             raise InvalidInput(
-                "missing_field", f"The {covariance.type} covariance needs `{field}`.", f"/covariance/{field}"
+                "missing_field", "Data need a `model`: a `formula`, or the roles of the columns.", "/model"
             )
-        if given and field not in needed + optional:
-            kinds = " or ".join(name for name, kind in KINDS.items() if field in kind.needs + kind.may_have)
+        entries = [
+            *model.endogenous,
+            *model.instruments,
+            *model.controls,
+            *model.absorb,
+            *((covariance and covariance.by) or ()),
+        ]
+        length = sum(len(text) + 1 for text in (model.formula or "", model.outcome or "", *entries)) + len(
+            model.filter or ""
+        )
+        budget.check(
+            "max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model"
+        )
+        self._table, self._budget, self._notes = table, budget, list[Note]()
+        self._statement, self._model = statement, model = _statement(model, table, self._notes)
+        self.outcomes, self.by = statement.outcomes, self._column(model.by, "by")
+        self.has_horizons = any(map(horizon_of, self.outcomes))
+        self._time = self._column(model.time or (covariance.time if covariance else None), "time")
+        self._panel = self._column(model.panel or (covariance.panel if covariance else None), "panel")
+        # Leads overlap, so their errors are serially correlated whatever the model.
+        usual = (
+            {"type": "driscoll_kraay" if self._panel else "hac"} if self.has_horizons and len(self.outcomes) > 1 else {}
+        )
+        self._covariance = specify_covariance(covariance, statement, model, table, self._notes, usual)
+        self._weights = statement.weights or (
+            None if model.weights is None else Atom(str(self._column(model.weights, "weights")))
+        )
+        self._filter = self._condition()
+        self._check_weights()
+
+    def _column(self, name: str | None, field: str) -> str | None:
+        return None if name is None else self._table.resolve(name, f"/model/{field}", self._notes)
+
+    def _condition(self) -> Expression | None:
+        own = self._statement.condition
+        if not (self._model.filter or "").strip():
+            return own
+        if own is not None:
+            raise InvalidInput("conflicting_fields", "The line has an `if`. Add the `filter` to it.", "/model/filter")
+        cursor = Cursor(str(self._model.filter), "/model/filter", self._table, self._notes)
+        condition = arithmetic.single(cursor)
+        cursor.finish("`&`, `|`")
+        return condition
+
+    def _check_weights(self) -> None:
+        kind, covariance = self._model.weight_type, self._covariance.kind
+        if kind != "analytic" and self._weights is None:
+            raise InvalidInput(
+                "missing_field", f"{kind.title()} weights need the name of their column.", "/model/weights"
+            )
+        if kind == "frequency" and covariance == "hac":
             detail = (
-                f"`{field}` does not apply to the {covariance.type} covariance. Remove it, or set `type` to {kinds}."
+                "Repeated rows have no order in time, so frequency weights cannot go with `hac`. Use `driscoll_kraay`."
             )
-            raise InvalidInput("conflicting_fields", detail, f"/covariance/{field}")
-    clusters = names.groupings(covariance.by or [], "/covariance/by")
-    if len(clusters) > 2 or (covariance.by and not clusters):
-        raise InvalidInput("invalid_model", "Cluster by one or two columns.", "/covariance/by")
-    time, panel = (
-        None if name is None else names.column(name, f"/covariance/{field}")
-        for field, name in (("time", covariance.time), ("panel", covariance.panel))
-    )
-    if len(clusters) > 1 and covariance.adjustment not in (None, "hc1"):
-        detail = "CR2 and CR3 are defined for one-way clusters. Cluster by one column, or remove `adjustment`."
-        raise InvalidInput("conflicting_fields", detail, "/covariance/adjustment")
-    return CovarianceSpec(
-        covariance.type,
-        covariance.small_sample,
-        clusters,
-        covariance.kernel or "bartlett",
-        None if covariance.lags == "auto" else covariance.lags,
-        time,
-        panel,
-        covariance.adjustment or "hc1",
-        covariance.terms,
-    )
+            raise InvalidInput("conflicting_fields", detail, "/model/weight_type")
+        if kind == "probability" and covariance == "iid":
+            detail = "Probability weights need robust or clustered errors. Change the covariance, or use `analytic`."
+            raise InvalidInput("conflicting_fields", detail, "/model/weight_type")
+
+    def _roles(self, outcome: Term) -> Roles:
+        statement, (levels, slopes) = self._statement, self._statement.effects
+        if statement.absorbs_panel:
+            if self._panel is None:
+                raise InvalidInput(
+                    "missing_field", "xtivreg2 needs `panel`, which xtset would give it.", "/model/panel"
+                )
+            levels = tuple(dict.fromkeys(((self._panel,), *levels)))
+        intercept = self._model.intercept and statement.intercept is not False
+        if slopes and not (levels or intercept):
+            detail = (
+                "Absorbed slopes need an intercept or an absorbed level beside them. Otherwise enter them as C(g):t."
+            )
+            raise InvalidInput("invalid_model", detail, "/model")
+        lists = (tuple(each) for each in (statement.endogenous, statement.instruments, statement.controls))
+        levels = distinct_groupings(levels, "/model/absorb" if self._model.formula is None else "/model/formula")
+        roles = Roles(outcome, next(lists), next(lists), next(lists), levels, intercept, tuple(dict.fromkeys(slopes)))
+        return _check_roles(_cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
+
+    def groups(self) -> list[str | None]:
+        if self.by is None:
+            return [None]
+        self._table.load([self.by])
+        factor = self._table.factor(self.by)
+        self._budget.check(
+            "max_batch", len(factor), "The number of levels of `by`", "Use a coarser column.", "/model/by"
+        )
+        if not len(factor):
+            raise InvalidInput("too_few_rows", f"{quote(self.by)} is missing in every row.", "/model/by")
+        if lacking := int((factor.codes < 0).sum()):
+            self._notes.append(
+                info("group_missing", f"{count(lacking, 'row')} with no {quote(self.by)} belong to no group.")
+            )
+        return list(factor.labels)
+
+    def member(self, outcome: Term, group: str | None = None) -> Member:
+        model, roles, notes, horizon = self._model, self._roles(outcome), list(self._notes), horizon_of(outcome)
+        spec = Specification(
+            roles,
+            replace(self._covariance, least_lags=horizon + 1) if self.has_horizons else self._covariance,
+            self._weights,
+            model.weight_type == "frequency",
+            model.drop_singletons,
+            self._filter,
+            self._time,
+            (self._panel,) if self._panel else (self.by,) if self.by else (),
+            None if group is None else (str(self.by), group),
+            self._statement.condition is not None,
+        )
+        self._budget.check(
+            "max_columns",
+            len(spec.terms) + len(roles.absorb) + len(roles.slopes),
+            "The number of terms",
+            "Use fewer.",
+            "/model",
+        )
+        check_exogeneity(roles, "/model/formula" if model.formula else "/model", notes)
+        if spec.has_lags and spec.time is None:
+            detail = "Lags, leads and differences need `time`, and `panel` if there are several units."
+            raise InvalidInput("missing_field", detail, "/model/time")
+        if shadowed := [name for name, each in spec.factors.items() if each and name in spec.columns]:
+            raise InvalidInput(
+                "repeated_column", f"{quote(shadowed[0])} is both a column and a term. Rename the column.", "/model"
+            )
+        understood = Understood(
+            formula=str(roles),
+            filter=spec.filter and spec.filter.written(quoted=True),
+            weights=spec.weights and str(spec.weights),
+            weight_type=spec.weights and model.weight_type,
+            time=spec.time if spec.has_lags else None,
+            panel=self._panel if spec.has_lags else None,
+        )
+        return Member(spec, understood, notes, self._statement.options, self._statement.estimator)
+
+    def specifications(self) -> Iterator[Specification]:
+        """Enough to tell which columns are read."""
+        return (self.member(outcome, None if self.by is None else "").spec for outcome in self.outcomes)
 
 
-def resolved(spec: CovarianceSpec) -> Covariance:
-    """The covariance as it was applied, for the response."""
-    lagged = "lags" in KINDS[spec.kind].may_have
-    return Covariance.model_validate(
-        {
-            "type": spec.kind,
-            "small_sample": spec.small_sample,
-            "by": ["^".join(grouping) for grouping in spec.clusters] or None,
-            "lags": spec.lags if lagged else None,
-            "kernel": spec.kernel if lagged else None,
-            "time": spec.time,
-            "panel": spec.panel,
-            "adjustment": None if spec.adjustment == "hc1" else spec.adjustment,
-            "terms": spec.terms,
-        }
-    )
-
-
-def specify(
-    model: Model | None, covariance: Covariance | None, table: Table, notes: list[Note], budget: Budget
-) -> Specification:
-    if model is None:
-        raise InvalidInput("missing_field", "Data need a `model`: a `formula`, or the roles of the columns.", "/model")
-    covariance = covariance or Covariance()
-    entries = [*model.endogenous, *model.instruments, *model.controls, *model.absorb, *(covariance.by or ())]
-    length = sum(len(text) + 1 for text in (model.formula or "", model.outcome or "", *entries))
-    budget.check("max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model")
-    names = _Names(table, notes)
-    roles = _from_lists(model, names) if model.formula is None else _from_formula(model, model.formula, names)
-    spec = Specification(
-        _check_roles(roles, model.formula is not None),
-        _covariance(covariance, names),
-        None if model.weights is None else names.column(model.weights, "/model/weights"),
-        model.weight_type == "frequency",
-        model.drop_singletons,
-    )
-    check_exogeneity(spec.roles, "/model/formula" if model.formula else "/model", notes)
-    budget.check("max_columns", len(spec.terms) + len(roles.absorb), "The number of terms", "Use fewer.", "/model")
-    if spec.frequency and spec.weights is None:
-        raise InvalidInput("missing_field", "Frequency weights need the name of their column.", "/model/weights")
-    if spec.frequency and covariance.type == "hac":
-        detail = "Repeated rows have no order in time, so frequency weights cannot go with `hac`. Use `driscoll_kraay`."
-        raise InvalidInput("conflicting_fields", detail, "/model/weight_type")
-    return spec
+def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
+    family = Family(model, covariance, table, budget)
+    if len(family.outcomes) > 1 or family.by is not None:
+        detail = (
+            "This model asks for several analyses. Send it to `/v1/batch`, `weakiv.batch` or `weakiv batch`, which "
+            "give one result for each outcome, horizon and group."
+        )
+        where = "/model/by" if family.by else "/model/formula" if model and model.formula else "/model/outcome"
+        raise InvalidInput("invalid_model", detail, where)
+    return family.member(family.outcomes[0])

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weakiv.analysis.inputs import documents, reported
-from weakiv.analysis.inputs.specification import resolved, specify
+from weakiv.analysis.inputs.covariance import resolved
+from weakiv.analysis.inputs.specification import Member, specify
 from weakiv.core.leave_out import LeaveOut, are_many
 from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
-from weakiv.notes import Note
 from weakiv.reduce.reduction import Reduction, reduce
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
@@ -31,6 +31,7 @@ class Study:
     rows: Rows | None = None
     is_reported: bool = False
     diagnosis: Diagnosis | None = None
+    member: Member | None = None
 
     def has_many_instruments(self, heterogeneous: bool = False) -> bool:
         """Whether the design calls for the leave-out methods, and the input serves them."""
@@ -56,22 +57,21 @@ class Study:
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
 
 
-def from_source(source: Source, notes: list[Note]) -> Study:
+def from_source(source: Source, member: Member) -> Study:
     with np.errstate(all="ignore"):
         reduction, geometry = reduce(source)
     rows = Rows(source, geometry, reduction.form) if isinstance(source, InMemory) else None
-    return Study(
-        replace(reduction, notes=notes + reduction.notes),
-        resolved(source.covariance),
-        rows,
-        diagnosis=geometry.diagnosis,
-    )
+    reduction = replace(reduction, notes=member.notes + reduction.notes, model=member.model)
+    return Study(reduction, resolved(source.covariance), rows, diagnosis=geometry.diagnosis, member=member)
+
+
+def from_member(table: Table, member: Member, budget: Budget) -> Study:
+    with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
+        return from_source(InMemory(table, member.spec, budget), member)
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:
-    notes: list[Note] = []
-    with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
-        return from_source(InMemory(table, specify(model, covariance, table, notes, budget), budget), notes)
+    return from_member(table, specify(model, covariance, table, budget), budget)
 
 
 def from_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Study:

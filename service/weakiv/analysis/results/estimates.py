@@ -31,7 +31,7 @@ def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
         return [
             EstimateRow(estimator=name, term=term, estimate=b) for term, b in zip(c.terms, coefficients, strict=True)
         ]
-    dof = c.form.sampling.test_dof(c.form.k - c.form.m)
+    dof = c.form.wald_dof
     critical = t_quantile(c.options.alpha, dof)
     return [
         EstimateRow(

@@ -1,22 +1,15 @@
 """Kernel estimates of a long-run covariance, over periods that may have gaps and belong to panels."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
-from weakiv.notes import Note, info, warning
+from weakiv.notes import Note, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import Meat, Products, Scorer
 from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.reduce.units.partition import Partition
-from weakiv.tables.table import Factor, label_order
-
-_YEAR_FIRST = re.compile(r"\d{4}([-/ :.T]?[A-Za-z]?\d+)+( ?(Z|UTC|[-+]\d\d:?\d\d))?")
-_DIGITS = re.compile(r"\d+")
-
 
 _LEAST_RUNS = 8
 # For each kernel: the growth of the pilot lags, its order, and its constant (Newey and West 1994, tables I and II).
@@ -32,28 +25,6 @@ def kernel_weights(kernel: str, distance: Array, lags: int) -> Array:
         return np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3)
     y = np.maximum(6 * np.pi * x / 5, 1e-100)
     return np.where(y < 1e-2, 1 - y**2 / 10 + y**4 / 280, 3 * (np.sin(y) / y - np.cos(y)) / y**2)
-
-
-def periods(time: Factor, name: str, notes: list[Note]) -> Array:
-    """Each level's period. Whole numbers keep their gaps; other numbers and dates are ranked."""
-    values = np.array([label_order(level)[0] for level in time.labels])
-    if np.isfinite(values).all():
-        if (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
-            return values.astype(np.int64) - int(values.min())
-        ranks = np.unique(values, return_inverse=True)[1]
-    elif odd := [level for level in time.labels if len(level) > 40 or not _YEAR_FIRST.fullmatch(level)]:
-        detail = (
-            f"The order of {quote(odd[0])} in the time column {quote(name)} is ambiguous. "
-            "Use period numbers, or dates with the year first, such as 2024-03-31 or 2024q1."
-        )
-        raise InvalidInput("ambiguous_time", detail, "/covariance/time")
-    else:
-        keys = [[int(part) for part in _DIGITS.findall(level)] for level in time.labels]
-        ranks = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
-    notes.append(
-        info("time_ranked", f"The values of {quote(name)} are not whole numbers, so each counts as the next period.")
-    )
-    return ranks
 
 
 def long_run_meat(scores: Array, period: Array, panel: Array, kernel: str, lags: int, budget: Budget) -> Array:
@@ -123,6 +94,7 @@ def meat(source: Source, scores: Scorer) -> Meat:
         lags = automatic_lags(
             sums[scores.stacks[0]] if isinstance(scores, Products) else sums, timeline, covariance.kernel
         )
+        lags = max(lags, covariance.least_lags)
         source.covariance = replace(covariance, lags=lags)
     _check_lags(timeline, lags, source.notes)
     matrix = long_run_meat(sums, *timeline, covariance.kernel, lags, source.budget)
@@ -135,7 +107,9 @@ def runs(source: Source) -> list[Partition]:
     covariance, panel = source.layout.spec.covariance, source.timeline.panel
     starts = np.flatnonzero(np.diff(panel, prepend=-1))
     lengths = np.diff(starts, append=len(panel))
-    counts = np.minimum(0.4 * lengths ** (2 / 3), lengths / (2 * (covariance.lags or 0) + 2)).astype(int)
+    counts = np.minimum(
+        0.4 * lengths ** (2 / 3), lengths / (2 * (covariance.lags or covariance.least_lags) + 2)
+    ).astype(int)
     counts = (
         lengths if covariance.lags == 0 else np.minimum(np.maximum(counts, -(-_LEAST_RUNS // len(starts))), lengths)
     )

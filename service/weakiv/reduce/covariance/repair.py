@@ -11,7 +11,7 @@ from weakiv.numerics.linalg import SINGULAR, Array, from_blocks, psd_root, to_bl
 
 NOTE = warning(
     "covariance_repaired",
-    "The two-way clustered covariance gave negative variances, and was repaired by setting negative eigenvalues to "
+    "The multi-way clustered covariance gave negative variances, and was repaired by setting negative eigenvalues to "
     "zero. This happens with few clusters, and makes the robust sets doubtful; consider clustering one way.",
 )
 

@@ -1,5 +1,6 @@
 """Absorbed fixed effects: what each level takes from each column, and the degrees of freedom they use."""
 
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -10,49 +11,62 @@ from scipy.sparse.csgraph import connected_components
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.design.effects_hat import EffectsHat, MinorEffects
+from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.matrix import Design
 from weakiv.tables.table import is_nested
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
 _DIRECT_LEVELS = 1000
+_ABSORBING = "absorbing the effects", "Absorb fewer effects, or use fewer columns."
 
 
-def _levels(codes: Array) -> int:
-    return int(codes.max()) + 1
+def _crosstab(first: Layer, second: Layer, weights: Array | None) -> Any:
+    shape, weights = (first.levels, second.levels), first.times(second.times(weights))
+    if shape[0] * shape[1] <= 2 * len(first.codes):
+        counts = np.bincount(first.codes * shape[1] + second.codes, weights, shape[0] * shape[1])
+        return sparse.csr_array(counts.reshape(shape))
+    entries = np.ones(len(first.codes)) if weights is None else weights
+    return sparse.csr_array((entries, (first.codes, second.codes)), shape=shape)
 
 
-def _crosstab(first: Array, second: Array, weights: Array | None) -> Any:
-    shape = _levels(first), _levels(second)
-    if shape[0] * shape[1] <= 2 * len(first):
-        return sparse.csr_array(np.bincount(first * shape[1] + second, weights, shape[0] * shape[1]).reshape(shape))
-    return sparse.csr_array((np.ones(len(first)) if weights is None else weights, (first, second)), shape=shape)
+def _main(layers: list[Layer]) -> int:
+    """The position of the largest effect that is no slope."""
+    return max((i for i, layer in enumerate(layers) if layer.values is None), key=lambda i: layers[i].levels)
 
 
-def _is_direct(effects: list[Array]) -> bool:
-    levels = [_levels(codes) for codes in effects]
-    return sum(levels) - max(levels) <= _DIRECT_LEVELS
+def _minor_levels(layers: list[Layer]) -> int:
+    return sum(layer.levels for layer in layers) - layers[_main(layers)].levels
+
+
+def _is_direct(layers: list[Layer]) -> bool:
+    return _minor_levels(layers) <= _DIRECT_LEVELS
 
 
 class _NormalEquations:
     """The dummies' normal equations with the largest effect, whose block is diagonal, eliminated."""
 
-    def __init__(self, effects: list[Array], weights: Array | None) -> None:
-        self.largest = max(range(len(effects)), key=lambda i: _levels(effects[i]))
-        main, rest = effects[self.largest], [codes for i, codes in enumerate(effects) if i != self.largest]
-        self.mass = np.bincount(main, weights)[:, None]
-        self.edges = np.cumsum([_levels(codes) for codes in rest])
-        self.links = sparse.hstack([_crosstab(main, codes, weights) for codes in rest], format="csr")
+    def __init__(self, layers: list[Layer], weights: Array | None) -> None:
+        self.largest = _main(layers)
+        main, rest = layers[self.largest], [layer for i, layer in enumerate(layers) if i != self.largest]
+        self.mass = np.bincount(main.codes, weights)[:, None]
+        self.edges = np.cumsum([layer.levels for layer in rest])
+        self.links = sparse.hstack([_crosstab(main, layer, weights) for layer in rest], format="csr")
         inner = np.block([[_crosstab(a, b, weights).toarray() for b in rest] for a in rest]).astype(float)
         scaled = sparse.diags_array(self.mass[:, 0] ** -0.5) @ self.links
         if scaled.nnz > 0.1 * scaled.shape[0] * scaled.shape[1]:
             scaled = scaled.toarray()
-        scale = inner.diagonal() ** -0.5
+        scale = np.where(inner.diagonal() > 0, inner.diagonal(), 1) ** -0.5
         values, vectors = np.linalg.eigh((inner - scaled.T @ scaled) * scale * scale[:, None])
         real = values > 1e-11
         self.root = vectors[:, real] * scale[:, None] / np.sqrt(values[real])
         self.rank = len(self.mass) + int(real.sum())
+        others = (
+            Layer(each.codes + start if start else each.codes, each.values)
+            for each, start in zip(rest, [0, *self.edges], strict=False)
+        )
+        minor = MinorEffects(sparse.csr_array(self.links / self.mass), self.root)
+        self.hat = EffectsHat(main.codes, self.mass[:, 0], minor, tuple(others))
 
     def solve(self, sums: list[Array]) -> list[Array]:
         main, rest = sums[self.largest], np.vstack([part for i, part in enumerate(sums) if i != self.largest])
@@ -61,91 +75,141 @@ class _NormalEquations:
         tables.insert(self.largest, (main - self.links @ others) / self.mass)
         return tables
 
-    def hat(self, effects: list[Array]) -> EffectsHat:
-        rest = [codes for i, codes in enumerate(effects) if i != self.largest]
-        codes = tuple(each + start if start else each for each, start in zip(rest, [0, *self.edges], strict=False))
-        minor = MinorEffects(sparse.csr_array(self.links / self.mass), self.root)
-        return EffectsHat(effects[self.largest], self.mass[:, 0], minor, codes)
+
+def _slope(codes: Array, values: Array, weights: Array | None, earlier: list[Layer]) -> Layer:
+    """Made orthogonal to the level and the earlier slopes of the same groups, and zero where nothing is left."""
+
+    def sums(products: Array) -> Array:
+        return np.bincount(codes, products if weights is None else products * weights)
+
+    values = values.astype(float)
+    size = sums(values**2)
+    for own in (np.ones(len(values)) if each.values is None else each.values for each in earlier):
+        values = values - own * (sums(values * own) / np.maximum(sums(own * own), 1e-300))[codes]
+    left = sums(values**2)
+    return Layer(codes, values * np.sqrt((left > 1e-20 * size) / np.maximum(left, 1e-300))[codes])
 
 
-def _iterate(design: Design, effects: list[Array]) -> list[Array]:
-    import within
-
-    solver = within.Solver(np.array(effects, dtype=np.uint32).T, design.weights)
-    edges = np.cumsum([_levels(codes) for codes in effects])
-    coefficients = np.zeros((edges[-1], len(design.layout)))
-    for j, column in design.columns():
-        result = solver.solve(column, within.LsmrOptions(tol=1e-12, maxiter=5000))
-        if not result.converged:
-            detail = "The absorbed effects could not be solved for: they are too thinly connected. Absorb fewer."
-            raise InvalidInput("not_converged", detail, "/model/absorb")
-        coefficients[:, j] = result.x
-    return np.split(coefficients, edges[:-1])
+def _components(first: Layer, second: Layer) -> int:
+    links = _crosstab(first, second, None)
+    return int(connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)[0])
 
 
-def absorb(design: Design, effects: list[Array], budget: Budget) -> None:
-    """Make the design's blocks net of the effects. Only a table of levels by columns is kept."""
-    n, width, direct = len(design.sample), len(design.layout), _is_direct(effects)
-    budget.spend(
-        "absorbing the effects",
-        "Absorb fewer effects, or use fewer columns.",
-        work=n * len(effects) * (60 * width + 200 * len(effects) if direct else 1500 * width),
-        memory=24 * width * sum(map(_levels, effects)) + 48 * n * len(effects),
-    )
-    if len(effects) > 1 and direct:
-        equations = _NormalEquations(effects, design.weights)
-        tables, design.effects_hat = equations.solve([design.level_sums(c) for c in effects]), equations.hat(effects)
-    else:
-        main = max(effects, key=_levels)
-        mass = np.bincount(main, design.weights)
-        tables = [design.level_sums(main) / mass[:, None]] if direct else _iterate(design, effects)
-        design.effects_hat = EffectsHat(main, mass, is_complete=len(effects) == 1)
-    design.absorbed = list(zip(effects, tables, strict=True))
+def _redundant(layers: list[Layer]) -> tuple[list[int], bool]:
+    """Each effect's levels that those before it imply, and whether the count is exact.
+
+    Two effects have one redundant level for each connected component. For a third, or a slope, the rank is
+    exact where the levels are few enough, and otherwise bounded pair by pair, which is conservative.
+    """
+    redundant = [
+        0 if each.values is None else int((np.bincount(each.codes, each.values**2) == 0).sum()) for each in layers
+    ]
+    plain = [i for i, layer in enumerate(layers) if layer.values is None]
+    for i, j in combinations(plain, 2):
+        redundant[j] = max(redundant[j], _components(layers[i], layers[j]))
+    known = max(min(len(plain), 2), 1)
+    exact = len(layers) <= known or (bool(plain) and _is_direct(layers))
+    for last in range(known, len(layers)) if exact else ():
+        so_far = layers[: last + 1]
+        redundant[last] = (
+            sum(each.levels for each in so_far) - sum(redundant[:last]) - _NormalEquations(so_far, None).rank
+        )
+    return redundant, exact
+
+
+class Absorption:
+    """All that depends only on the rows, their weights and the effects, so that analyses in a batch can share it."""
+
+    def __init__(self, design: Design, budget: Budget) -> None:
+        sample, roles, self._weights = design.sample, design.sample.spec.roles, design.weights
+        self._names = ["^".join(grouping) for grouping in roles.absorb] + list(map(str, roles.slopes))
+        self._layers, groupings = [Layer(sample.groups(grouping)) for grouping in roles.absorb], list(roles.absorb)
+        if not roles.absorb:
+            self._layers, groupings = [Layer(np.zeros(len(sample), dtype=np.intp))], [()]
+            self._names.insert(0, "(intercept)")
+        for grouping, on in roles.slopes:
+            earlier = [layer for layer, own in zip(self._layers, groupings, strict=True) if own == grouping]
+            self._layers.append(_slope(sample.groups(grouping), sample.numbers[on], self._weights, earlier))
+            groupings.append(grouping)
+        layers, n = self._layers, len(sample)
+        self._is_direct, self._solved = _is_direct(layers), dict[object, Array]()
+        budget.spend(*_ABSORBING, work=200 * n * len(layers) ** 2, memory=48 * n * len(layers))
+        self._equations = _NormalEquations(layers, self._weights) if self._is_direct and len(layers) > 1 else None
+        if self._equations is None:
+            main = layers[_main(layers)].codes
+            self.hat = EffectsHat(main, np.bincount(main, self._weights), is_complete=len(layers) == 1)
+        else:
+            self.hat = self._equations.hat
+        self._count([sample.groups(grouping) for grouping in sample.spec.covariance.clusters])
+
+    def _count(self, clusters: list[Array]) -> None:
+        """As in reghdfe, an effect nested in a cluster variable counts no levels, but its slopes do."""
+        layers = self._layers
+        inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]
+        nested = [each and layer.values is None for each, layer in zip(inside, layers, strict=True)]
+        counted = [i for i in range(len(layers)) if not nested[i]]
+        lost, self.is_exact = _redundant([layers[i] for i in counted])
+        self.is_exact |= self._is_direct
+        redundant = {i: layer.levels for i, layer in enumerate(layers)} | dict(zip(counted, lost, strict=True))
+        self.effects = [Effect(name, layers[i].levels, redundant[i], nested[i]) for i, name in enumerate(self._names)]
+        self.slopes_in_clusters = sum(layers[i].levels - redundant[i] for i in counted if inside[i])
+        if self._equations is not None:
+            self.rank = self._equations.rank
+        else:
+            self.rank = sum(each.levels for each in layers) - sum(_redundant(layers)[0] if any(nested) else lost)
+
+    @cached_property
+    def _solver(self) -> Any:
+        import within
+
+        effects = [
+            within.Effect(
+                each.codes.astype(np.uint32), each.values is None, None if each.values is None else [each.values]
+            )
+            for each in self._layers
+        ]
+        return within.Solver(effects, self._weights)
+
+    def _iterate(self, design: Design, budget: Budget) -> list[Array]:
+        import within
+
+        edges, layout = np.cumsum([layer.levels for layer in self._layers]), design.layout
+        coefficients = np.zeros((edges[-1], len(layout)))
+        keys = {j: (span.term, cell) for span in layout.spans for cell, j in (span.cells or {(): span.start}).items()}
+        for j, column in design.columns():
+            if keys[j] not in self._solved:
+                budget.spend(*_ABSORBING, work=1500 * len(column) * len(self._layers))
+                result = self._solver.solve(column, within.LsmrOptions(tol=1e-12, maxiter=5000))
+                if not result.converged:
+                    detail = (
+                        "The absorbed effects could not be solved for: they are too thinly connected. Absorb fewer."
+                    )
+                    raise InvalidInput("not_converged", detail, "/model/absorb")
+                self._solved[keys[j]] = result.x
+            coefficients[:, j] = self._solved[keys[j]]
+        self._solved = {key: coefficients[:, j] for j, key in keys.items() if key in self._solved}
+        return np.split(coefficients, edges[:-1])
+
+    def apply(self, design: Design, budget: Budget) -> None:
+        """Make the design's blocks net of the effects. Only a table of levels by columns is kept."""
+        layers, cells = self._layers, len(design.layout) * sum(layer.levels for layer in self._layers)
+        budget.spend(
+            *_ABSORBING, 60 * len(design.sample) * len(layers) * design.entries_per_row + 50 * cells, 24 * cells
+        )
+        if self._equations is not None:
+            tables = self._equations.solve([design.level_sums(layer) for layer in layers])
+        elif len(layers) == 1:
+            tables = [design.level_sums(layers[0]) / self.hat.mass[:, None]]
+        else:
+            tables = self._iterate(design, budget)
+        design.absorbed, design.effects_hat = list(zip(layers, tables, strict=True)), self.hat
 
 
 def complete_hat(design: Design, budget: Budget) -> None:
     """For the methods that need exact leverages, however many levels there are."""
     if design.effects_hat is not None and not design.effects_hat.is_complete:
-        effects = [codes for codes, _ in design.absorbed]
-        minor = sum(map(_levels, effects)) - max(map(_levels, effects))
+        layers = [layer for layer, _ in design.absorbed]
+        minor = _minor_levels(layers)
         work = 10 * minor**3 + 20 * len(design.sample) * minor
         budget.spend("the leverages of the absorbed effects", "Absorb effects with fewer levels.", work, 40 * minor**2)
-        design.effects_hat = _NormalEquations(effects, design.weights).hat(effects)
-
-
-def _components(first: Array, second: Array) -> int:
-    links = _crosstab(first, second, None)
-    return int(connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)[0])
-
-
-def _redundant(effects: list[Array]) -> tuple[list[int], bool]:
-    """Each effect's levels that those before it imply, and whether the count is exact.
-
-    Two effects have one redundant level for each connected component. For a third, the rank is
-    exact where the levels are few enough, and otherwise bounded pair by pair, which is conservative.
-    """
-    redundant = [0] * len(effects)
-    for i, j in combinations(range(len(effects)), 2):
-        redundant[j] = max(redundant[j], _components(effects[i], effects[j]))
-    exact = len(effects) < 3 or _is_direct(effects)
-    for last in range(2, len(effects)) if exact else ():
-        so_far = effects[: last + 1]
-        redundant[last] = sum(map(_levels, so_far)) - sum(redundant[:last]) - _NormalEquations(so_far, None).rank
-    return redundant, exact
-
-
-def count_levels(names: list[str], design: Design, clusters: list[Array]) -> tuple[list[Effect], int, bool]:
-    """The effects, the rank of all their dummies, and whether the counts are exact.
-
-    As in reghdfe, an effect nested in a cluster variable counts no levels, and one constant remains.
-    """
-    effects, hat = [codes for codes, _ in design.absorbed], design.effects_hat
-    nested = [any(is_nested(codes, cluster) for cluster in clusters) for codes in effects]
-    counted = [i for i in range(len(effects)) if not nested[i]]
-    lost, exact = _redundant([effects[i] for i in counted])
-    redundant = dict(enumerate(map(_levels, effects))) | dict(zip(counted, lost, strict=True))
-    if any(nested) and hat is not None and hat.is_complete:
-        rank = len(hat.mass) + hat.width
-    else:
-        rank = sum(map(_levels, effects)) - sum(_redundant(effects)[0] if any(nested) else lost)
-    return [Effect(name, _levels(effects[i]), redundant[i], nested[i]) for i, name in enumerate(names)], rank, exact
+        design.effects_hat = _NormalEquations(layers, design.weights).hat

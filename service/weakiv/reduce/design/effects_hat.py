@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,27 @@ from weakiv.reduce.design.blocks import Index
 FEW_LEVELS = 128
 """An effect with no more levels than this is treated as its dummies would be."""
 _TABLE_CELLS = 20_000_000
+
+
+class Layer(NamedTuple):
+    """One absorbed effect: each row's level, and for a slope the value that it multiplies."""
+
+    codes: Array
+    values: Array | None = None
+
+    @property
+    def levels(self) -> int:
+        return int(self.codes.max()) + 1
+
+    def times(self, other: Array | None, rows: Index = slice(None)) -> Array | None:
+        if self.values is None or other is None:
+            return other if self.values is None else self.values[rows]
+        return other * self.values[rows]
+
+    def taken(self, table: Array, rows: Index = slice(None)) -> Array:
+        """Each row's part of a table that has one row for each level."""
+        own = table.take(self.codes[rows], axis=0)
+        return own if self.values is None else (own.T * self.values[rows]).T
 
 
 @dataclass(frozen=True)
@@ -41,7 +62,7 @@ class EffectsHat:
     mass: Array
     """Each row's level of the largest effect, and each level's weight."""
     minor: MinorEffects | None = None
-    minor_codes: tuple[Array, ...] = ()
+    others: tuple[Layer, ...] = ()
     is_complete: bool = True
     """False if the other effects have so many levels that they were left out."""
     is_local: bool = False
@@ -60,7 +81,7 @@ class EffectsHat:
         if self.minor is None:
             return np.empty((len(self.main[rows]), 0))
         levels, at = np.unique(self.main[rows], return_inverse=True)
-        own = sum(self.minor.root[codes[rows]] for codes in self.minor_codes)
+        own = sum(layer.taken(self.minor.root, rows) for layer in self.others)
         return own - (self.minor.means[levels] @ self.minor.root)[at]
 
     def fit(self, weighted: Array) -> Array:
@@ -69,9 +90,9 @@ class EffectsHat:
         if self.minor is None:
             return (sums / self.mass)[self.main]
         means, root = self.minor.means, self.minor.root
-        others = sum(np.bincount(codes, weighted, len(root)) for codes in self.minor_codes) - means.T @ sums
+        others = sum(np.bincount(each.codes, each.times(weighted), len(root)) for each in self.others) - means.T @ sums
         others = root @ (root.T @ others)
-        return (sums / self.mass - means @ others)[self.main] + sum(others[codes] for codes in self.minor_codes)
+        return (sums / self.mass - means @ others)[self.main] + sum(layer.taken(others) for layer in self.others)
 
     def diagonal(self, rows: Index) -> Array:
         main = self.main[rows]
@@ -82,6 +103,9 @@ class EffectsHat:
             positions = np.arange(len(self.main))[rows]
             return total + in_batches(lambda at: (self.coordinates(at) ** 2).sum(axis=1), positions, self.width)
         inverse, pulled, squares = self.minor.tables
-        levels = [codes[rows] for codes in self.minor_codes]
-        pairs = sum(inverse[first, second] for first in levels for second in levels)
-        return total + squares[main] + pairs - 2 * sum(pulled[main, each] for each in levels)
+        total = total + squares[main]
+        for first in self.others:
+            levels = first.codes[rows]
+            pairs = sum(np.asarray(each.times(inverse[levels, each.codes[rows]], rows)) for each in self.others)
+            total += np.asarray(first.times(pairs - 2 * pulled[main, levels], rows))
+        return total

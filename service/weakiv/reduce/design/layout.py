@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv.errors import InvalidInput, quote
+from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.limits import Budget
-from weakiv.model.terms import Atom, Grouping, Specification, Term
+from weakiv.model.terms import LAST_LEVEL, Atom, Grouping, Specification, Term
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.sample import Losses, Sample, require_rows
 from weakiv.tables.table import cross, is_nested, label_order
@@ -85,7 +85,7 @@ def survey(sample: Sample, budget: Budget) -> Survey:
         if not term.categories and (values := sample.product(term)) is not None:
             total = values.sum(dtype=float) if weights is None else values @ weights
             sums[i] = total, np.count_nonzero(values) if len(terms) > _MANY_TERMS else len(values)
-    dummies = [term for term in sample.spec.roles.controls if not term.numerics]
+    dummies = [term for term in sample.spec.roles.controls if term.categories]
     homes = {(term, by): _homes(sample, term, by) for term in dummies for by in sample.spec.covariance.clusters}
     weight = len(sample) if weights is None else float(weights.sum())
     return Survey(len(sample), weight, sums, cells, sample.losses, homes)
@@ -136,11 +136,16 @@ class Layout:
 def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
     """R's rule: a factor loses its first level when the term without it is already in the model."""
     ordered = sorted(cells, key=lambda cell: [label_order(level) for level in cell])
-    bases = {
-        i: min({cell[i] for cell in cells}, key=label_order)
-        for i, atom in enumerate(term.categories)
-        if term.key - {atom} in spanned
-    }
+    bases = {}
+    for i, atom in enumerate(term.categories):
+        levels, named = sorted({cell[i] for cell in cells}, key=label_order), atom.without or atom.base
+        if named not in (None, LAST_LEVEL, *levels):
+            detail = (
+                f"{quote(atom.column)} has no level {quote(named)} in the sample. Choose one of {quote_some(levels)}."
+            )
+            raise InvalidInput("unknown_level", detail, "/model")
+        if atom.without or term.key - {atom.identity} in spanned:
+            bases[i] = levels[-1] if named == LAST_LEVEL else named or levels[0]
     return [cell for cell in ordered if all(cell[i] != base for i, base in bases.items())]
 
 
@@ -153,9 +158,10 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
     require_rows(seen.rows, seen.losses)
     roles = spec.roles
     centred = roles.intercept or bool(roles.absorb)
-    names = ["(intercept)"] if centred and not roles.absorb else []
+    names = ["(intercept)"] if centred and not (roles.absorb or roles.slopes) else []
     constant = bool(names)
     spanned = {frozenset(Atom(name, categorical=True) for name in grouping) for grouping in roles.absorb}
+    spanned |= {frozenset((each.on, *(Atom(name, True) for name in each.grouping))) for each in roles.slopes}
     spanned |= {frozenset()} if centred else set()
     first_endogenous, spans = len(roles.controls) + len(roles.instruments), []
     for i, term in enumerate(spec.terms):

@@ -8,7 +8,7 @@ import numpy as np
 
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.blocks import Block, DenseBlock, Index, SparseBlock
-from weakiv.reduce.design.effects_hat import EffectsHat
+from weakiv.reduce.design.effects_hat import EffectsHat, Layer
 from weakiv.reduce.design.layout import Layout, Span, term_cells
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
@@ -50,8 +50,8 @@ class Design:
     def __init__(self, sample: Sample, layout: Layout) -> None:
         self.sample, self.layout = sample, layout
         self.weights = None if sample.weights is None else sample.weights / layout.weight_unit
-        self.absorbed: list[tuple[Array, Array]] = []
-        """For each effect, the rows' levels and a table of what each level takes from each column."""
+        self.absorbed: list[tuple[Layer, Array]] = []
+        """For each effect, a table of what each level takes from each column."""
         self.effects_hat: EffectsHat | None = None
         scarce = {span.start: np.asarray(sample.product(span.term)) for span in layout.spans if span.mostly_zero}
         packed = _packed(scarce, len(sample)) if scarce else None
@@ -95,14 +95,14 @@ class Design:
                 totals += np.bincount(entry.column + 1, values * weighted, len(totals))
         return totals[1:]
 
-    def level_sums(self, codes: Array) -> Array:
+    def level_sums(self, layer: Layer) -> Array:
         """The weighted sum of each column in each level, of shape (levels, columns)."""
-        levels, width = int(codes.max()) + 1, len(self.layout)
+        codes, levels, width, weights = layer.codes, layer.levels, len(self.layout), layer.times(self.weights)
         sums = np.zeros((levels, width))
         for entry in self._entries:
             values = None if entry.values is None else entry.values - entry.shift
-            if self.weights is not None:
-                values = self.weights if values is None else values * self.weights
+            if weights is not None:
+                values = weights if values is None else values * weights
             if isinstance(entry.column, int):
                 sums[:, entry.column] = np.bincount(codes, values, levels)
             else:
@@ -121,8 +121,8 @@ class Design:
                 matrix[entry.column] = 1.0
             else:
                 np.subtract(entry.values[rows], entry.shift, out=matrix[entry.column])
-        for codes, effects in self.absorbed:
-            matrix -= effects.take(codes[rows], axis=0).T
+        for layer, table in self.absorbed:
+            matrix -= layer.taken(table, rows).T
         if self.weights is not None:
             matrix *= np.sqrt(self.weights[rows])
         return matrix
@@ -143,10 +143,10 @@ class Design:
         for entry, out in zip(self._full, full, strict=True):
             if entry.values is not None:
                 np.subtract(entry.values[rows], entry.shift, out=out)
-        for codes, table in self.absorbed:
-            full -= table[:, full_at].take(codes[rows], axis=0).T
+        for layer, table in self.absorbed:
+            full -= layer.taken(table[:, full_at], rows).T
         entries = [(e.column[rows], e.values) for e in self._entries if not isinstance(e.column, int)]
-        entries += [(codes[rows], None) for codes, _ in self.absorbed]
+        entries += [(layer.codes[rows], layer.values) for layer, _ in self.absorbed]
         columns, values = np.empty((len(entries), size), dtype=np.intp), np.empty((len(entries), size))
         for i, (at, given) in enumerate(entries):
             columns[i], values[i] = np.maximum(at, 0), at >= 0 if given is None else (at >= 0) * given[rows]

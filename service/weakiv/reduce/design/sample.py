@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from weakiv.core.leave_out import MANY
 from weakiv.errors import InvalidInput, quote
+from weakiv.model.columns import Columns
 from weakiv.model.terms import Atom, Grouping, Specification, Term
 from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
@@ -26,6 +26,9 @@ class Losses:
     singletons: int = 0
     missing: Counter[str] = field(default_factory=Counter)
     undefined: Counter[str] = field(default_factory=Counter)
+    filtered: int = 0
+    """These were never part of the sample, so they are not in the total."""
+    kept_by_missing: int = 0
     lone_levels: tuple[tuple[str, int, int], ...] = ()
     """For each categorical instrument: its name, its levels that one unit holds, and their rows."""
 
@@ -40,10 +43,19 @@ class Losses:
             self.singletons + other.singletons,
             self.missing + other.missing,
             self.undefined + other.undefined,
+            self.filtered + other.filtered,
+            self.kept_by_missing + other.kept_by_missing,
         )
 
     def notes(self) -> list[Note]:
-        notes = []
+        notes = [info("filtered", f"The filter left out {count(self.filtered, 'row')}.")] * bool(self.filtered)
+        if self.kept_by_missing:
+            message = (
+                f"The condition keeps {count(self.kept_by_missing, 'row')} only because Stata counts a "
+                "missing value as "
+                "larger than any number. Add `& !missing(...)` if that was not meant."
+            )
+            notes.append(warning("missing_is_large", message))
         if self.missing:
             worst = sorted(self.missing.items(), key=lambda item: (-item[1], item[0]))
             columns = ", ".join(f"{rows:,} in {quote(name)}" for name, rows in worst[:6]) + ", ..." * (len(worst) > 6)
@@ -83,7 +95,7 @@ class Sample:
 
     @property
     def weights(self) -> Array | None:
-        return None if self.spec.weights is None else self.numbers[Atom(self.spec.weights)]
+        return None if self.spec.weights is None else self.numbers[self.spec.weights]
 
     def product(self, term: Term) -> Array | None:
         """The numeric part of a term; None if it is all categories."""
@@ -124,12 +136,13 @@ class Sample:
 def _check_size(table: Table, atom: Atom, values: Array) -> None:
     if len(huge := np.flatnonzero(np.abs(values) > LARGEST)):
         value = values[huge[0]]
-        if np.isinf(value) and not atom.steps:
+        names = [name for name, as_numbers in atom.source.uses(as_numbers=True) if as_numbers]
+        for name in (each for each in names if np.isinf(float(table.numbers(each)[huge[0]]))):
             raise table.bad_value(
-                "infinite_value", atom.column, huge[0], "the value is infinite. Correct it, or mark it missing."
+                "infinite_value", name, huge[0], "the value is infinite. Correct it, or mark it missing."
             )
         problem = f"{quote(atom)} is {value:.3g}, beyond the {LARGEST:g} that can be handled. Rescale the column."
-        raise table.bad_value("value_out_of_range", atom.column, huge[0], problem)
+        raise table.bad_value("value_out_of_range", (names or [atom.column])[0], huge[0], problem)
 
 
 def _check_weights(table: Table, spec: Specification, weights: Array) -> None:
@@ -141,96 +154,69 @@ def _check_weights(table: Table, spec: Specification, weights: Array) -> None:
         raise table.bad_value("fractional_weight", name, bad[0], problem)
 
 
+def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Array | None, Array | None]:
+    """The rows that the group and the filter keep, and those of them that only Stata's rule for missing values
+    keeps."""
+    kept = by_missing = None
+    if spec.filter is not None:
+        values = columns.numbers(spec.filter)[0]
+        kept = (values != 0) & (spec.stata_missing | ~np.isnan(values))
+        if spec.stata_missing:
+            by_missing = kept & np.isnan(Columns(table, spec, stata_missing=False).numbers(spec.filter)[0])
+    if spec.group is not None:
+        factor = table.factor(spec.group[0])
+        own = factor.codes == factor.labels.index(spec.group[1])
+        kept = own if kept is None else kept & own
+    return kept, by_missing
+
+
 def complete_rows(table: Table, spec: Specification) -> Sample:
+    """Lags are taken on the whole table. Then rows are filtered, and only those that stay are checked."""
     table.load(spec.columns)
-    raw = {name: table.numbers(name) for name in dict.fromkeys(atom.column for atom in spec.numerics)}
-    numbers = {atom: atom.transform(raw[atom.column]) if atom.steps else raw[atom.column] for atom in spec.numerics}
-    if spec.weights is not None:
-        numbers[Atom(spec.weights)] = raw[spec.weights].astype(float, copy=False)
-    factors = {name: table.factor(name) for name in spec.factors}
-    absent = np.zeros(len(table), dtype=bool)
-    missing, undefined = Counter[str](), Counter[str]()
+    columns, missing, undefined = Columns(table, spec, spec.stata_missing), Counter[str](), Counter[str]()
+    kept, by_missing = _selected(table, spec, columns)
+    absent, unusable = np.zeros((2, len(table)), dtype=bool)
+
+    def within(rows: Array) -> Array:
+        return rows if kept is None else rows & kept
+
+    def lose(name: str, gaps: Array) -> None:
+        missing[name] = max(missing[name], int(np.count_nonzero(gaps := within(gaps))))
+        np.logical_or(absent, gaps, out=absent)
+
+    factors = {name: columns.factor(each) if each else table.factor(name) for name, each in spec.factors.items()}
     for name, factor in factors.items():
-        if lacking := int(np.count_nonzero(gaps := factor.codes < 0)):
-            absent |= gaps
-            missing[name] = lacking
+        lose(name, factor.codes < 0)
+    numbers, outside = {}, {}
+    for atom in spec.numerics:
+        if atom.expression is None:
+            numbers[atom] = table.numbers(atom.column)
+        else:
+            numbers[atom], outside[atom] = columns.numbers(atom.expression)
+    if spec.weights is not None:
+        numbers[spec.weights] = numbers[spec.weights].astype(float, copy=False)
     with np.errstate(over="ignore", invalid="ignore"):
-        doubtful = [
-            atom for atom, values in numbers.items() if values.dtype == float and not values @ values < LARGEST**2
-        ]
-    unusable = np.zeros(len(table), dtype=bool)
+        doubtful = [atom for atom, v in numbers.items() if v.dtype == float and not v @ v < LARGEST**2]
     for atom in doubtful:
-        _check_size(table, Atom(atom.column), raw[atom.column].astype(float, copy=False))
-        _check_size(table, atom, numbers[atom])
-        gaps, lost = np.isnan(raw[atom.column]), np.isnan(numbers[atom])
-        absent |= gaps
+        _check_size(table, atom, numbers[atom] if kept is None else np.where(kept, numbers[atom], 0))
+        lost, reads = within(np.isnan(numbers[atom])), atom.source.reads()
+        own = lost & outside[atom] if atom in outside else np.zeros(1, dtype=bool)
+        lose(min(reads)[0] if len(reads) == 1 and not min(reads)[1] else atom.column, lost & ~own)
+        undefined[str(atom)] = int(own.sum())
         unusable |= lost
-        missing[atom.column], undefined[str(atom)] = int(gaps.sum()), int((lost & ~gaps).sum())
     unusable |= absent
     losses = Losses(int(np.count_nonzero(unusable)), missing=+missing, undefined=+undefined)
     sample = Sample(spec, numbers, factors, None, losses, table.first_row)
     if sample.weights is not None:
-        _check_weights(table, spec, sample.weights)
-        unusable |= sample.weights == 0
+        _check_weights(table, spec, sample.weights if kept is None else np.where(kept, sample.weights, 0))
+        unusable |= within(sample.weights == 0)
         losses = replace(losses, zero_weight=int(unusable.sum()) - losses.incomplete)
-    return sample.take(~unusable, losses) if losses.total else sample
-
-
-def without_singletons(sample: Sample) -> Sample:
-    """Drop rows alone in a level of an effect, again and again, since each drop can leave another alone."""
-    if not (sample.spec.drop_singletons and sample.spec.roles.absorb and len(sample)):
-        return sample
-    effects = [sample.groups(grouping) for grouping in sample.spec.roles.absorb]
-    copies = sample.weights if sample.spec.frequency else None
-    sizes = [np.bincount(codes, copies) for codes in effects]
-    if not any((size == 1).any() for size in sizes):
-        return sample
-    # The sum of a level's remaining row numbers names its last row, so a long chain costs no rescans.
-    numbers = np.arange(len(sample))
-    remaining = [np.bincount(codes, numbers).astype(np.int64) for codes in effects]
-    keep = np.ones(len(sample), dtype=bool)
-    touched = [np.arange(len(size)) for size in sizes]
-    while True:
-        alone = [rows[levels[size[levels] == 1]] for size, rows, levels in zip(sizes, remaining, touched, strict=True)]
-        if not len(leaving := np.unique(np.concatenate(alone))):
-            return sample.take(keep, replace(sample.losses, singletons=sample.losses.singletons + int((~keep).sum())))
-        keep[leaving] = False
-        touched = [codes[leaving] for codes in effects]
-        for size, rows, levels in zip(sizes, remaining, touched, strict=True):
-            np.subtract.at(size, levels, 1)
-            np.subtract.at(rows, levels, leaving)
-
-
-def _in_lone_levels(sample: Sample, codes: Array) -> Array:
-    """Whether each level lies in one row, or in one cluster."""
-    lone = np.bincount(codes, sample.weights if sample.spec.frequency else None) == 1
-    for clusters in map(sample.groups, sample.spec.covariance.clusters):
-        home = np.empty(len(lone), dtype=clusters.dtype)
-        home[codes] = clusters
-        lone |= np.bincount(codes, home[codes] != clusters) == 0
-    return lone
-
-
-def without_lone_levels(sample: Sample) -> Sample:
-    """Drop singletons, and the judges who saw one case or one cluster, until none is left.
-
-    Only an instrument with many levels besides loses them. Otherwise the diagnosis refuses a verdict.
-    """
-    sample, dropped = without_singletons(sample), dict[str, tuple[int, int]]()
-    terms, settled = [term for term in sample.spec.roles.instruments if not term.numerics], 0
-    while len(sample) and settled < len(terms):
-        term = terms[settled]
-        codes = sample.groups(tuple(atom.column for atom in term.atoms))
-        lone = _in_lone_levels(sample, codes)
-        levels, rows = int(lone.sum()), int(lone[codes].sum())
-        if not levels or len(lone) - levels <= MANY or 2 * rows > len(sample):
-            settled += 1
-            continue
-        before = dropped.get(str(term), (0, 0))
-        dropped[str(term)] = before[0] + levels, before[1] + rows
-        losses = replace(sample.losses, lone_levels=tuple((name, *counts) for name, counts in dropped.items()))
-        sample, settled = without_singletons(sample.take(~lone[codes], losses)), 0
-    return sample
+    if kept is None:
+        # A lagged factor may lack some of its column's levels, which `take` removes.
+        return sample.take(~unusable, losses) if losses.total or any(spec.factors.values()) else sample
+    kept_by_missing = 0 if by_missing is None else int((by_missing & kept & ~unusable).sum())
+    filtered = int((~kept).sum()) * (spec.group is None)
+    return sample.take(kept & ~unusable, replace(losses, filtered=filtered, kept_by_missing=kept_by_missing))
 
 
 def require_rows(rows: int, losses: Losses) -> None:

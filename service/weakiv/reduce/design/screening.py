@@ -110,11 +110,14 @@ def _fixed_effect_levels(source: "Source", factors: Factorisation, absorbed: int
     """The levels that use degrees of freedom, and the dummies that do not. Dummies count as their effect would."""
     layout, counts = source.layout, [0, 0]
     for span in layout.spans[: len(layout.spec.roles.controls)]:
-        if span.cells is not None and not span.term.numerics:
+        if span.cells is not None and not (span.term.numerics and span.is_nested):
             counts[span.is_nested] += int(factors.kept[list(span.cells.values())].sum())
         elif span.mostly_zero:
             counts[0] += int(factors.kept[span.start])
-    levels, nested = counts[0] + absorbed + layout.constant, counts[1] * (counts[1] >= MATERIAL * layout.n)
+    levels, nested = (
+        counts[0] + absorbed + layout.constant - source.slopes_in_clusters,
+        counts[1] * (counts[1] >= MATERIAL * layout.n),
+    )
     if nested:
         message = f"{nested:,} dummies are nested in the clusters, so they use no degrees of freedom, as if absorbed."
         notes.append(info("effect_nested", message))

@@ -22,7 +22,11 @@ from weakiv.tables.table import Table
 
 
 def can_be_chunked(spec: Specification) -> bool:
-    return not spec.roles.absorb and KINDS[spec.covariance.kind].streams and spec.covariance.adjustment == "hc1"
+    return (
+        not (spec.roles.absorb or spec.roles.slopes or spec.has_lags)
+        and KINDS[spec.covariance.kind].streams
+        and spec.covariance.adjustment == "hc1"
+    )
 
 
 class _ClusterSums:

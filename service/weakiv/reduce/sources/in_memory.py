@@ -1,5 +1,6 @@
 """Rows held in memory: every covariance, and any number of absorbed effects."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cached_property
 
@@ -10,7 +11,6 @@ from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
 from weakiv.notes import info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance import hac
 from weakiv.reduce.covariance.scores import (
     Meat,
     Products,
@@ -21,10 +21,12 @@ from weakiv.reduce.covariance.scores import (
 )
 from weakiv.reduce.design.layout import lay_out, survey
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.sample import complete_rows, without_lone_levels
+from weakiv.reduce.design.sample import complete_rows
+from weakiv.reduce.design.singletons import without_lone_levels
 from weakiv.reduce.sources.source import Source, Summary, T, Timeline
 from weakiv.reduce.units.partition import Census, HeldCensus, Partition
 from weakiv.reduce.units.stacks import Frame
+from weakiv.tables.periods import periods
 from weakiv.tables.table import Table
 
 _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
@@ -35,24 +37,40 @@ class InMemory(Source):
         table.load(spec.columns)
         arrays = len(spec.numerics) + len(spec.factors) + sum(len(term.atoms) > 1 for term in spec.terms)
         budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
+        if spec.expressions:
+            steps = sum(1 for expression in spec.expressions for _ in expression.walk())
+            depth = max(expression.depth for expression in spec.expressions)
+            budget.spend("the terms", _SMALLER, (200 * len(table) + 1e5) * steps, 32 * len(table) * depth)
         self.sample = without_lone_levels(complete_rows(table, spec))
         super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
+        self._day_first = table.day_first
         self.design = Design(self.sample, self.layout)
         self.notes += table.notes
-        if spec.roles.absorb:
-            self._absorb()
+        if spec.roles.absorb or spec.roles.slopes:
+            self._absorb(table)
 
-    def _absorb(self) -> None:
-        from weakiv.reduce.design.effects import absorb, count_levels  # loads scipy's graph routines
+    def _absorb(self, table: Table) -> None:
+        from weakiv.reduce.design.effects import Absorption  # loads scipy's graph routines
 
-        spec = self.layout.spec
-        effects = [self.sample.groups(grouping) for grouping in spec.roles.absorb]
+        spec, rows = self.layout.spec, self.sample.rows
         self.squares_before_absorbing = self.design.squares()
-        absorb(self.design, effects, self.budget)
-        clusters = [self.sample.groups(grouping) for grouping in spec.covariance.clusters]
-        names = ["^".join(grouping) for grouping in spec.roles.absorb]
-        self.effects, self.effects_rank, exact = count_levels(names, self.design, clusters)
-        if not exact:
+        digest = None if rows is None or table.memo is None else hashlib.blake2b(rows.tobytes()).digest()
+        key = (
+            digest,
+            spec.roles.absorb,
+            spec.roles.slopes,
+            spec.weights,
+            spec.frequency,
+            spec.covariance.clusters,
+            spec.time,
+            spec.panel,
+            spec.stata_missing,
+        )
+        absorption = table.shared(key, lambda: Absorption(self.design, self.budget))
+        absorption.apply(self.design, self.budget)
+        self.effects, self.effects_rank = absorption.effects, absorption.rank
+        self.slopes_in_clusters = absorption.slopes_in_clusters
+        if not absorption.is_exact:
             message = "Redundant levels were counted pair by pair, so the degrees of freedom may be slightly too few."
             self.notes.append(info("conservative_dof", message))
 
@@ -154,7 +172,9 @@ class InMemory(Source):
                 self.notes.append(warning("gaps_closed", message))
             return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
-        distinct, rank = np.unique(hac.periods(time, covariance.time, self.notes), return_inverse=True)
+        distinct, rank = np.unique(
+            periods(time, covariance.time, "/covariance/time", self.notes, self._day_first), return_inverse=True
+        )
         slots, slot = np.unique(panel * len(distinct) + rank[time.codes], return_inverse=True)
         if covariance.kind == "hac" and len(slots) < n:
             repeated = time.labels[time.codes[np.bincount(slot)[slot].argmax()]]

@@ -34,7 +34,7 @@ class Source(ABC):
         """With the lags or terms filled in, once the data have chosen them."""
         self.notes: list[Note] = []
         self.effects: list[Effect] = []
-        self.effects_rank = 0
+        self.effects_rank = self.slopes_in_clusters = 0
         self.splitting: set[Grouping] = set()
         """The kinds of cluster that the largest effect is not nested in."""
         self.squares_before_absorbing: Array | None = None

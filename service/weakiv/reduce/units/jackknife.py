@@ -60,7 +60,7 @@ class Rows:
         kind, form = self.source.covariance.kind, self.form
         meat = KINDS["robust" if kind == "iid" else kind].meat(self.source, Known(scores))
         sampling = replace(form.sampling, is_adjusted=False)
-        return meat.matrix * sampling.factor(form.n, (sampling.residual_dof or 0) + form.k - form.m)
+        return meat.matrix * sampling.error_factor(form.n, (sampling.residual_dof or 0) + form.k - form.m)
 
     def _variance(self, instrument: Array, residual: Array) -> float:
         if self.form.sampling.iid:

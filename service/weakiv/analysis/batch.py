@@ -1,0 +1,97 @@
+"""Many analyses of one table. They share its columns, its lags, its absorbed effects and the budget."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from weakiv.analysis.analyze import analyze
+from weakiv.analysis.inputs import study
+from weakiv.analysis.inputs.specification import Family, horizon_of
+from weakiv.errors import WeakIVError
+from weakiv.limits import Budget
+from weakiv.model.terms import Term
+from weakiv.schemas.requests import BatchItem, BatchRequest, Options
+from weakiv.schemas.responses import BatchFailure, BatchResponse, BatchResult
+from weakiv.schemas.validation import parse_python, problem
+from weakiv.tables.columns import table_of
+from weakiv.tables.table import Table
+
+_BYTES_PER_ROW = 1500
+"""Of a result's table, as an object and then as JSON."""
+
+
+class _Planned(NamedTuple):
+    labels: dict[str, Any]
+    subject: Callable[[], study.Study] | WeakIVError
+    options: Options = Options()
+
+
+def _of_member(family: Family, outcome: Term, group: str | None, table: Table, budget: Budget) -> study.Study:
+    table.memo = table.memo or {}
+    return study.from_member(table, family.member(outcome, group), budget)
+
+
+def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, bool]) -> Iterator[_Planned]:
+    name = raw.get("id") if isinstance(raw, dict) and isinstance(raw.get("id"), str | int) else None
+    try:
+        item = parse_python(BatchItem, raw)
+        table = shared if item.data is None else table_of(item.data, budget)
+        if item.statistics or item.reported or table is None:
+            yield _Planned({"id": item.id}, partial(study.from_request, item, budget), item.options)
+            return
+        family = Family(item.model, item.covariance, table, budget)
+        groups = family.groups()
+    except WeakIVError as error:
+        yield _Planned({"id": name}, error)
+        return
+    for outcome in family.outcomes:
+        names = sorted({column for atom in outcome.atoms for column, _ in atom.source.reads()})
+        is_lead = family.has_horizons and len(names) == 1 and outcome.atoms[0].source.operator in ("lag", "column")
+        labels = {
+            "id": item.id,
+            "outcome": names[0] if is_lead else str(outcome),
+            "horizon": horizon_of(outcome) if family.has_horizons else None,
+        }
+        if table is shared and table.reads_files:
+            with suppress(WeakIVError):
+                columns |= family.member(outcome).spec.columns
+        for group in groups:
+            yield _Planned(
+                labels | {"group": group}, partial(_of_member, family, outcome, group, table, budget), item.options
+            )
+
+
+def analyze_batch(
+    request: BatchRequest,
+    budget: Budget,
+    table: Table | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> BatchResponse:
+    """One member's failure spoils no other."""
+    budget.check("max_batch", len(request.requests), "The number of requests", "Split the batch.", "/requests")
+    table = table if request.data is None else table_of(request.data, budget)
+    plans, columns = list[_Planned](), dict[str, bool]()
+    for plan in (each for raw in request.requests for each in _plan(raw, table, budget, columns)):
+        plans.append(plan)
+        budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+    if table is not None:
+        with suppress(WeakIVError):  # each member that needs the column will say so
+            table.load(columns)
+    results: list[BatchResult | BatchFailure] = []
+    for labels, subject, options in plans:
+        try:
+            if isinstance(subject, WeakIVError):
+                raise subject
+            result = analyze(subject(), options, budget)
+            budget.hold(
+                "the results",
+                "Split the batch.",
+                _BYTES_PER_ROW * sum(len(t) for _, t in result if isinstance(t, list)),
+            )
+            results.append(BatchResult(**labels, result=result))
+        except WeakIVError as error:
+            results.append(BatchFailure(**labels, error=problem(error)))
+        if progress:
+            progress(len(results), len(plans))
+    return BatchResponse(results=results)

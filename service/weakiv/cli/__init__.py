@@ -1,0 +1,219 @@
+"""The command line: `weakiv serve`, `analyze`, `statistics`, `batch` and `simulate`.
+
+Exit codes: 0 done, 1 refused or failed, 2 bad usage, 3 not strong under `--fail-if-weak`.
+"""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import weakiv
+from weakiv.cli.plumbing import covariance_of, fields_of, model_of, progress_bar, runner_for, with_input, write
+from weakiv.errors import InvalidInput, WeakIVError, visible
+
+WEAK_EXIT_CODE = 3
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+    markdown = "markdown"
+    latex = "latex"
+    html = "html"
+
+
+Formula = Annotated[
+    str | None, Option("--formula", "-f", help="y ~ controls | absorbed | x ~ z, or R's or Stata's own.")
+]
+Cluster = Annotated[list[str] | None, Option(help="Cluster by this column; may be repeated.")]
+Kind = Annotated[str | None, Option(help="robust (default), iid, cluster, hac, driscoll_kraay or ewc.")]
+Lags = Annotated[int | None, Option(help="For hac and driscoll_kraay.")]
+Time = Annotated[str | None, Option(help="The column of periods.")]
+Panel = Annotated[str | None, Option(help="The column of panel units.")]
+Weights = Annotated[str | None, Option(help="The column of analytic weights.")]
+Request = Annotated[
+    str | None, Option(help="Any other fields, as JSON or as the path of a JSON file. Flags override it.")
+]
+Filter = Annotated[str | None, Option(help="A condition on the rows, such as 'year >= 1990'.")]
+Estimators = Annotated[list[str] | None, Option(help="An estimator to report; may be repeated.")]
+Url = Annotated[str | None, Option(help="Upload the file to this server instead of working here.")]
+ApiKey = Annotated[str | None, Option(envvar="WEAKIV_API_KEY", help="For --url; or set WEAKIV_API_KEY.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of standard output.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"weakiv {weakiv.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _weakiv(version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+    """Weak-instrument tests and robust inference for instrumental-variables regressions."""
+
+
+@app.command()
+def analyze(
+    file: Annotated[Path, Argument(help="A table of data, or a statistics document.")],
+    formula: Formula = None,
+    cluster: Cluster = None,
+    covariance: Kind = None,
+    lags: Lags = None,
+    time: Time = None,
+    panel: Panel = None,
+    weights: Weights = None,
+    filter: Filter = None,
+    alpha: Annotated[float | None, Option(help="The level of the tests; default 0.05.")] = None,
+    tau: Annotated[float | None, Option(help="The tolerated relative bias; default 0.1.")] = None,
+    estimator: Estimators = None,
+    inference: Annotated[list[str] | None, Option(help="A robust test to report; may be repeated.")] = None,
+    request: Request = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    format: Annotated[Format | None, Option(help="Default text.")] = None,
+    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
+    output: Output = None,
+    fail_if_weak: Annotated[bool, Option("--fail-if-weak", help="Exit with 3 unless the verdict is strong.")] = False,
+) -> None:
+    """Test the instruments, and report what can be concluded."""
+    if as_json and format not in (None, Format.json):
+        raise typer.BadParameter("give --json or --format, not both")
+    fields = fields_of(
+        request,
+        model={"formula": formula, "weights": weights, "filter": filter, "time": time, "panel": panel},
+        covariance=covariance_of(covariance, cluster, lags=lags),
+        options={"alpha": alpha, "tau": tau, "estimators": estimator, "inference": inference}
+        | {"curves": format is Format.html or None},
+    )
+    with runner_for(url, api_key) as runner, progress_bar("rows") as progress:
+        analysis = runner.analyze(**with_input(file, fields), progress=progress)
+    write(weakiv.render(analysis, "json" if as_json else format or "text"), output)
+    if fail_if_weak and analysis.recommendation.verdict != "strong":
+        raise typer.Exit(WEAK_EXIT_CODE)
+
+
+@app.command()
+def statistics(
+    file: Annotated[Path, Argument(help="A table of data.")],
+    formula: Formula = None,
+    cluster: Cluster = None,
+    covariance: Kind = None,
+    lags: Lags = None,
+    time: Time = None,
+    panel: Panel = None,
+    weights: Weights = None,
+    filter: Filter = None,
+    request: Request = None,
+    output: Output = None,
+) -> None:
+    """Reduce a file to a statistics document, which holds no rows."""
+    fields = fields_of(
+        request,
+        model={"formula": formula, "weights": weights, "filter": filter, "time": time, "panel": panel},
+        covariance=covariance_of(covariance, cluster, lags=lags),
+    )
+    if "model" not in fields:
+        raise typer.BadParameter("give --formula, or a model in --request")
+    with progress_bar("rows") as progress:
+        document = weakiv.statistics(
+            file, fields["model"], fields.get("covariance"), file=fields.get("file"), progress=progress
+        )
+    write(document.model_dump_json(exclude_none=True) + "\n", output)
+
+
+@app.command()
+def batch(
+    file: Annotated[Path, Argument(help="A table of data.")],
+    formula: Annotated[list[str] | None, Option("--formula", "-f", help="A model; may be repeated.")] = None,
+    by: Annotated[str | None, Option(help="One analysis for each level of this column.")] = None,
+    cluster: Cluster = None,
+    covariance: Kind = None,
+    lags: Lags = None,
+    time: Time = None,
+    panel: Panel = None,
+    weights: Weights = None,
+    filter: Filter = None,
+    request: Annotated[str | None, Option(help="Shared fields, and any `requests`, as JSON or a JSON file.")] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    format: Annotated[Format | None, Option(help="Default text: the models side by side.")] = None,
+    output: Output = None,
+) -> None:
+    """Run several models, outcomes, horizons or groups on one file. It exits with 1 if any of them fails."""
+    fields = fields_of(
+        request,
+        ("requests",),
+        model={"weights": weights, "filter": filter, "time": time, "panel": panel, "by": by},
+        covariance=covariance_of(covariance, cluster, lags=lags),
+    )
+    how, items = fields.pop("file", None), [{"model": {"formula": each}} for each in formula or ()]
+    items += [item if isinstance(item, dict) else {"model": item} for item in fields.pop("requests", [])]
+    if not (items or fields.get("model")):
+        raise typer.BadParameter("give --formula, or `requests` in --request")
+    requests = [fields | item | {"model": fields.get("model", {}) | model_of(item)} for item in items or [{}]]
+    with runner_for(url, api_key) as runner, progress_bar("analyses") as progress:
+        results = runner.batch(requests, file, file=how, progress=progress)
+    write(weakiv.render(results, format or "text"), output)
+    if any(hasattr(each, "error") for each in results.results):
+        raise typer.Exit(1)
+
+
+@app.command()
+def simulate(
+    file: Annotated[Path, Argument(help="A table of data, a statistics document, or a request with a `design`.")],
+    formula: Formula = None,
+    cluster: Cluster = None,
+    covariance: Kind = None,
+    beta: Annotated[float | None, Option(help="The true coefficient; default the 2SLS estimate.")] = None,
+    draws: Annotated[int | None, Option(help="Default 10,000.")] = None,
+    seed: Annotated[int | None, Option(help="Default 0.")] = None,
+    estimator: Estimators = None,
+    request: Request = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of a table.")] = False,
+    output: Output = None,
+) -> None:
+    """Simulate each estimator's bias, and the true size of its t test."""
+    fields = fields_of(request, model={"formula": formula}, covariance=covariance_of(covariance, cluster))
+    flags = {"beta": beta, "draws": draws, "seed": seed, "estimators": estimator or None}
+    fields = with_input(file, fields, "design")
+    fields["options"] |= {name: value for name, value in flags.items() if value is not None}
+    with runner_for(url, api_key) as runner, progress_bar("estimators") as progress:
+        simulation = runner.simulate(**fields, progress=progress)
+    write(weakiv.render(simulation, "json" if as_json else "text"), output)
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, Option(help="Default 127.0.0.1.")] = None,
+    port: Annotated[int | None, Option(help="Default 8000.")] = None,
+    workers: Annotated[int | None, Option(help="Heavy requests at a time; default one for each core, up to 8.")] = None,
+) -> None:
+    """Start the service. Its other settings are WEAKIV_* variables."""
+    from pydantic import ValidationError
+
+    from weakiv.api import server
+    from weakiv.api.settings import Settings
+
+    flags: dict[str, Any] = {"host": host, "port": port, "workers": workers}
+    try:
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as failure:
+        problems = (f"WEAKIV_{str(error['loc'][0]).upper()}: {error['msg']}." for error in failure.errors())
+        raise InvalidInput("invalid_setting", " ".join(problems)) from None
+    server.serve(settings)
+
+
+def main() -> None:
+    try:
+        app(prog_name="weakiv")
+    except WeakIVError as error:
+        typer.echo(f"weakiv: {visible(error.detail)} [{visible(error.code)}]", err=True)
+        sys.exit(1)

@@ -1,0 +1,159 @@
+"""The values of expressions on a table."""
+
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from weakiv.errors import InvalidInput, quote
+from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression
+from weakiv.model.terms import Specification
+from weakiv.notes import Note, info
+from weakiv.numerics.linalg import Array
+from weakiv.tables.periods import periods
+from weakiv.tables.table import Factor, Table, compact, label
+
+
+class _Order(NamedTuple):
+    """The rows that have a period, sorted by panel and period."""
+
+    rows: Array
+    panel: Array
+    period: Array
+    notes: list[Note]
+
+
+def _order(table: Table, time: str, panel: tuple[str, ...]) -> _Order:
+    notes: list[Note] = []
+    clock, units = table.factor(time), [table.factor(name) for name in panel]
+    rows = np.flatnonzero(reduce(np.logical_and, (each.codes >= 0 for each in (clock, *units))))
+    levels = periods(clock, time, "/model/time", notes, table.day_first)
+    if (step := int(np.gcd.reduce(levels))) > 1:
+        notes.append(
+            info("time_step", f"The values of {quote(time)} are {step:,} apart, so that counts as one period.")
+        )
+    period, unit = levels[clock.codes[rows]] // max(step, 1), np.zeros(len(rows), dtype=np.int64)
+    for each in units:
+        unit = compact(unit * len(each) + each.codes[rows])[1]
+    order = np.lexsort((period, unit))
+    rows, unit, period = rows[order], unit[order], period[order]
+    if len(repeats := np.flatnonzero((np.diff(unit) == 0) & (np.diff(period) == 0))):
+        row = rows[repeats[0]]
+        cure = "Remove the duplicates in that panel." if panel else "Name the `panel` column."
+        detail = (
+            f"The period {quote(label(clock.levels[clock.codes[row]]))} occurs more than once, as in row {row + 1}, so "
+            f"lags are not defined. {cure}"
+        )
+        raise InvalidInput("repeated_period", detail, "/model/time")
+    return _Order(rows, unit, period, notes)
+
+
+class Columns:
+    """A missing value gives a missing result, except in Stata's comparisons, where it is larger than any number."""
+
+    def __init__(self, table: Table, spec: Specification, stata_missing: bool) -> None:
+        self._table, self._spec, self._stata = table, spec, stata_missing
+        self._earlier: dict[int, Array] = {}
+
+    @cached_property
+    def _order(self) -> _Order:
+        time, panel = str(self._spec.time), self._spec.panel
+        order = self._table.shared(("order", time, panel), lambda: _order(self._table, time, panel))
+        self._table.notes += [note for note in order.notes if note not in self._table.notes]
+        return order
+
+    def _rows_before(self, lag: int) -> Array:
+        """For each row, the one that many periods earlier in its panel, or -1."""
+        if lag not in self._earlier:
+            rows, unit, period, _ = self._order
+            distinct, rank = compact(period)
+            wanted = np.minimum(np.searchsorted(distinct, period - lag), len(distinct) - 1)
+            at = np.minimum(np.searchsorted(unit * len(distinct) + rank, unit * len(distinct) + wanted), len(rows) - 1)
+            found = (unit[at] == unit) & (period[at] == period - lag)
+            self._earlier[lag] = np.full(len(self._table), -1)
+            self._earlier[lag][rows[found]] = rows[at[found]]
+        return self._earlier[lag]
+
+    def factor(self, expression: Expression) -> Factor:
+        if expression.is_column:
+            return self._table.factor(expression.value)
+        if expression.operator != "lag":
+            return Factor.of_numbers(self.numbers(expression)[0])
+        inner = self.factor(expression.operands[0])
+        return Factor(np.append(inner.codes, -1)[self._rows_before(expression.value)], inner.levels)
+
+    def _of_text(self, expression: Expression) -> Array:
+        """Labels are compared as text, so dates written year first compare as dates."""
+        operator, (subject, *others) = expression.operator, expression.operands
+        if subject.operator == "text":
+            subject, others, operator = others[0], [subject], operator.translate(str.maketrans("<>", "><"))
+        words = [label(each.value) for each in others if each.operator in ("text", "number")]
+        if subject.operator == "text" or len(words) < len(others) or operator not in (*COMPARISONS, "%in%"):
+            raise InvalidInput(
+                "invalid_model", f"In {quote(expression.written())}, text can only be compared with a column.", "/model"
+            )
+        factor = self.factor(subject)
+        labels = np.array(
+            [*(each.removesuffix(" 00:00:00").split(" 00:00:00.0")[0] for each in factor.labels), ""], dtype=object
+        )
+        holds = np.isin(labels, words) if operator == "%in%" else COMPARISONS[operator](labels, words[0])
+        values = np.asarray(holds, dtype=float)
+        if not self._stata and operator != "%in%" and words[0]:
+            values[-1] = np.nan
+        return values[factor.codes]
+
+    def _is_missing(self, expression: Expression) -> Array:
+        return (
+            self.factor(expression).codes < 0
+            if expression.operator in ("column", "lag")
+            else np.isnan(self.numbers(expression)[0])
+        )
+
+    def _logical(self, operator: str, values: list[Array]) -> Array:
+        """R's logic has three values. In Stata's a missing value is true."""
+        truths, unknown = [each != 0 for each in values], [np.isnan(each) & (not self._stata) for each in values]
+        if operator == "!":
+            return np.where(unknown[0], np.nan, ~truths[0])
+        deciding = operator == "|"
+        settled = ((truths[0] == deciding) & ~unknown[0]) | ((truths[1] == deciding) & ~unknown[1])
+        return np.where(settled, deciding, np.where(unknown[0] | unknown[1], np.nan, not deciding))
+
+    def _compared(self, expression: Expression, values: list[Array]) -> Array:
+        if self._stata or any(each.operator == "number" and each.value is None for each in expression.operands):
+            values = [np.where(np.isnan(each), np.inf, each) for each in values]
+        if expression.operator == "%in%":
+            return reduce(np.logical_or, (values[0] == each for each in values[1:])) * 1.0
+        return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, COMPARISONS[expression.operator](*values))
+
+    def _values(self, expression: Expression, undefined: Array) -> Array:
+        operator = expression.operator
+        if operator == "column":
+            return self._table.numbers(expression.value).astype(float, copy=False)
+        if operator == "number":
+            return np.broadcast_to(np.nan if expression.value is None else expression.value, len(undefined))
+        if operator == "is.na":
+            return self._is_missing(expression.operands[0]) * 1.0
+        if operator == "text" or expression.compares_text():
+            return self._of_text(expression if expression.operands else Expression("==", (expression, expression)))
+        values = [self._values(each, undefined) for each in expression.operands]
+        if operator in ("lag", "difference"):
+            earlier = np.append(values[0], np.nan)[self._rows_before(expression.value)]
+            return earlier if operator == "lag" else values[0] - earlier
+        if operator in ("&", "|", "!"):
+            return self._logical(operator, values)
+        if operator in COMPARISONS or operator == "%in%":
+            return self._compared(expression, values)
+        result = (np.negative if operator == "negative" else (FUNCTIONS | ARITHMETIC)[operator])(*values)
+        missing = reduce(np.logical_or, map(np.isnan, values))
+        # An infinity at a pole is undefined; one from an overflow stays, and is refused by its size.
+        pole = np.isinf(result) & (
+            values[-1] == 0 if operator == "/" else values[0] <= 0 if operator in FUNCTIONS else values[0] == 0
+        )
+        undefined |= (pole | np.isnan(result)) & ~missing
+        return np.where(pole | missing, np.nan, result)
+
+    def numbers(self, expression: Expression) -> tuple[Array, Array]:
+        """The values, and the rows that were outside some function's domain."""
+        undefined = np.zeros(len(self._table), dtype=bool)
+        with np.errstate(all="ignore"):
+            return self._values(expression, undefined), undefined

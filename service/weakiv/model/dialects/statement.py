@@ -1,0 +1,30 @@
+"""What a formula or a command says, in whichever dialect."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from weakiv.model.expressions import Expression
+from weakiv.model.syntax.effects import Effects
+from weakiv.model.terms import Atom, Term
+
+
+@dataclass
+class Statement:
+    outcomes: list[Term]
+    endogenous: list[Term]
+    instruments: list[Term]
+    controls: list[Term]
+    effects: Effects = field(default_factory=Effects)
+    intercept: bool | None = None
+    """None if it does not say."""
+    weights: Atom | None = None
+    condition: Expression | None = None
+    model: dict[str, Any] = field(default_factory=dict)
+    covariance: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    """These three hold the request's own fields, which the request may not contradict."""
+    usual_covariance: dict[str, Any] = field(default_factory=dict)
+    """What its program assumes, where neither it nor the request says."""
+    estimator: str | None = None
+    absorbs_panel: bool = False
+    is_stata: bool = False

@@ -1,0 +1,145 @@
+"""Arithmetic, comparisons and lags of columns, as trees. `columns` computes them; no text is ever run."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FUNCTIONS: dict[str, Any] = {
+    "log": np.log,
+    "log1p": np.log1p,
+    "log2": np.log2,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "asinh": np.arcsinh,
+    "abs": np.abs,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "sign": np.sign,
+}
+ALIASES = {"ln": "log", "arcsinh": "asinh", "ceil": "ceiling", "absolute": "abs"}
+COMPARISONS: dict[str, Any] = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+ARITHMETIC: dict[str, Any] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%%": np.mod,
+    "^": np.power,
+}
+BINDING = {"|": 1, "&": 2, "!": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
+BINDING |= {"%%": 7, "%in%": 7, "negative": 8, "^": 9}
+"""R's precedence."""
+_PLAIN = re.compile(r"(?!\d+\.?\d*$|\.\d+$)[\w.]+")
+
+
+class Expression(NamedTuple):
+    """`column`, `number` and `text` hold a `value`. So do `lag` and `difference`: their periods, or a range of them."""
+
+    operator: str
+    operands: tuple["Expression", ...] = ()
+    value: Any = None
+    depth: int = 0
+
+    @property
+    def is_column(self) -> bool:
+        return self.operator == "column"
+
+    def walk(self) -> Iterator["Expression"]:
+        yield self
+        for each in self.operands:
+            yield from each.walk()
+
+    def reads(self, lag: int = 0) -> set[tuple[str, int]]:
+        """Columns, each with its lag."""
+        if self.is_column:
+            return {(self.value, lag)}
+        lags = {"lag": (self.value,), "difference": (0, self.value)}.get(self.operator, (0,))
+        return {read for each in self.operands for more in lags for read in each.reads(lag + more)}
+
+    def compares_text(self) -> bool:
+        return any(each.operator == "text" for each in self.operands)
+
+    def uses(self, as_numbers: bool) -> Iterator[tuple[str, bool]]:
+        """Columns, and whether each must hold numbers."""
+        if self.is_column:
+            yield self.value, as_numbers
+        for each in self.operands:
+            is_any = self.compares_text() or self.operator == "is.na"
+            yield from each.uses(as_numbers if self.operator == "lag" else not is_any)
+
+    def written(self, quoted: bool = False, within: int = 0) -> str:
+        """In R's spelling. `within` is the binding of the operator around it."""
+        operator, binding = self.operator, BINDING.get(self.operator, 10)
+        if not self.operands:
+            return _leaf(self, quoted)
+        first = self.operands[0].written(quoted, binding + (operator == "^") if operator in BINDING else 0)
+        if operator in ("lag", "difference"):
+            name = "d" if operator == "difference" else "l" if self.value > 0 else "f"
+            return f"{name}({first}, {abs(self.value) if operator == 'lag' else self.value})"
+        rest = [each.written(quoted, binding + 1 if operator in BINDING else 0) for each in self.operands[1:]]
+        if operator not in BINDING:
+            return f"{operator}({', '.join((first, *rest))})"
+        if operator == "%in%":
+            text = f"{first} %in% c({', '.join(rest)})"
+        elif rest:
+            text = first + (operator if operator in "*/^" else f" {operator} ") + rest[0]
+        else:
+            text = ("!" if operator == "!" else "-") + first
+        return f"({text})" if binding < within else text
+
+
+def _leaf(leaf: Expression, quoted: bool) -> str:
+    if leaf.operator == "number":
+        return "NA" if leaf.value is None else f"{leaf.value:.15g}"
+    if leaf.operator == "text":
+        return f"'{leaf.value}'" if '"' in leaf.value else f'"{leaf.value}"'
+    return spelled(leaf.value) if quoted else str(leaf.value)
+
+
+def spelled(name: str) -> str:
+    return name if _PLAIN.fullmatch(name) else f"`{name}`"
+
+
+def column(name: str) -> Expression:
+    return Expression("column", value=name)
+
+
+def number(value: float | None) -> Expression:
+    return Expression("number", value=value)
+
+
+def applied(operator: str, *operands: Expression, value: Any = None) -> Expression:
+    return Expression(operator, operands, value, 1 + max(each.depth for each in operands))
+
+
+def lagged(inner: Expression, periods: int | tuple[int, ...]) -> Expression:
+    if inner.operator == "lag" and isinstance(inner.value, int) and isinstance(periods, int):
+        inner, periods = inner.operands[0], periods + inner.value
+    return inner if periods == 0 else applied("lag", inner, value=periods)
+
+
+def ranges(expression: Expression) -> set[tuple[int, ...]]:
+    return {each.value for each in expression.walk() if isinstance(each.value, tuple)}
+
+
+def at_position(expression: Expression, i: int) -> Expression:
+    """With each range of periods replaced by its i-th."""
+    if not expression.operands:
+        return expression
+    operands = [at_position(each, i) for each in expression.operands]
+    value = expression.value[i] if isinstance(expression.value, tuple) else expression.value
+    return (
+        lagged(operands[0], value)
+        if expression.operator == "lag"
+        else applied(expression.operator, *operands, value=value)
+    )

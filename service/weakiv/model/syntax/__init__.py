@@ -1,0 +1,1 @@
+"""What the dialects share: tokens, expressions, and terms in R's and Stata's spellings."""
