@@ -4,13 +4,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test check test-spark test-system test-peers bench size-study advice-study openapi constraints
+.PHONY: run test test-lowest check test-spark test-system test-peers bench size-study advice-study openapi constraints
 
 run: $(VENV)/.has-service
 	$(BIN)/weakiv serve $(ARGS)
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# The same tests, on the lowest version of each dependency that pyproject.toml allows. The schema's wording varies.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	sed -nE '/^dependencies/,/^]/s/^ *"([^[>]+)[^>]*>=([^,"]+).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --upgrade pip
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/lowest.txt --editable . --group test
+	$(VENV)-lowest/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile \
+		--deselect tests/api/test_http.py::test_the_committed_schema_is_current $(ARGS)
 
 check: $(VENV)/.has-check
 	$(BIN)/ruff check .
@@ -22,7 +31,7 @@ check: $(VENV)/.has-check
 test-spark: $(VENV)/.has-test $(VENV)/.has-spark
 	$(BIN)/pytest --quiet -m spark $(ARGS)
 
-# Needs Chromium, curl, Node, R with httr and jsonlite, and pdflatex.
+# Needs Chromium, curl, Node, LibreOffice, pdflatex, and R with the packages that .ci/run lists.
 test-system: $(VENV)/.has-test $(VENV)/.has-check
 	$(BIN)/pytest --quiet -m system $(ARGS)
 

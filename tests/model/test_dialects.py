@@ -6,6 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import weakiv
+from tests.support import FUZZ_EXAMPLES
 from tests.support.designs import study, take
 from tests.support.results import analyze, assert_same_results, codes, note, row
 from weakiv.limits import Budget
@@ -234,7 +235,7 @@ MUTANTS = st.builds(
 )
 
 
-@settings(max_examples=700)
+@settings(max_examples=FUZZ_EXAMPLES)
 @given(MUTANTS | SOUP | st.text())
 @example("(" * 5000)
 @example("y~" + "*".join(f"l(w1,{i})" for i in range(60)) + "|x~z1")
@@ -252,7 +253,7 @@ def test_any_text_gives_a_model_or_an_error_that_points_at_the_place(text):
     assert outcome
 
 
-@settings(max_examples=150)
+@settings(max_examples=FUZZ_EXAMPLES)
 @given(MUTANTS)
 def test_any_line_is_fitted_or_cleanly_refused(text):
     (entry, *_) = weakiv.batch({"model": {"formula": text, **PANEL}, "options": {"inference": []}}, DATA).results

@@ -18,6 +18,7 @@ from weakiv.schemas.requests import AnalyzeRequest, BatchRequest, CriticalValueR
 from weakiv.schemas.responses import Analysis, BatchResponse, Columns, CriticalValue
 from weakiv.schemas.simulation import SimulateRequest, Simulation
 from weakiv.schemas.statistics import StatisticsDocument
+from weakiv.tables.formats.known import WHAT_TO_SEND
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ ROUTES = (
         None,
         Analysis,
         "Analyse a regression on an uploaded file",
-        "CSV or TSV (also gzipped), Parquet, Arrow IPC, Stata, Excel, JSON or JSON Lines, recognised by content.",
+        f"The format is recognised by content. {WHAT_TO_SEND}",
     ),
     Route(
         "/v1/statistics",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from weakiv.errors import InvalidInput, quote
@@ -51,6 +52,11 @@ def is_path(data: object) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def is_file(data: Any) -> bool:
+    """A path, and not that of a folder of parts."""
+    return is_path(data) and not Path(data).is_dir()
+
+
 def existing_file(data: Any) -> Path:
     if not (path := Path(data)).is_file() or not os.access(path, os.R_OK):
         raise InvalidInput("no_such_file", f"There is no readable file {quote(path, 200)}. Check the path.", "/file")
@@ -62,7 +68,11 @@ def opened(data: Any, file: FileOptions | Fields | None, budget: Budget) -> Iter
     if is_path(data):
         from weakiv.tables.files import open_table
 
-        with open_table(existing_file(data), parse_python(FileRequest, {"file": file or {}}).file, budget) as table:
+        with open_table(
+            Path(data) if Path(data).is_dir() else existing_file(data),
+            parse_python(FileRequest, {"file": file or {}}).file,
+            budget,
+        ) as table:
             yield table
     elif file:
         raise InvalidInput("conflicting_fields", "`file` options apply to a path, not to data in memory.", "/file")
@@ -70,11 +80,15 @@ def opened(data: Any, file: FileOptions | Fields | None, budget: Budget) -> Iter
         from weakiv.tables.frame import FrameTable
 
         yield FrameTable(data.collect() if isinstance(data, polars.LazyFrame) else data)
-    elif hasattr(data, "keys") or (isinstance(data, list) and all(isinstance(row, Mapping) for row in data)):
+    elif (
+        hasattr(data, "keys")
+        or isinstance(data, np.ndarray)
+        or (isinstance(data, list) and all(isinstance(row, Mapping) for row in data))
+    ):
         yield table_of(data, budget)
     else:
         raise InvalidInput(
-            "invalid_request", "Give data as a polars or pandas frame, a dict, records or a path.", "/data"
+            "invalid_request", "Give data as a polars or pandas frame, a dict, records, an array or a path.", "/data"
         )
 
 

@@ -15,7 +15,7 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from weakiv.analysis.inputs.specification import Family
 from weakiv.client import arguments
-from weakiv.client.arguments import Fields, R, Task, existing_file, is_path, opened, refuse_beside_data, request_fields
+from weakiv.client.arguments import Fields, R, Task, existing_file, is_file, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.terms import Specification
@@ -88,13 +88,14 @@ def with_rows(path: str, data: Any, fields: Fields) -> Call:
     if data is None:
         return as_json(path, fields)
     refuse_beside_data(fields)
-    if is_path(data):
+    if is_file(data):
         return Call(f"{path}/file", _encode(fields), existing_file(data))
     import polars as pl
 
     with opened(data, fields.get("file"), Budget()) as table:
         used = _used_columns(table, _specifications(table, fields))
         columns = {name: _column(table, name, numeric) for name, numeric in used.items()}
+        fields = {name: value for name, value in fields.items() if name != "file"}
     frame = pl.DataFrame(
         {name: pl.Series(v.tolist(), dtype=pl.String) if v.dtype == object else v for name, v in columns.items()}
     )
@@ -126,7 +127,7 @@ def _batch(items: list[dict[str, Any]], data: Any, file: object) -> Call:
     for item in items:
         if "data" in item:
             item["data"] = json_columns(item["data"], [item])
-    if is_path(data):
+    if is_file(data):
         return Call("/v1/batch/file", _encode({"requests": items, "file": file or {}}), existing_file(data))
     return as_json("/v1/batch", {"requests": items} | ({} if data is None else {"data": json_columns(data, sharing)}))
 

@@ -41,7 +41,7 @@ def _order(table: Table, time: str, panel: tuple[str, ...]) -> _Order:
         row = rows[repeats[0]]
         cure = "Remove the duplicates in that panel." if panel else "Name the `panel` column."
         detail = (
-            f"The period {quote(label(clock.levels[clock.codes[row]]))} occurs more than once, as in row {row + 1}, so "
+            f"The period {quote(clock.labels[clock.codes[row]])} occurs more than once, as in row {row + 1}, so "
             f"lags are not defined. {cure}"
         )
         raise InvalidInput("repeated_period", detail, "/model/time")

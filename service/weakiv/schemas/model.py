@@ -85,8 +85,10 @@ class FileOptions(Input):
     """The line or sheet row that holds the column names, counted from 1."""
     sheet: str | None = None
     """The name of the Excel sheet."""
+    member: str | None = None
+    """The table to read from a .zip, or the data frame from an .RData file."""
     missing: Annotated[Names, Field(max_length=100)] | None = None
-    """The words that mean missing, in place of the usual ones. An empty cell always does."""
+    """The words or numbers that mean missing, in place of the usual ones. An empty cell always does."""
     day_first: bool | None = None
     """Whether 01/02/1990 is the first of February, where no cell settles it."""
     fill_short_rows: bool = False

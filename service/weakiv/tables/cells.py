@@ -2,6 +2,8 @@
 
 import re
 import string
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import polars as pl
@@ -9,7 +11,7 @@ import polars as pl
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.tables.table import Factor, Table, label
+from weakiv.tables.table import Factor, Spellings, Table
 
 MISSING = ("NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", ".", *(f".{c}" for c in string.ascii_lowercase))
 # Among numbers these can only mean missing. Among categories they could be categories.
@@ -18,6 +20,9 @@ _BOOLEANS = {
     spell(word): digit for word, digit in (("true", "1"), ("false", "0")) for spell in (str.lower, str.upper, str.title)
 }
 _GAPS = " \u00a0\u202f\u2009'\u2019"
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}([.,][0-9]{0,30})?([eE][-+]?[0-9]{1,3})?")
+_FULL_WIDTH = list("０１２３４５６７８９．，＋－"), list("0123456789.,+-")
+_LONGEST_NUMBER = 400
 _OTHER = {".": ",", ",": "."}
 
 
@@ -33,14 +38,18 @@ _MATCHERS = {mark: re.compile(pattern).match for mark, pattern in _PATTERNS.item
 
 
 def looks_numeric(cell: str) -> bool:
-    return any(match(cell.strip()) for match in _MATCHERS.values())
+    return len(cell) < _LONGEST_NUMBER and any(match(cell.strip()) for match in _MATCHERS.values())
+
+
+def means_missing(cell: str) -> bool:
+    return not cell or cell in MISSING or cell in _MISSING_NUMBER
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves, since it is a number with that mark only."""
     found = set()
     for cell in cells:
-        fits = [mark for mark, match in _MATCHERS.items() if match(cell.strip())]
+        fits = [mark for mark, match in _MATCHERS.items() if len(cell) < _LONGEST_NUMBER and match(cell.strip())]
         if len(fits) == 1:
             found.add(fits[0])
     return found
@@ -67,6 +76,15 @@ class CellStyle:
         self._missing_category = {"", *((() if typed else MISSING) if missing is None else missing)}
         self._missing_number = ["", *(MISSING + _MISSING_NUMBER if missing is None else missing)]
         self._marks: dict[str, str] = {}
+        self._spellings: defaultdict[str, Spellings] = defaultdict(Spellings)
+        self._codes = [float(word.replace(",", ".")) for word in missing or () if _PLAIN_NUMBER.fullmatch(word)]
+
+    def without_codes(self, column: pl.Series) -> pl.Series:
+        """Numbers that `file.missing` lists, compared in the column's own precision."""
+        if not (self._codes and column.dtype.is_numeric()):
+            return column
+        kind = column.dtype if column.dtype.is_float() else pl.Float64()
+        return column.set(column.cast(kind).is_in(pl.Series(self._codes).cast(kind).implode()).fill_null(False), None)
 
     def numbers(self, text: pl.Series, table: Table, name: str) -> Array:
         mark = self._stated or self._marks.get(name)
@@ -76,7 +94,7 @@ class CellStyle:
                 if mark or text.str.contains(".", literal=True).any():
                     self._marks[name] = "."
                 return plain.to_numpy()
-        text = text.str.strip_chars().str.replace("\u2212", "-", literal=True)
+        text = text.str.strip_chars().str.replace_many(*_FULL_WIDTH).str.replace("\u2212", "-", literal=True)
         text = text.set(text.is_in(self._missing_number), None).replace(_BOOLEANS)
         special = text.str.contains(r"(?i)^[-+]?(inf|infinity|nan)$")
         fits = {each: (text.str.contains(pattern) | special).fill_null(True) for each, pattern in _PATTERNS.items()}
@@ -87,12 +105,8 @@ class CellStyle:
             if fits[_OTHER[mark]][row]:
                 cure = f"The decimal mark of this column is {quote(mark)}; correct the cell, or set `file.decimal`."
             raise table.not_a_number(name, row, text[row], cure)
-        return (
-            text.str.replace_all(f"[{_OTHER[mark]}{_GAPS}]", "")
-            .str.replace(",", ".", literal=True)
-            .cast(pl.Float64)
-            .to_numpy()
-        )
+        plain = text.str.replace_all(f"[{_OTHER[mark]}{_GAPS}]", "").str.replace(",", ".", literal=True)
+        return self.without_codes(plain.cast(pl.Float64)).to_numpy()
 
     def _choose_mark(self, text: pl.Series, fits: dict[str, pl.Series], table: Table, name: str) -> str:
         proofs = {mark: int((fits[mark] & ~fits[other]).sum()) for mark, other in _OTHER.items()}
@@ -121,19 +135,22 @@ class CellStyle:
 
     def _label(self, cell: str) -> str | None:
         cell = cell.strip()
-        if cell in self._missing_category:
+        if cell in self._missing_category or (
+            self._codes and _PLAIN_NUMBER.fullmatch(cell) and float(cell.replace(",", ".")) in self._codes
+        ):
             return None
+        cell = unicodedata.normalize("NFC", cell)
         if self._typed:
-            return label(cell)
+            return cell
         if self._file_mark == "," and "," in cell and _MATCHERS[","](cell):
             cell = cell.replace(".", "").replace(",", ".")
-        return label(_BOOLEANS.get(cell, cell))
+        return _BOOLEANS.get(cell, cell)
 
     def factor(self, text: pl.Series, table: Table, name: str) -> Factor:
         text = text.fill_null("")
         distinct = text.unique()
         cells = distinct.to_list()
-        labels = [self._label(cell) for cell in cells]
+        labels = self._spellings[name].labels([self._label(cell) for cell in cells], name, table.notes)
         words = sorted({cell.strip() for cell, each in zip(cells, labels, strict=True) if each is None} - {""})
         if words and not self._missing_stated and not all(looks_numeric(each) for each in labels if each):
             message = (

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Mapping, Sequence
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
+from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
-from weakiv.tables.table import Factor, Table, label
+from weakiv.tables.arrays import aligned, array_columns, split_matrices
+from weakiv.tables.table import Factor, Spellings, Table, label
 
 _CURE = 'Send numbers unquoted, and null for missing (in R, toJSON with na = "null").'
 
@@ -74,6 +77,8 @@ class ColumnsTable(Table):
             row = next(i for i, value in enumerate(values) if not _fits_a_float(value))
         if isinstance(values[row], Real):
             raise self.bad_value("value_out_of_range", name, row, "the number is too large. Rescale the column.")
+        if isinstance(values[row], date):
+            raise self.not_a_number(name, row, values[row], "For a trend, convert the dates to numbers.")
         raise self.not_a_number(name, row, "[...]" if isinstance(values[row], list | dict) else values[row], _CURE)
 
     def factor(self, name: str) -> Factor:
@@ -93,16 +98,19 @@ class ColumnsTable(Table):
             raise self.bad_value(
                 "nested_value", name, row, "a cell holds a list or an object. Send flat columns."
             ) from None
-        return Factor.of_labels([None if v is None or v != v else label(v) or None for v in seen], positions)  # noqa: PLR0124 - NaN
+        cells = [None if v is None or v != v else (v.strip() if isinstance(v, str) else label(v)) or None for v in seen]  # noqa: PLR0124 - NaN
+        return Factor.of_labels(Spellings().labels(cells, name, self.notes), positions)
 
 
 class MappingTable(ColumnsTable):
     """A dict of columns."""
 
     def __init__(self, columns: Mapping[Any, Any], budget: Budget) -> None:
-        self._columns, keys = columns, list(columns.keys())
-        self._keys = {str(key): key for key in keys}
-        super().__init__([str(key) for key in keys], self._common_length(columns), budget)
+        notes: list[Note] = []
+        self._columns, matrices = split_matrices(aligned(columns, notes))
+        self._keys = {str(key): key for key in self._columns}
+        super().__init__([str(key) for key in self._columns], self._common_length(self._columns), budget)
+        self.notes, self.matrices = notes, matrices
 
     @staticmethod
     def _common_length(columns: Mapping[Any, Any]) -> int:
@@ -129,10 +137,16 @@ class MappingTable(ColumnsTable):
 
 class PandasTable(ColumnsTable):
     def __init__(self, frame: Any, budget: Budget) -> None:
-        super().__init__([str(name) for name in frame.columns.tolist()], len(frame), budget)
+        names = [str(name) for name in frame.columns.tolist()]
+        self._levels = {
+            str(name): i for i, name in enumerate(frame.index.names) if name is not None and str(name) not in names
+        }
+        super().__init__([*names, *self._levels], len(frame), budget)
         self._frame = frame
 
     def column(self, name: str) -> Array | list[Any]:
+        if name in self._levels:
+            return plain_column(self._frame.index.get_level_values(self._levels[name]).to_series())
         position = self.names.index(name)
         # Wrapping each column in a Series would be a tenth of a small analysis, so skip it where pandas allows.
         bare = getattr(self._frame, "_get_column_array", lambda _: None)(position)
@@ -161,6 +175,8 @@ class RecordsTable(ColumnsTable):
 
 
 def table_of(data: Any, budget: Budget) -> Table:
+    if isinstance(data, np.ndarray):
+        return MappingTable(array_columns(data), budget)
     if isinstance(data, list):
         return RecordsTable(data, budget)
     return (

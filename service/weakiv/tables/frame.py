@@ -1,23 +1,29 @@
 """Tables backed by polars: a frame in memory, or the columns of a file, read when the model is known."""
 
+import errno
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
 
+import numpy as np
 import polars as pl
 
 from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, pointer, quote
 from weakiv.limits import Budget
-from weakiv.notes import Note
+from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.tables.cells import CellStyle
 from weakiv.tables.table import Factor, Table
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
+_THE_MACHINES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EMFILE, errno.ENFILE, errno.EIO)
 LOCALLY = "Reduce the rows locally with `weakiv statistics`."
 
 
 class FrameTable(Table):
+    epoch = 1970, "seconds"
+
     def __init__(self, frame: pl.DataFrame, style: CellStyle | None = None, first_row: int = 0) -> None:
         super().__init__(frame.columns, first_row)
         self.frame, self.style = frame, style or CellStyle(typed=True)
@@ -43,10 +49,25 @@ class FrameTable(Table):
             self._factors[name] = self._as_factor(name)
         return self._factors[name]
 
-    def _as_numbers(self, name: str) -> Array:
+    def _column(self, name: str) -> pl.Series:
+        """An extension type, such as a UUID or a pandas period, is read as what it is stored as."""
         column = self.frame[name]
+        return self.style.without_codes(column.ext.storage() if isinstance(column.dtype, pl.BaseExtension) else column)
+
+    def _elapsed(self, name: str, column: pl.Series) -> Array:
+        """A date as a trend, counted as its own program counts it."""
+        is_date, (year, clock_unit) = column.dtype == pl.Date, self.epoch
+        unit, start = "days" if is_date else clock_unit, (date(year, 1, 1) - date(1970, 1, 1)).days
+        milliseconds = column.dt.epoch("ms").cast(pl.Float64).to_numpy() - 86_400_000 * start
+        self.notes.append(info("date_as_number", f"The dates in {quote(name)} were counted in {unit} since {year}."))
+        return np.asarray(milliseconds / {"days": 86_400_000, "seconds": 1000, "milliseconds": 1}[unit])
+
+    def _as_numbers(self, name: str) -> Array:
+        column = self._column(name)
         if isinstance(column.dtype, _TEXT):
             return self.style.numbers(column.cast(pl.String), self, name)
+        if isinstance(column.dtype, pl.Date | pl.Datetime):
+            return self._elapsed(name, column)
         if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
             raise self._unusable(name, "numbers. Convert it, or wrap its name in C() for categories.")
         is_whole = (
@@ -55,14 +76,25 @@ class FrameTable(Table):
         return (column if is_whole else column.cast(pl.Float64)).to_numpy()
 
     def _as_factor(self, name: str) -> Factor:
-        column = self.frame[name]
+        column = self._column(name)
+        if column.dtype == pl.Duration:
+            column = column.to_physical()
         if column.dtype.is_integer() and not column.null_count() and column.dtype not in (pl.Int128, pl.UInt128):
             return Factor.of_numbers(column.to_numpy())
         if column.dtype.is_float() or column.dtype in (pl.Boolean, pl.Null):
             return Factor.of_numbers(self.numbers(name))
-        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
+        if column.dtype == pl.Binary:
+            column = column.bin.encode("hex")
+        elif isinstance(column.dtype, pl.Struct) and column.struct.fields == ["left", "right"]:  # from pandas.cut
+            column = column.struct.unnest().select(pl.format("({}, {}]", "left", "right")).to_series()
+        if column.dtype.is_nested() or column.dtype == pl.Object:
             raise self._unusable(name, "categories. Convert it to text or numbers.")
         return self.style.factor(column.cast(pl.String), self, name)
+
+
+def unusable(name: str, rows: int) -> pl.Series:
+    """Stands for a column of lists or the like, so that it is refused by name and never read."""
+    return pl.repeat(None, rows, dtype=pl.List(pl.Null), eager=True).alias(name)
 
 
 @contextmanager
@@ -73,6 +105,8 @@ def reading(kind: str) -> Iterator[None]:
     except (WeakIVError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as failure:  # a panic in a Rust reader is no Exception
+        if isinstance(failure, OSError) and failure.errno in _THE_MACHINES:
+            raise
         detail = f"The file looks like {kind} but cannot be read. It may be damaged or cut short; save it again."
         raise UnreadableInput("unreadable_file", detail, "/file") from failure
 
@@ -84,6 +118,7 @@ class Reader(ABC):
     names: list[str]
     style: CellStyle
     notes: list[Note]
+    epoch, hint = FrameTable.epoch, ""
     streams = False
     """Whether the rows can be read again and again without being held."""
 
@@ -96,7 +131,7 @@ class Reader(ABC):
         with reading(self.kind):
             for frame in self.frames(names):
                 table = FrameTable(frame, self.style, first_row)
-                table.notes = self.notes
+                table.notes, table.epoch = self.notes, self.epoch
                 yield table
                 first_row += frame.height
 
@@ -115,6 +150,7 @@ class FileTable(FrameTable):
     def __init__(self, reader: Reader, budget: Budget) -> None:
         super().__init__(pl.DataFrame(), reader.style)
         self.names, self.notes, self.reader, self._budget = reader.names, reader.notes, reader, budget
+        self.epoch, self.hint = reader.epoch, reader.hint
 
     def load(self, names: Iterable[str]) -> None:
         if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame.columns]):

@@ -12,7 +12,7 @@ from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.tables.table import Factor, label_order
 
-_LONGEST = 40
+_LONGEST, _DAYS_IN_A_MONTH = 40, 30.437
 _PARTS = re.compile(r"[0-9]+|[^\W\d_]+")
 _CLOCK = re.compile(r"[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d{1,9})?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d)?)?$", re.I)
 _MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -160,6 +160,21 @@ def _of_packed_digits(values: Array) -> tuple[Array, str | None] | None:
     return _of_parts(years, parts, "")
 
 
+def _of_day_counts(values: Array) -> tuple[Array, str | None] | None:
+    """Dates that lost their format, as serial numbers do in a spreadsheet: a month or a week apart."""
+    distinct, at = np.unique(values, return_inverse=True)
+    gaps = np.diff(distinct)
+    if len(gaps) < 6 or gaps.min() < 7 or distinct[-1] > 80_000:
+        return None
+    if distinct[0] > 5000 and not (gaps % 7).any():
+        return (values - distinct[0]) // 7, "weeks, counted in days"
+    months = np.rint(gaps / _DAYS_IN_A_MONTH).astype(np.int64)
+    if np.gcd.reduce(gaps) > 1 or not months.all() or np.abs(gaps - months * _DAYS_IN_A_MONTH).max() > 4:
+        return None
+    found, step = _in_steps(np.concatenate(([0], np.cumsum(months)))[at], (1, 3, 6, 12))
+    return found, f"{_UNITS[12 // step]}, counted in days"
+
+
 def periods(time: Factor, name: str, where: str, notes: list[Note], day_first: bool | None = None) -> Array:
     """Each level's period. Whole numbers and calendar periods keep their gaps; the rest are ranked."""
     values = time.levels if time.levels.dtype != object else np.array([label_order(each)[0] for each in time.labels])
@@ -178,7 +193,7 @@ def periods(time: Factor, name: str, where: str, notes: list[Note], day_first: b
             raise InvalidInput("ambiguous_time", detail, where) from None
     elif (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
         whole = values.astype(np.int64)
-        if (packed := _of_packed_digits(whole)) is None:
+        if (packed := _of_packed_digits(whole) or _of_day_counts(whole)) is None:
             return whole - whole.min()
         found, unit = packed
     else:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from weakiv.errors import InvalidInput, pointer, quote, quote_some, suggest
-from weakiv.notes import Note, info
+from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 
 T = TypeVar("T")
@@ -26,6 +27,30 @@ def label(value: object) -> str:
     text = str(value).strip()
     whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
     return whole[1] if whole else text
+
+
+class Spellings:
+    """Text such as 250.0 means the number 250, but beside 250.00 it is a code, and the two stay apart."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+
+    def labels(self, cells: Sequence[str | None], name: str, notes: list[Note]) -> list[str | None]:
+        found = [None if cell is None else label(cell) for cell in cells]
+        padded = [i for i, cell in enumerate(cells) if cell is not None and cell != found[i]]
+        bare, warned = set(cells) if padded else set(), False
+        for i in sorted(padded, key=lambda i: len(str(cells[i]))):
+            cell, number = str(cells[i]), str(found[i])
+            first = self._first.setdefault(number, cell)
+            found[i] = number if first == cell else cell
+            if not warned and (warned := first != cell or number in bare):
+                pair, outcome = (first, "kept apart") if first != cell else (number, "taken as one")
+                message = (
+                    f"In {quote(name)}, codes such as {quote(pair)} and {quote(cell)} were {outcome}. If that is "
+                    "wrong, rewrite them."
+                )
+                notes.append(warning("spelled_codes", message))
+        return found
 
 
 def label_order(name: str) -> tuple[float, str]:
@@ -77,7 +102,11 @@ class Factor:
 
     @cached_property
     def labels(self) -> list[str]:
-        return [label(level) for level in self.levels.tolist()]
+        return self.labels_of(slice(None))
+
+    def labels_of(self, codes: Array | slice) -> list[str]:
+        levels: list[Any] = self.levels[codes].tolist()
+        return levels if self.levels.dtype == object else list(map(label, levels))
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -105,7 +134,7 @@ def is_nested(effect: Array, clusters: Array) -> bool:
 
 
 def _fold(name: str) -> str:
-    return "".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", "".join(name.split())).casefold().lstrip("#")
 
 
 class Table(ABC):
@@ -117,6 +146,10 @@ class Table(ABC):
         self.names = list(names)
         self.first_row = first_row
         self.notes: list[Note] = []
+        self.hint = ""
+        """Where else a column that is not found might be."""
+        self.matrices: dict[str, list[str]] = {}
+        """Names that stand for several columns."""
         self.day_first: bool | None = None
         self.memo: dict[object, Any] | None = None
         """Set while several analyses use this table."""
@@ -162,7 +195,7 @@ class Table(ABC):
             cure = suggest(name, self.names) or (
                 f" The columns are {quote_some(self.names, 12)}." if self.names else ""
             )
-            raise InvalidInput("unknown_column", f"There is no column {quote(name)}.{cure}", where)
+            raise InvalidInput("unknown_column", f"There is no column {quote(name)}.{cure}{self.hint}", where)
         if len(matches) > 1:
             detail = f"{quote(name)} matches {len(matches)} columns ({quote_some(matches)}). Give each its own name."
             raise InvalidInput("repeated_column", detail, where)

@@ -21,25 +21,29 @@ _WESTERN = {0xDC00 + i: bytes([i]).decode("cp1252", "ignore") or chr(i) for i in
 _NOT_CHARSETS = ("unicode-escape", "raw-unicode-escape", "idna", "punycode", "undefined", "utf-7")
 
 
+def known_encoding(stated: str) -> str:
+    try:
+        name = codecs.lookup(stated).name
+        if name in _NOT_CHARSETS:
+            raise LookupError(name)
+        b"    ".decode(name, "ignore")
+    except (LookupError, ValueError):
+        detail = f"{quote(stated)} is not a known text encoding. Try utf-8, cp1252 or cp1251."
+        raise InvalidInput("unknown_encoding", detail, "/file/encoding") from None
+    return name
+
+
 def _encoding(head: bytes, stated: str | None) -> str | None:
     """None means UTF-8, or failing that the Western code page."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
     if stated is not None:
-        try:
-            name = codecs.lookup(stated).name
-            if name in _NOT_CHARSETS:
-                raise LookupError(name)
-            b"    ".decode(name, "ignore")
-        except (LookupError, ValueError):
-            detail = f"{quote(stated)} is not a known text encoding. Try utf-8, cp1252 or cp1251."
-            raise InvalidInput("unknown_encoding", detail, "/file/encoding") from None
-        return name
+        return known_encoding(stated)
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if even + odd:
+    if even + odd > len(head) / 50 or (even + odd and any(byte < 9 for byte in head.replace(b"\0", b""))):
         raise UnsupportedMedia(
             "unsupported_file",
             f"The file is in no known format, and its NUL bytes show it is not text. {WHAT_TO_SEND}",
@@ -89,7 +93,7 @@ def _as_utf8(text: bytes, notes: list[Note]) -> bytes:
         notes.append(info("encoding_assumed", message))
         # Byte by byte, so that a word is the same category in a file pasted together from both encodings.
         text = text.decode(errors="surrogateescape").translate(_WESTERN).encode()
-    return text.removeprefix(codecs.BOM_UTF8)
+    return text.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")  # fixed-width exports pad with NULs
 
 
 def pieces(opener: Opener, encoding: str | None, notes: list[Note], size: int = PIECE_BYTES) -> Iterator[bytes]:

@@ -62,7 +62,7 @@ class Patterns:
     noise: Array | None
     """The jackknife variance of each moment, on average, as a quadratic form."""
     noise_dof: float
-    """2kG*, which is lenient: this check only mends the flips."""
+    """2k(G* - 1), which is lenient: this check only mends the flips."""
 
     def p_value(self, reached: Array) -> Array:
         extra = 0 if self.is_exhaustive else 1
@@ -129,7 +129,9 @@ def patterns(form: ReducedForm, draws: int | None, seed: int) -> Patterns:
     if is_exhaustive:
         gaps[0] = np.eye(len(r))  # the pattern that flips nothing is the sample itself
     noise = None if is_exhaustive or jackknife is None else white @ jackknife.traces @ white.T / form.k
-    return Patterns(centre, white, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * form.units.effective)
+    return Patterns(
+        centre, white, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * max(form.units.effective - 1, 1)
+    )
 
 
 def joint_test(found: Patterns, beta0: Array, alpha: float) -> Decision:

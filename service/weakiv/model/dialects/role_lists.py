@@ -32,7 +32,8 @@ class Entries:
 
     def terms(self, text: str, where: str, as_outcomes: bool = False) -> list[Term]:
         if (cursor := self._cursor(text, where)) is None:
-            return [Term((Atom(self._table.resolve(text, where, self._notes)),))]
+            names = self._table.matrices.get(text) or [self._table.resolve(text, where, self._notes)]
+            return [Term((Atom(name),)) for name in names]
         parser = Terms(cursor)
         terms = stata_terms.cross(cursor) if cursor.is_stata else parser.outcomes() if as_outcomes else parser.sum()
         cursor.finish()

@@ -34,6 +34,7 @@ class Names(Protocol):
     """The table's columns."""
 
     names: list[str]
+    matrices: dict[str, list[str]]
 
     def has(self, name: str) -> bool: ...
 

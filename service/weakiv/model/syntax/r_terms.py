@@ -100,6 +100,8 @@ class Terms:
             and cursor.ahead().is_attached
         ):
             return [_alone(Atom(name)) for name in stata_terms.columns(cursor, cursor.take().text, token)]
+        if token.kind in ("name", "quoted") and token.text in cursor.table.matrices:
+            return [_alone(Atom(name)) for name in cursor.table.matrices[cursor.take().text]]
         return [_alone(Atom(cursor.name()))]
 
     def _power(self) -> list[Term]:

@@ -11,7 +11,7 @@ from weakiv.model.columns import Columns
 from weakiv.model.terms import Atom, Grouping, Specification, Term
 from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.tables.table import Factor, Table, cross, label
+from weakiv.tables.table import Factor, Table, cross
 
 # Fourth moments of anything within these sizes fit in a double.
 LARGEST, SMALLEST = 1e60, 1e-60
@@ -110,7 +110,7 @@ class Sample:
     def labels(self, grouping: Grouping, rows: Array) -> list[tuple[str, ...]]:
         """The groups of these rows, by name."""
         factors = [self.factors[name] for name in grouping]
-        return list(zip(*(map(label, each.levels[each.codes[rows]].tolist()) for each in factors), strict=True))
+        return list(zip(*(each.labels_of(each.codes[rows]) for each in factors), strict=True))
 
     def labelled_groups(self, grouping: Grouping) -> tuple[Array, list[tuple[str, ...]]]:
         """Each row's group, and the groups' labels, which mean the same in every chunk."""

@@ -74,3 +74,14 @@ def _sizes(file: _Table) -> Iterator[int]:
 def expanded_size(path: Path) -> int:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         return sum(_sizes(_Table(data, 0)))
+
+
+def is_big_endian(path: Path) -> bool:
+    """The first field of the schema, which is a file's footer's second field, and a stream's first message."""
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        file, end = _Table(data, 0), len(data)
+        if data[:6] == b"ARROW1":
+            schema = file.follow(end - 10 - file.read("I", end - 10)).field(1)
+        else:
+            schema = file.follow(4 + 4 * (file.read("i", 0) == -1)).field(2)
+        return bool(file.follow(schema).scalar(0, "H"))

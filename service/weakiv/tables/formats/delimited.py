@@ -11,13 +11,21 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from weakiv.errors import InvalidInput, UnreadableInput
+from weakiv.errors import InvalidInput, UnreadableInput, quote
 from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import text
 from weakiv.tables.cells import CellStyle, marks_shown
 from weakiv.tables.frame import LOCALLY, Reader
-from weakiv.tables.header import HEAD_ROWS, column_names, filled, find_header, footer_length
+from weakiv.tables.header import (
+    HEAD_ROWS,
+    annotation_rows,
+    column_names,
+    filled,
+    find_header,
+    footer_length,
+    without_hash,
+)
 
 _DECLARED = re.compile(rb'"?sep=([\t,;|])"?[\t,;|]*\n')
 _HEAD_BYTES = 2**18
@@ -48,7 +56,15 @@ def _sniff(head: str) -> str:
         rows = _head_rows(head, delimiter)
         width, share = _usual_width(rows)
         evenness[delimiter] = sum(len(row) > 1 for row in rows) / max(len(rows), 1) + share if width > 1 else 0
+        # The names hold the true delimiter, and no decimal comma.
+        named = next((row for row in rows if len(row) >= width - 1 and len(row) > 1), [])
+        evenness[delimiter] *= (
+            1 if any(c.isalpha() for cell in named for c in cell) and abs(len(named) - width) < 2 else 0.6
+        )
     best = max(evenness.values())
+    spaced = _head_rows(head, " ")
+    if best < 1.3 and _usual_width(spaced)[0] > 2 and _usual_width(spaced)[1] > 0.95:
+        return " "
     return next(each for each, score in evenness.items() if score >= 0.8 * best) if best else " "
 
 
@@ -83,9 +99,18 @@ class DelimitedReader(Reader):
         rows: list[list[str]] = [[]] * bool(declared) + _head_rows(lines, self._delimiter)
         header = find_header(rows, options.header_row, self.notes)
         reader = _rows(head.decode(), self._delimiter)
-        self._header_lines = max(reader.line_num for _ in islice(reader, header + 1))
-        self.names = column_names(self._aligned(rows[header], rows[header + 1 :]))
-        shown = marks_shown(islice(chain.from_iterable(rows[header + 1 :]), 4000))
+        first = header + 1 + annotation_rows(rows[header + 1 :], self.notes)
+        self._header_lines = max(reader.line_num for _ in islice(reader, first))
+        self.names = column_names(
+            self._aligned(without_hash(rows[header], _usual_width(rows[first:])[0]), rows[first:])
+        )
+        self._guess = (
+            ""
+            if options.delimiter
+            else f" The delimiter was taken to be {quote(self._delimiter)}; `file.delimiter` sets another."
+        )
+        self.hint = self._guess * any(mark in name for name in self.names for mark in "\t;|,:~^")
+        shown = marks_shown(islice(chain.from_iterable(rows[first:]), 4000))
         self.style = CellStyle(options.decimal, options.missing, shown, point_is_usual=self._delimiter != ";")
 
     @staticmethod
@@ -101,11 +126,13 @@ class DelimitedReader(Reader):
         return header
 
     def _ragged(self, line: int, fields: int) -> InvalidInput:
-        cure = "Quote cells that contain the delimiter, or set `file.delimiter`."
+        cure = "Quote cells that contain the delimiter."
         if fields < len(self.names):
             cure = "Correct the line, or set `file.fill_short_rows` if its last cells are just empty."
         return InvalidInput(
-            "ragged_row", f"Line {line:,} has {fields} fields and the header has {len(self.names)}. {cure}", "/file"
+            "ragged_row",
+            f"Line {line:,} has {fields} fields and the header has {len(self.names)}. {cure}{self._guess}",
+            "/file",
         )
 
     def _line_by_line(self, piece: bytes, first_line: int, positions: dict[str, int]) -> pl.DataFrame:

@@ -1,7 +1,11 @@
 """JSON files: columns, records, a request body's `data`, or one record to a line."""
 
 import json
+import re
+from collections.abc import Iterator
 from typing import Any
+
+import polars as pl
 
 from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
@@ -9,8 +13,12 @@ from weakiv.notes import Note
 from weakiv.schemas.model import FileOptions
 from weakiv.schemas.validation import check_json, refuse_repeated_keys
 from weakiv.tables import text
-from weakiv.tables.columns import table_of
-from weakiv.tables.table import Table
+from weakiv.tables.cells import CellStyle
+from weakiv.tables.columns import ColumnsTable, table_of
+from weakiv.tables.frame import Reader, unusable
+from weakiv.tables.table import label
+
+_AROUND = re.compile(rb"\A\s*(?:(?:```|//)[^\n]*\n\s*){1,5}")
 
 
 def _documents(content: str) -> list[Any]:
@@ -42,14 +50,15 @@ def _as_data(documents: list[Any]) -> Any:
     raise UnreadableInput("unreadable_file", detail, "/file")
 
 
-def read_json(opener: text.Opener, options: FileOptions, budget: Budget) -> Table:
-    notes: list[Note] = []
+def _read(opener: text.Opener, options: FileOptions, budget: Budget, notes: list[Note]) -> ColumnsTable:
     parts, size = [], 0
     for piece in text.pieces(opener, options.encoding, notes):
         parts.append(piece)
         size += len(piece)
         budget.spend("the JSON file", "Use CSV or Parquet.", work=300 * len(piece), memory=8 * size)
     content = b"".join(parts)
+    content = _AROUND.sub(lambda found: b"\n" * found[0].count(b"\n"), content[:2000]) + content[2000:]
+    content = content.rstrip().removesuffix(b"```")
     check_json(content, budget)
     try:
         documents = _documents(content.decode())
@@ -63,5 +72,29 @@ def read_json(opener: text.Opener, options: FileOptions, budget: Budget) -> Tabl
         detail = f"The file is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. Correct it."
         raise UnreadableInput("invalid_json", detail, "/file") from None
     table = table_of(_as_data(documents), budget)
-    table.notes += notes
+    assert isinstance(table, ColumnsTable)
     return table
+
+
+def _series(name: str, cells: list[Any]) -> pl.Series:
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds & {list, dict}:
+        return unusable(name, len(cells))
+    if kinds <= {float, int, bool} and all(abs(cell) < 2**53 for cell in cells if type(cell) is int):
+        return pl.Series(name, [None if cell is None else float(cell) for cell in cells], pl.Float64)
+    return pl.Series(
+        name, [cell if cell is None or isinstance(cell, str) else label(cell) for cell in cells], pl.String
+    )
+
+
+class JsonReader(Reader):
+    kind = "JSON"
+
+    def __init__(self, opener: text.Opener, options: FileOptions, budget: Budget) -> None:
+        self.notes, self._budget = [], budget
+        self._table = _read(opener, options, budget, self.notes)
+        self.names, self.style = self._table.names, CellStyle(options.decimal, options.missing, typed=True)
+
+    def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        self._budget.spend("the records", "Send columns.", memory=16 * len(self._table) * len(names))
+        yield pl.DataFrame([_series(name, list(self._table.column(name))) for name in names])

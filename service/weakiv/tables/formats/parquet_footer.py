@@ -44,11 +44,11 @@ def _value(stream: io.BytesIO, kind: int) -> Any:
     return fields
 
 
-def expanded_size(path: Path, names: set[str]) -> int:
+def expanded_size(path: Path, names: set[str] | None) -> int:
     with path.open("rb") as file:
         file.seek(-8, os.SEEK_END)
         length = int.from_bytes(file.read(4), "little")
         file.seek(-8 - length, os.SEEK_END)
         footer = _value(io.BytesIO(file.read(length)), _STRUCT)
     chunks = (column[_META_DATA] for group in footer.get(_ROW_GROUPS, ()) for column in group[_COLUMNS])
-    return sum(abs(chunk[_UNCOMPRESSED_SIZE]) for chunk in chunks if chunk[_PATH][0].decode() in names)
+    return sum(abs(chunk[_UNCOMPRESSED_SIZE]) for chunk in chunks if names is None or chunk[_PATH][0].decode() in names)

@@ -1,14 +1,19 @@
 """What the formats that carry their own types share."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables.cells import CellStyle
-from weakiv.tables.frame import LOCALLY, Reader
+from weakiv.tables.frame import LOCALLY, Reader, reading, unusable
 
 _CHUNK_CELLS = 2_000_000
 
@@ -30,20 +35,69 @@ class TypedReader(Reader):
         self._budget.spend("the file's columns", LOCALLY, 100 * rows * columns, 24 * rows * columns)
 
 
-class ScanReader(TypedReader):
-    _scan: pl.LazyFrame
+class ArrowTypes(TypedReader):
+    """Polars reads what it can. It stops at some types even in columns that are not asked for, and arrow-rs,
+    which is slower and cannot leave columns out, then takes over."""
+
     streams = True
 
-    def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
-        rows = self._scan.select(pl.len()).collect().item()
+    @abstractmethod
+    def _scan(self) -> pl.LazyFrame: ...
+
+    @abstractmethod
+    def _batches(self) -> Any:
+        """A reader from arro3, once the whole file has been admitted."""
+
+    def _open(self) -> None:
+        self._lazy: pl.LazyFrame | None = None
+        with _falling_back():
+            self.names = (lazy := self._scan()).collect_schema().names()
+            self._lazy = lazy
+        if self._lazy is None:
+            self.names = list(self._batches().schema.names)
+
+    def _by_polars(self, lazy: pl.LazyFrame, names: list[str]) -> Iterator[pl.DataFrame]:
+        rows, kinds = lazy.select(pl.len()).collect().item(), lazy.collect_schema().dtypes()
         self._admit(rows, len(names))
-        # By position, since polars reads a name like ^a.*$ as a pattern.
-        positions = [self.names.index(name) for name in names]
-        schema = self._scan.collect_schema().dtypes()
-        chosen = self._scan.select(
-            pl.repeat(None, pl.len(), dtype=pl.Binary).alias(self.names[i]) if schema[i].is_nested() else pl.nth(i)
-            for i in positions
+        positions = [self.names.index(name) for name in names]  # polars would read a name like ^a.*$ as a pattern
+        lists = pl.repeat(None, pl.len(), dtype=pl.List(pl.Null))
+        chosen = lazy.select(
+            lists.alias(self.names[i]) if isinstance(kinds[i], pl.List | pl.Array) else pl.nth(i) for i in positions
         )
         step = max(1, _CHUNK_CELLS // len(names))
         for start in range(0, max(rows, 1), step):
             yield chosen.slice(start, step).collect()
+
+    def _by_arrow_rs(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        rows = 0
+        for batch in self._batches():
+            self._admit(rows := rows + batch.num_rows, len(names))
+            yield pl.DataFrame([_converted(name, batch.column(self.names.index(name))) for name in names])
+        if not rows:
+            yield pl.DataFrame(schema=dict.fromkeys(names, pl.Float64))
+
+    def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        first = None
+        if self._lazy is not None:
+            with _falling_back():
+                first = next(rest := self._by_polars(self._lazy, names))
+        if first is None:
+            self._lazy = None
+        return self._by_arrow_rs(names) if first is None else chain([first], rest)
+
+
+@contextmanager
+def _falling_back() -> Iterator[None]:
+    with suppress(UnreadableInput), reading(""):
+        yield
+
+
+def _converted(name: str, array: Any) -> pl.Series:
+    from arro3.core import DataType
+
+    if DataType.is_decimal256(array.type):
+        array = array.cast(DataType.float64())
+    with _falling_back():
+        if not DataType.is_union(array.type):
+            return pl.Series(name, array)
+    return unusable(name, len(array))

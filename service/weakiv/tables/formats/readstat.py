@@ -1,0 +1,109 @@
+"""Stata, SPSS and SAS files, through ReadStat. Labelled values stay numeric, and every kind of missing value is
+missing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyreadstat
+
+from weakiv.errors import UnreadableInput
+from weakiv.limits import Budget
+from weakiv.notes import info
+from weakiv.schemas.model import FileOptions
+from weakiv.tables.formats.typed import TypedReader
+from weakiv.tables.header import column_names
+from weakiv.tables.text import known_encoding
+
+_DAYS_TO_1970 = 3653
+
+
+class _ReadStat(TypedReader):
+    function: str
+    encodings: tuple[str | None, ...] = (None, "UTF-8", "WINDOWS-1252", "LATIN1")
+    """Tried in turn. None is what the file declares."""
+
+    def __init__(self, path: Path, options: FileOptions, budget: Budget) -> None:
+        super().__init__(path, options, budget)
+        self._stated = options.encoding and known_encoding(options.encoding).upper().replace("_", "-")
+        self._details = self._read(metadataonly=True, output_format="dict")[1]
+        self.names = column_names([name or "" for name in self._details.column_names])
+
+    def _read(self, **arguments: Any) -> tuple[Any, Any]:
+        for encoding in [self._stated] if self._stated else self.encodings:
+            try:
+                found: tuple[Any, Any] = getattr(pyreadstat, self.function)(
+                    str(self._path), encoding=encoding, **arguments
+                )
+            except (UnicodeDecodeError, pyreadstat.ReadstatError) as failure:
+                if (
+                    isinstance(failure, UnicodeDecodeError)
+                    or "encoding" in str(failure)
+                    or "character set" in str(failure)
+                ):
+                    continue
+                raise
+            if not self._stated and encoding in ("WINDOWS-1252", "LATIN1"):
+                message = "Text that is not UTF-8 was read as Windows-1252. If it looks wrong, set `file.encoding`."
+                self.notes.append(info("encoding_assumed", message))
+            return found
+        raise UnreadableInput(
+            "bad_encoding", "The file's text is not in that encoding. Set `file.encoding`.", "/file/encoding"
+        )
+
+    def _columns(self, names: list[str], **arguments: Any) -> pl.DataFrame:
+        # The reader holds Python objects on the way. Some files do not state their rows, so those are bounded.
+        limits, rows = self._budget.limits, self._details.number_rows
+        most = min(limits.max_rows, limits.max_expanded_bytes // (24 * len(names)), 2**30) + 1
+        self._admit(int(rows or 0), 3 * len(names))
+        own = [self._details.column_names[self.names.index(name)] for name in names]
+        widths = [self._details.variable_storage_width.get(name) or 8 for name in own]
+        self._admit_bytes(int(rows or 0) * sum(widths))
+        frame: pl.DataFrame = self._read(
+            usecols=own, output_format="polars", row_limit=0 if rows else most, **arguments
+        )[0]
+        if not rows:
+            self._admit(frame.height, 3 * len(names))
+        return pl.DataFrame([frame[old].alias(new) for old, new in zip(own, names, strict=True)])
+
+    def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        yield self._columns(names)
+
+
+class SpssReader(_ReadStat):
+    kind, function = "an SPSS file", "read_sav"
+
+
+class SasReader(_ReadStat):
+    kind, function, epoch = "a SAS file", "read_sas7bdat", (1960, "seconds")
+
+
+class SasTransportReader(_ReadStat):
+    kind, function, epoch = "a SAS transport file", "read_xport", (1960, "seconds")
+
+
+class StataReader(_ReadStat):
+    """Files older than Stata 14 declare no encoding, and many hold UTF-8."""
+
+    kind, function, epoch = "a Stata file", "read_dta", (1960, "milliseconds")
+    encodings = _ReadStat.encodings[1:]
+
+    def _as_displayed(self, column: pl.Series, version: int) -> pl.Series:
+        """Days and clock times become dates. Months and quarters are already whole periods."""
+        if not column.dtype.is_numeric():
+            return column
+        if version <= 105 and column.dtype.is_float():  # these formats mark a missing double as 2^333
+            column = column.set((column == 2.0**333).fill_null(False), None)
+        display = (self._details.original_variable_types.get(column.name) or "").replace("-", "", 1)
+        if display.startswith(("%td", "%d")) and (column.abs() < 3e6).all() and (column % 1 == 0).all():
+            return (column.cast(pl.Int32) - _DAYS_TO_1970).cast(pl.Date)
+        if display.startswith(("%tc", "%tC")) and (column.abs() < 2e14).all():
+            return (column.cast(pl.Int64) - 86_400_000 * _DAYS_TO_1970).cast(pl.Datetime("ms"))
+        return column
+
+    def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        with self._path.open("rb") as file:
+            first = file.read(1)
+        frame, version = self._columns(names, disable_datetime_conversion=True), 117 if first == b"<" else first[0]
+        yield pl.DataFrame([self._as_displayed(column, version) for column in frame])
