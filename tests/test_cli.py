@@ -58,7 +58,22 @@ def test_fail_if_weak_has_its_own_exit_code(run):
 
 def test_a_statistics_document_is_written_and_analysed(run, tmp_path):
     assert run("statistics", FILE, "-f", FORMULA, "-o", tmp_path / "out.json") == (0, "", "")
-    assert_close(json.loads(run("analyze", tmp_path / "out.json", "--json")[1]), analyze(FILE, FORMULA))
+    assert_close(
+        json.loads(run("analyze", tmp_path / "out.json", "--json")[1]), analyze(FILE, FORMULA), ignore=["influence"]
+    )
+
+
+def test_a_batch_is_set_side_by_side_and_a_failure_is_named(run):
+    code, out, _ = run("batch", FILE, "-f", FORMULA, "-f", "y ~ 1 | x ~ x^2", "-f", "y ~ 1 | x ~ nope")
+    assert (code, out.split("\n")[0]) == (1, "Instrumental-variables estimates")
+    assert all(words in out for words in ("(1)", "(2)", "Effective F", "no column 'nope'"))
+
+
+def test_simulate_prints_a_table_or_json(run):
+    flags = ("simulate", FILE, "-f", FORMULA, "--draws", 500)
+    expected = weakiv.simulate(FILE, FORMULA, options={"draws": 500})
+    assert json.loads(run(*flags, "--json")[1]) == expected.model_dump()
+    assert f"{100 * expected.estimates[0].wald_size:.1f}%" in run(*flags)[1]
 
 
 def test_a_progress_bar_shows_on_a_terminal(run, monkeypatch):

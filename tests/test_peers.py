@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.support.designs import model, study
+import weakiv
+from tests.support.designs import COVARIANCES, model, study
 from tests.support.results import analyze, ends, row
 
 pytestmark = [pytest.mark.peers, pytest.mark.filterwarnings("ignore")]
@@ -106,3 +107,33 @@ def test_standard_errors_against_linearmodels(kind, small_sample):
     )
     ours = row(analyze(frame, model(), covariance | {"small_sample": small_sample})["estimates"], estimator="tsls")
     assert (ours["estimate"], ours["std_error"]) == pytest.approx((fit.params["x"], fit.std_errors["x"]))
+
+
+@pytest.mark.parametrize("absorb", ["", "| year"])
+@pytest.mark.parametrize("weights", [None, "weight"])
+@pytest.mark.parametrize(("kind", "vcov"), [("iid", "iid"), ("robust", "hetero"), ("cluster", {"CRV1": "firm"})])
+def test_every_coefficient_against_pyfixest_and_linearmodels(kind, vcov, weights, absorb):
+    import pyfixest
+    from linearmodels import IV2SLS
+
+    frame, formula = pd.DataFrame(study()), f"y ~ w1 + w2 {absorb} | x ~ z1 + z2"
+    table = weakiv.analyze(frame, {"formula": formula, "weights": weights}, COVARIANCES[kind]).to_pandas("coefficients")
+    table = table.replace("(Intercept)", "Intercept").set_index(["equation", "term"]).sort_index()
+    for equation, outcome, terms in (
+        ("structural", "y", "[x ~ z1 + z2]"),
+        ("first_stage", "x", "z1 + z2"),
+        ("reduced_form", "y", "z1 + z2"),
+    ):
+        own = formula if equation == "structural" else f"{outcome} ~ w1 + w2 + {terms} {absorb}"
+        fixest = pyfixest.feols(own, frame, vcov=vcov, weights=weights)
+        fit = IV2SLS.from_formula(
+            f"{outcome} ~ 1 + w1 + w2 {absorb and '+ C(year)'} + {terms}", frame, weights=weights and frame[weights]
+        ).fit(
+            cov_type={"iid": "unadjusted", "cluster": "clustered"}.get(kind, kind),
+            debiased=True,
+            **({"clusters": frame["firm"]} if kind == "cluster" else {}),
+        )
+        ours = table.loc[equation]
+        for estimates, errors in ((fixest.coef(), fixest.se()), (fit.params, fit.std_errors)):
+            assert ours["estimate"].tolist() == pytest.approx(estimates[ours.index].tolist(), rel=1e-8)
+            assert ours["std_error"].tolist() == pytest.approx(errors[ours.index].tolist(), rel=1e-8)

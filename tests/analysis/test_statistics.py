@@ -17,7 +17,7 @@ OPTIONS = {
 }
 
 
-SMALL_SAMPLE = ("wild_ar", "nagar_bias_small_sample")
+IN_FORMAT_2 = ("wild_ar", "nagar_bias_small_sample", "endogeneity", "wu_hausman")
 
 
 def document(api, data, roles, covariance="robust"):
@@ -31,10 +31,13 @@ def test_data_to_statistics_to_analysis_equals_data_to_analysis(api, kind, k, m,
     data, roles = study(k=k, m=m), model(k, m, absorb=["year"], weights="weight")
     covariance, options = (
         COVARIANCES[kind] | {"small_sample": small_sample},
-        OPTIONS | {"weight_matrix": np.eye(k) + 0.2},
+        OPTIONS | {"weight_matrix": np.eye(k) + 0.2, "influence": False},
     )
     direct = api.analyze(data, roles, covariance, options)
-    assert_close(api.analyze(statistics=document(api, data, roles, covariance), options=options), direct, 1e-9)
+    stored = api.analyze(statistics=document(api, data, roles, covariance), options=options)
+    for result in (stored, direct):  # a document holds no units' names, and the controls of 2SLS alone
+        result["coefficients"] = [each for each in result["coefficients"] if each["estimator"] in (None, "tsls")]
+    assert_close(stored, direct, 1e-9)
 
 
 def test_a_document_holds_plain_sums(api):
@@ -77,7 +80,7 @@ def test_whatever_partial_statistics_give_is_right(api, absent, k, m):
     ):
         for each in partial[table]:
             expected = row(complete[table], **{key: each[key] for key in keys if key in each})
-            given = {name: value for name, value in each.items() if value is not None}
+            given = {name: value for name, value in each.items() if value is not None and name != "caution"}
             assert_close(given, {name: expected[name] for name in given}, 1e-6, path=table)
 
 
@@ -108,7 +111,7 @@ def test_a_document_of_format_1_opens_whole(api):
     result = answer(api.post("/v1/analyze", stored))
     direct = api.analyze(study(), model(absorb=["firm"]), COVARIANCES["cluster"])
     for table in TABLES:
-        assert_close(result[table], [each for each in direct[table] if each.get("method") not in SMALL_SAMPLE])
+        assert_close(result[table], [each for each in direct[table] if each.get("method") not in IN_FORMAT_2])
     assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == ("undetermined", None)
     assert "Reduce the data again" in note(result, "no_diagnosis")
     assert result["sample"]["absorbed"] == stored["statistics"]["absorbed"]

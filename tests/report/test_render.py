@@ -10,6 +10,7 @@ import pytest
 
 import weakiv
 from tests.support.cases import CASES, HOSTILE
+from tests.support.designs import model, study
 from tests.support.server import answer
 from weakiv.labels import f_figure, number
 from weakiv.report import latex, markdown
@@ -47,7 +48,7 @@ def plots(bundle):
 
 
 def test_the_plots(bundles):
-    assert [len(plots(bundles[case])) for case in CASES] == [3, 2, 3, 3, 2, 3]
+    assert [len(plots(bundles[case])) for case in CASES] == [4, 2, 3, 4, 2, 4]
     assert len(plots(bundles["strong"])[1].findall("polyline")) == 2
     assert not plots(bundles["strong"])[1].findall("polygon")
     assert len(plots(bundles["unbounded"])[1].findall("polygon")) == 8  # two arrows for each of four sets
@@ -80,4 +81,40 @@ def test_escapes():
 
 def test_an_analysis_without_curves_still_renders():
     page = weakiv.render(weakiv.analyze(**CASES["strong"]()), "html")
-    assert (page.count("<svg"), "polyline" in page) == (3, False)
+    assert (page.count("<svg"), "polyline" in page) == (4, False)
+
+
+def test_identical_estimators_are_printed_once():
+    text = weakiv.render(weakiv.analyze(study(k=1), model(1)))
+    assert (text.count("2SLS = LIML = GMMf"), text.split("Methods")[0].count("LIML")) == (1, 1)
+
+
+def test_a_result_is_short_in_a_list_and_a_report_in_a_notebook():
+    result = weakiv.analyze(**CASES["hostile names"]())
+    assert len(repr(result)) < 120
+    assert str(result) == weakiv.render(result)
+    shown = result._repr_html_()
+    assert shown.startswith('<div class="weakiv">')
+    assert not any(tag in shown for tag in ("<script", "<body", "body {"))
+
+
+@pytest.mark.parametrize("table", ["estimates", "coefficients", "inference", "influence", "curves", "notes"])
+def test_any_table_is_a_frame_in_one_call(table):
+    result, batch = weakiv.analyze(study(), model()), weakiv.batch([{"model": model(), "id": i} for i in "ab"], study())
+    assert result.to_polars(table).to_dicts() == result.model_dump()[table]
+    assert list(result.to_pandas(table)) == result.to_polars(table).columns != []
+    assert batch.to_pandas(table)["id"].tolist() == [i for i in "ab" for _ in getattr(result, table)]
+
+
+@pytest.mark.parametrize("form", ["text", "markdown", "latex", "html"])
+def test_a_batch_is_one_table_in_every_format(api, form):
+    formulas = ["y ~ w1 | x ~ z1 + z2", "y ~ w1 + w2 | firm | x ~ z1", "y ~ 1 | x ~ nope"]
+    requests = [{"id": HOSTILE[i], "model": {"formula": each}} for i, each in enumerate(formulas)]
+    text = api.post(f"/v1/batch?format={form}", {"data": study(), "requests": requests}).text
+    batch = weakiv.batch(requests, study())
+    assert text == weakiv.render(batch, form)
+    for each in batch.results[:2]:
+        w1 = next(row for row in each.result.coefficients if row.term == "w1")
+        assert f"({w1.std_error:.3g}" in text
+    assert all(words in text for words in ("firm effects", "robust set", "There is no column"))
+    assert form == "text" or HOSTILE[0] not in text

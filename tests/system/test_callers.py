@@ -9,7 +9,7 @@ import pytest
 
 import weakiv
 from tests.support import ROOT
-from tests.support.cases import CASES
+from tests.support.cases import CASES, HOSTILE
 from tests.support.results import assert_close
 from tests.support.server import Server
 
@@ -40,6 +40,15 @@ def test_a_statistics_document_survives_a_trip_through_r(api, tmp_path, formula)
     assert_close(api.analyze(**returned), api.analyze(**document.json()))
 
 
+def test_the_r_package_passes_its_check_against_a_live_server(api, tmp_path, monkeypatch):
+    monkeypatch.setenv("WEAKIV_URL", api.url)
+    run("R", "CMD", "build", ROOT / "clients/r", cwd=tmp_path)
+    (tmp_path / "profile").write_text("options(repos = character())")  # the check would look up CRAN
+    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
+    output = run("R", "CMD", "check", "--no-manual", *tmp_path.glob("*.tar.gz"), cwd=tmp_path)
+    assert "Status: OK" in output, output
+
+
 def test_a_generated_typescript_client_type_checks_and_calls(api, tmp_path):
     shutil.copytree(ROOT / "openapi", tmp_path / "openapi")
     folder = shutil.copytree(ROOT / "examples/typescript", tmp_path / "examples/typescript")
@@ -57,6 +66,14 @@ def test_latex_compiles_alone_and_inside_a_paper(api, tmp_path, case):
         output = run("pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", name, cwd=tmp_path)
         assert f"Output written on {name}.pdf" in output
     assert "(1 page" not in output
+
+
+def test_a_long_batch_compiles(tmp_path):
+    batch = weakiv.batch([CASES[case]() | {"id": HOSTILE[i % 4]} for i, case in enumerate(CASES)])
+    (tmp_path / "table.tex").write_text(weakiv.render(batch, "latex"))
+    output = run("pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", "table", cwd=tmp_path)
+    assert "Output written" in output
+    assert "too large" not in output
 
 
 def test_the_built_wheel_serves_outside_the_checkout(tmp_path, monkeypatch):

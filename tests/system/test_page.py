@@ -3,10 +3,12 @@
 import json
 import shutil
 import subprocess
+import sys
 
 import polars as pl
 import pytest
 
+from tests.support import ROOT
 from tests.support.designs import study
 from tests.support.server import Server
 
@@ -80,9 +82,21 @@ def test_upload_choose_read_the_verdict_and_download(api, page, file):
     assert json.loads(saved["JSON"])["sample"]["n_clusters"] == 30
     repeated = subprocess.run(["sh", "-c", page.inner_text("#curl")], cwd=file.parent, capture_output=True, check=True)
     assert json.loads(repeated.stdout) == json.loads(saved["JSON"])
+    script = [sys.executable, "-c", page.inner_text("#python")]
+    assert subprocess.run(script, cwd=file.parent, capture_output=True, check=True).stdout.startswith(b"Strong enough")
+    assert page.locator("#preview tr").nth(1).inner_text().split() == ["numbers"] * 5 + ["text"]
     (report := file.parent / "report.html").write_text(saved["HTML"])
     page.goto(report.as_uri())
     assert page.locator(".verdict").evaluate("e => getComputedStyle(e).borderLeftWidth") == "4px"
+
+
+def test_a_stata_line_sets_its_own_covariance_and_level(api, page, file):
+    page.goto(api.url)
+    page.set_input_files("#file", ROOT / "examples/grouped.csv")
+    page.fill("#formula", "ivreg2 y (x = i.group), level(90)")
+    page.get_by_role("button", name="Analyze").click()
+    assert "90% " in page.inner_text(".verdict")
+    assert "homoskedastic" in page.inner_text("#report")
 
 
 def test_an_error_shows_beside_its_field(api, page, file):

@@ -10,9 +10,11 @@ from weakiv.analysis.advice.wording import recommend
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.study import Study
-from weakiv.analysis.results.diagnostics import first_stage_rows, instrument_rows, specification_rows
+from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
+from weakiv.analysis.results.diagnostics import add_cautions, first_stage_rows, instrument_rows, specification_rows
 from weakiv.analysis.results.estimates import estimate_rows
 from weakiv.analysis.results.inference import curve_rows, infer
+from weakiv.analysis.results.influence import influence_rows
 from weakiv.analysis.results.strength import strength_rows
 from weakiv.limits import Budget
 from weakiv.schemas.requests import Options
@@ -50,10 +52,12 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         options = c.options
         costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
         first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c)
-        inferred = infer(c)
+        inferred, c.named_estimates = infer(c), tabulated_estimates(c)
         found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))
         instruments, curves = instrument_rows(c), curve_rows(c, inferred, estimates) if options.curves else []
-    advice = advise(c, found)
+        advice = advise(c, found)
+        add_cautions(found.specification, advice)
+        coefficients, influence = coefficient_rows(c), influence_rows(c, found, advice)
     return Analysis(
         recommendation=recommend(c, found, advice),
         model=study.reduction.model,
@@ -67,6 +71,8 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         inference=found.inference,
         specification_tests=found.specification,
         instruments=instruments,
+        coefficients=coefficients,
+        influence=influence,
         curves=curves,
         notes=c.all_notes() + cautions(c, found, advice),
     )

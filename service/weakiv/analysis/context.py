@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from weakiv.analysis.inputs.covariance import contradiction
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
-from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.labels import listed
 from weakiv.limits import Budget
@@ -20,6 +20,7 @@ from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import Options, SharedOptions
+from weakiv.schemas.statistics import Supplement
 from weakiv.schemas.validation import parse_python
 
 T = TypeVar("T")
@@ -47,6 +48,8 @@ class Context(Generic[OptionsT]):
         self._gaps: dict[tuple[str, str], dict[str, None]] = {}
         if options.draws is not None:
             budget.check("max_draws", options.draws, "The number of draws", "Ask for fewer.", "/options/draws")
+        self.named_estimates: dict[str, Estimate] = {}
+        """Those whose whole equation is tabulated."""
         self.weight_root = np.empty(0)
         if options.weight_matrix is not None:
             weight = symmetric(options.weight_matrix, self.form.k, "/options/weight_matrix", definite=True)
@@ -91,6 +94,13 @@ class Context(Generic[OptionsT]):
         if units is None or units.flips is not None or diagnosis is None:
             return self.form
         return replace(self.form, units=diagnosis.units(with_sums=True))
+
+    @cached_property
+    def supplement(self: "Context[Options]") -> Supplement | None:
+        asked = self.options.coefficients
+        estimates = None if asked is False else self.named_estimates
+        compute = partial(self.study.supplement, estimates, bool(asked) or self.options.exhaustive)
+        return self.attempt("the controls' coefficients and the endogeneity tests", compute)
 
     @property
     def rows(self) -> Rows:

@@ -61,6 +61,8 @@ class Observer:
         given, started, status = _header(scope, b"x-request-id"), time.perf_counter(), 0
         request_id, path = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(8).encode(), _path(scope)
 
+        scope["path"] = scope["path"].replace("\0", "%00")  # older Starlettes hand a NUL to the file system
+
         async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":

@@ -48,7 +48,7 @@ _FORM = {
         "example": "",
     },
 }
-_FORMAT = {
+_FORMAT: Json = {
     "name": "format",
     "in": "query",
     "description": "Render the analysis as a report. `bundle` is JSON that holds it in every format.",
@@ -76,13 +76,16 @@ def _body(route: Route) -> Json:
 
 def _post(route: Route) -> Json:
     content = {"application/json": {"schema": _reference(route.response)}}
-    if route.renders:
-        content |= dict.fromkeys(MEDIA_TYPES.values(), _TEXT) | {BUNDLE: {"schema": _reference(Bundle)}}
+    if route.formats:
+        content |= dict.fromkeys(MEDIA_TYPES.values(), _TEXT)
+    if "bundle" in route.formats:
+        content[BUNDLE] = {"schema": _reference(Bundle)}
+    choice = _FORMAT | {"schema": _FORMAT["schema"] | {"enum": list(route.formats)}}
     return {
         "operationId": route.operation,
         "summary": route.summary,
         "description": route.description,
-        "parameters": [_FORMAT] * route.renders,
+        "parameters": [choice] * bool(route.formats),
         "requestBody": {"required": True, "content": _body(route)},
         "responses": {"200": {"description": "The result.", "content": content}, **_errors(*_ERRORS)},
     }

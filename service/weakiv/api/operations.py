@@ -28,7 +28,7 @@ from weakiv.schemas.requests import (
     Options,
     StatisticsRequest,
 )
-from weakiv.schemas.responses import Columns
+from weakiv.schemas.responses import Analysis, BatchResponse, Columns
 from weakiv.schemas.simulation import SimulateRequest
 from weakiv.schemas.validation import parse_json, parse_python
 from weakiv.tables.columns import table_of
@@ -78,14 +78,18 @@ def _uploaded(job: Job, kind: type[F], budget: Budget) -> Iterator[tuple[Table, 
         yield table, request
 
 
+def _formatted(result: Analysis | BatchResponse, job: Job) -> Answer:
+    if job.format == "json":
+        return _json(result)
+    return Answer(render(result, job.format).encode(), MEDIA_TYPES[job.format])
+
+
 def _analysis(subject: study.Study, options: Options, job: Job, budget: Budget) -> Answer:
     plotted = options.model_copy(update={"curves": True}) if job.format in PLOTTED else options
     analysis = analyze(subject, plotted, budget)
-    if job.format == "json":
-        return _json(analysis)
     if job.format == "bundle":
         return replace(_json(bundle(analysis, keep_curves=options.curves)), media_type=BUNDLE)
-    return Answer(render(analysis, job.format).encode(), MEDIA_TYPES[job.format])
+    return _formatted(analysis, job)
 
 
 def _analyze(job: Job, budget: Budget) -> Answer:
@@ -115,12 +119,17 @@ def _batch_file(job: Job, budget: Budget) -> Answer:
         if request.requests and own:
             detail = f"With `requests`, `{next(iter(own))}` belongs inside each of them."
             raise InvalidInput("conflicting_fields", detail, f"/{next(iter(own))}")
-        return _json(analyze_batch(parse_python(BatchRequest, {"requests": request.requests or [own]}), budget, table))
+        requests = parse_python(BatchRequest, {"requests": request.requests or [own]})
+        return _formatted(analyze_batch(requests, budget, table), job)
 
 
 def _columns(job: Job, budget: Budget) -> Answer:
+    from weakiv.tables.frame import FileTable
+    from weakiv.tables.preview import preview
+
     with _uploaded(job, FileRequest, budget) as (table, _):
-        return _json(Columns(columns=table.names, notes=list(dict.fromkeys(table.notes))))
+        assert isinstance(table, FileTable)
+        return _json(Columns(columns=table.names, notes=list(dict.fromkeys(table.notes)), preview=preview(table)))
 
 
 OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {
@@ -130,7 +139,7 @@ OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {
     "statistics_file": _statistics_file,
     "list_columns": _columns,
     "critical_values": lambda job, budget: _json(critical_value(_parsed(CriticalValueRequest, job, budget), budget)),
-    "batch": lambda job, budget: _json(analyze_batch(_parsed(BatchRequest, job, budget), budget)),
+    "batch": lambda job, budget: _formatted(analyze_batch(_parsed(BatchRequest, job, budget), budget), job),
     "batch_file": _batch_file,
     "simulate": lambda job, budget: _json(simulate(_parsed(SimulateRequest, job, budget), budget)),
 }

@@ -32,8 +32,9 @@ class Route:
     description: str
 
     @property
-    def renders(self) -> bool:
-        return self.response is Analysis
+    def formats(self) -> tuple[str, ...]:
+        """What `?format=` may be."""
+        return {Analysis: FORMATS, BatchResponse: FORMATS[:-1]}.get(self.response, ())
 
 
 ROUTES = (
@@ -108,7 +109,7 @@ ROUTES = (
         None,
         Columns,
         "List the columns of an uploaded file",
-        "The names as the service reads them. Of a text file, the first lines are enough.",
+        "The names, and the first rows, as the service reads them. Of a text file, the first lines are enough.",
     ),
 )
 
@@ -117,12 +118,12 @@ def _format(request: Request, route: Route) -> str:
     if not request.scope["query_string"]:
         return "json"
     for name in request.query_params:
-        if name != "format" or not route.renders:
-            cure = "Only the analyze routes take one, `format`; everything else goes in the body."
+        if name != "format" or not route.formats:
+            cure = "Only the analyze and batch routes take one, `format`; everything else goes in the body."
             raise InvalidInput("unknown_parameter", f"Unknown query parameter {quote(name)}. {cure}")
     given = ",".join(request.query_params.getlist("format") or ["json"])
-    if given not in FORMATS:
-        cure = suggest(given, FORMATS) or f" Choose one of {', '.join(FORMATS)}."
+    if given not in route.formats:
+        cure = suggest(given, route.formats) or f" Choose one of {', '.join(route.formats)}."
         raise InvalidInput("unknown_format", f"There is no format {quote(given)}.{cure}")
     return given
 

@@ -81,7 +81,7 @@ def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
     with _table_for(task, budget) as table:
         subject = None
         is_large = is_path(task.data) and (Path(task.data).is_dir() or Path(task.data).stat().st_size > _LARGE_FILE)
-        if table is not None and is_large and not any(map(needs_rows, asked)):
+        if table is not None and is_large and not (request.options.influence or any(map(needs_rows, asked))):
             subject = _in_chunks(table, request, budget, task.progress)
         return analyze_study(subject or study.from_request(request, budget, table), request.options, budget)
 

@@ -121,6 +121,8 @@ class Structural:
 class Estimate:
     coefficients: Array
     covariance: Array | None
+    influence: Array | None = None
+    """Takes the moments to the estimate's error, where the controls' coefficients then follow by least squares."""
 
     @property
     def std_errors(self) -> Array | None:

@@ -33,7 +33,7 @@ from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.partition import HeldCensus
 from weakiv.reduce.units.stacks import Frame
 from weakiv.schemas.model import Understood
-from weakiv.schemas.statistics import AbsorbedEffect
+from weakiv.schemas.statistics import AbsorbedEffect, Supplement
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Reduction:
     notes: list[Note] = field(default_factory=list)
     leave_out: LeaveOut | None = None
     model: Understood | None = None
+    supplement: Supplement | None = None
 
 
 @dataclass(frozen=True)

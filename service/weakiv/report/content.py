@@ -1,67 +1,17 @@
-"""What a report says, as plain strings. Each format escapes all of them; none is ever markup."""
+"""What the report of one analysis says."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 
 from weakiv.analysis.advice.rules import CANDIDATES, SETS, TESTS, Regime, deciding_tests
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
-from weakiv.labels import distinct_digits, f_figure, finite_ends, number, percent
-from weakiv.notes import Note, count
+from weakiv.labels import distinct_digits, f_figure, finite_ends, listed, number, percent
+from weakiv.notes import count
+from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
 from weakiv.report.methods import covariance_in_words, methods
 from weakiv.schemas.responses import Analysis, EstimateRow, InferenceRow, WeakInstrumentRow
 
-# A field's name in a note. A caller's own text is always inside single quotes.
-_FIELD = re.compile(r"(?<![\w'])`([a-z][a-z_0-9.]*)`(?![\w'])")
-Column = tuple[str, Sequence[str | None]]
-
-
-@dataclass(frozen=True)
-class Table:
-    key: str
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int
-    """How many leading columns hold names and not numbers."""
-    remark: str = ""
-
-
-@dataclass(frozen=True)
-class Report:
-    headline: str
-    summary: str
-    sample: str
-    tables: list[Table]
-    notes: list[Note]
-    methods: str
-
-
-def marked_up(text: str, escape: Callable[[str], str], code: Callable[[str], str]) -> str:
-    """Running text, with the names of fields set as code."""
-    return "".join(code(part) if i % 2 else escape(part) for i, part in enumerate(_FIELD.split(visible(text))))
-
-
-def heading(name: str) -> str:
-    return name if name.startswith("tF") else name[:1].upper() + name[1:]
-
-
-def _each(values: Sequence[float | None], write: Callable[[float], str]) -> list[str | None]:
-    return [None if value is None else write(value) for value in values]
-
-
-def _p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def _table(key: str, title: str, labels: list[Column], figures: list[Column], remark: str = "") -> Table:
-    """Columns with nothing in them are left out."""
-    labels, figures = ([column for column in part if any(column[1])] for part in (labels, figures))
-    cells = zip(*(values for _, values in labels + figures), strict=True)
-    rows = [[visible(cell or "", 60) for cell in row] for row in cells]
-    return Table(key, title, [name for name, _ in labels + figures], rows, len(labels), remark)
+MOST_TERMS, _MOST_COLUMNS = 20, 5
 
 
 def _regressors(analysis: Analysis, terms: list[str | None]) -> list[Column]:
@@ -96,6 +46,8 @@ def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakIn
         for row in deciding_tests(tests, methods, settings.tau, settings.benchmark, (*CANDIDATES, "gmm"))
     ]
 
+    if analysis.sample.n_instruments == 1:  # one estimator, under several names
+        deciding = [row for row in deciding if row.estimator not in ("liml", "gmmf", "gmm")]
     if analysis.recommendation.inference not in SETS[Regime.MANY_INSTRUMENTS]:  # asked for, and not deciding
         deciding.sort(key=lambda row: row.benchmark == "size")
 
@@ -105,19 +57,57 @@ def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakIn
     return [(row, [other for other in tests if family(other) == family(row)]) for row in deciding]
 
 
+def _same_as_tsls(analysis: Analysis) -> list[str]:
+    """With as many instruments as regressors, these estimators are one."""
+    if analysis.sample.n_instruments > analysis.sample.n_endogenous:
+        return []
+    present = {row.estimator for row in analysis.estimates}
+    return [name for name in ("tsls", "liml", "gmmf", "gmm2s", "cue", "gmm") if name in present]
+
+
+def with_error(estimate: float, error: float | None) -> tuple[str, str]:
+    digits = distinct_digits([estimate, estimate + (error or 0)])
+    return number(estimate, digits), "" if error is None else f"({number(error)})"
+
+
+def _equations(analysis: Analysis) -> Table:
+    columns: dict[str, dict[str, str]] = {}
+    for row in analysis.coefficients:
+        name = NAMES[row.estimator] if row.estimator else heading(row.equation.replace("_", " "))
+        if row.equation == "first_stage" and analysis.sample.n_endogenous > 1:
+            name = f"First stage {[each.term for each in analysis.first_stage].index(str(row.outcome)) + 1}"
+        columns.setdefault(name, {})[row.term] = " ".join(with_error(row.estimate, row.std_error)).strip()
+    order = [
+        *(row.term for row in analysis.first_stage),
+        *(term for each in reversed(columns.values()) for term in each),
+    ]
+    terms = list(dict.fromkeys(order)) if len(columns) <= _MOST_COLUMNS and columns else []
+    shown = terms if len(terms) <= MOST_TERMS else [term for term in terms if "=" not in term][:MOST_TERMS]
+    return tabulate(
+        "equations",
+        "All three equations",
+        [("Term", shown)],
+        [(name, [cells.get(term) for term in shown]) for name, cells in columns.items()],
+        "Standard errors are in parentheses."
+        + f" `coefficients` has {len(terms) - len(shown):,} more terms." * (len(shown) < len(terms)),
+    )
+
+
 def _estimates(analysis: Analysis) -> Table:
-    rows, level = analysis.estimates, percent(1 - analysis.settings.alpha)
+    level, same = percent(1 - analysis.settings.alpha), _same_as_tsls(analysis)
+    rows = [row for row in analysis.estimates if row.estimator not in same[1:]]
+    names = {name: " = ".join(NAMES[each] for each in same) for name in same[:1]}
     digits = [distinct_digits([row.estimate, row.estimate + (row.std_error or 0)]) for row in rows]
-    return _table(
+    return tabulate(
         "estimates",
         "Estimates",
         [
-            ("Estimator", [heading(NAMES[row.estimator]) for row in rows]),
+            ("Estimator", [heading(names.get(row.estimator) or NAMES[row.estimator]) for row in rows]),
             *_regressors(analysis, [row.term for row in rows]),
         ],
         [
             ("Estimate", [number(row.estimate, d) for row, d in zip(rows, digits, strict=True)]),
-            ("Std. error", _each([row.std_error for row in rows], number)),
+            ("Std. error", each_of([row.std_error for row in rows], number)),
             (f"{level} Wald interval", [wald_interval(row) for row in rows]),
         ],
         "Wald intervals hold only with strong instruments.",
@@ -136,7 +126,7 @@ def _strength(analysis: Analysis) -> Table:
     rows = [row for row, _ in shown]
     tolerances = [{each.tau: each.critical_value for each in family} for _, family in shown]
     benchmark = "the worst-case OLS bias" if settings.benchmark == "ols" else "the estimator's worst case"
-    return _table(
+    return tabulate(
         "strength",
         "Weak-instrument tests",
         [
@@ -146,7 +136,7 @@ def _strength(analysis: Analysis) -> Table:
         [
             ("Value", [f_figure(row.statistic) for row in rows]),
             *(
-                (percent(tau), _each([own.get(tau) for own in tolerances], f_figure))
+                (percent(tau), each_of([own.get(tau) for own in tolerances], f_figure))
                 for tau in sorted(set().union(*tolerances))
             ),
             (f"At {percent(settings.tau)}", [_outcome(analysis, row, rows[0]) for row in rows]),
@@ -162,7 +152,7 @@ def _stock_yogo(analysis: Analysis) -> Table:
     tests = [row for row in analysis.weak_instrument_tests if row.method == "stock_yogo"]
     families = [list(rows) for _, rows in groupby(tests, lambda row: (row.estimator, row.benchmark))]
     values = [{row.tau: row.critical_value for row in rows} for rows in families]
-    return _table(
+    return tabulate(
         "stock_yogo",
         "Stock-Yogo critical values",
         [
@@ -170,7 +160,7 @@ def _stock_yogo(analysis: Analysis) -> Table:
             ("Bound on", [rows[0].benchmark for rows in families]),
         ],
         [
-            (percent(tau), _each([each.get(tau) for each in values], f_figure))
+            (percent(tau), each_of([each.get(tau) for each in values], f_figure))
             for tau in sorted({row.tau for row in tests})
         ],
         "For the Cragg-Donald F, under homoskedasticity only (Stock and Yogo 2005; Skeels and Windmeijer 2018).",
@@ -180,14 +170,14 @@ def _stock_yogo(analysis: Analysis) -> Table:
 def _test_of_null(row: InferenceRow, alpha: float) -> str | None:
     """tF and VtF are defined level by level, so they only say on which side of alpha the p-value lies."""
     if row.p_value is not None:
-        return _p_value(row.p_value)
+        return p_figure(row.p_value)
     return None if row.reject is None else f"{'<' if row.reject else '>'}{alpha:g}"
 
 
 def _sets(analysis: Analysis) -> Table:
     rows, nulls = analysis.inference, {row.beta0 for row in analysis.inference} - {None}
     null = f"{nulls.pop():.10g}" if len(nulls) == 1 else "beta0"
-    return _table(
+    return tabulate(
         "sets",
         "Confidence sets that survive weak instruments",
         [
@@ -197,6 +187,7 @@ def _sets(analysis: Analysis) -> Table:
         [
             (f"{percent(1 - analysis.settings.alpha)} set", [set_in_symbols(row) for row in rows]),
             (f"p-value at {null}", [_test_of_null(row, analysis.settings.alpha) for row in rows]),
+            ("Distortion cutoff", each_of([row.distortion_cutoff for row in rows], "{:.0%}".format)),
         ],
     )
 
@@ -205,23 +196,28 @@ def _first_stage(analysis: Analysis) -> Table:
     rows = analysis.first_stage
     names = ("f", "f_robust", "f_effective", "f_conditional")[: 3 + (len(rows) > 1)]
     figures: list[Column] = [
-        (heading(NAMES[name]), _each([getattr(row, name) for row in rows], f_figure)) for name in names
+        (heading(NAMES[name]), each_of([getattr(row, name) for row in rows], f_figure)) for name in names
     ]
-    figures.append(("Partial R²", _each([row.partial_r2 for row in rows], number)))
-    return _table("first_stage", "First stage", [("Regressor", [row.term or " " for row in rows])], figures)
+    figures.append(("Partial R²", each_of([row.partial_r2 for row in rows], number)))
+    return tabulate("first_stage", "First stage", [("Regressor", [row.term or " " for row in rows])], figures)
 
 
 def _specification(analysis: Analysis) -> Table:
     rows = analysis.specification_tests
-    return _table(
+    return tabulate(
         "specification",
         "Specification tests",
         [("Test", [heading(NAMES[row.method]) for row in rows])],
         [
             ("Value", [f_figure(row.statistic) for row in rows]),
-            ("df", _each([row.dof for row in rows], str)),
-            ("p-value", _each([row.p_value for row in rows], _p_value)),
+            ("df", each_of([row.dof for row in rows], str)),
+            ("p-value", each_of([row.p_value for row in rows], p_figure)),
         ],
+        " ".join(
+            f"{heading(listed([NAMES[row.method] for row in rows if row.caution == text]))}: "
+            f"{text[0].lower()}{text[1:]}"
+            for text in dict.fromkeys(row.caution for row in rows if row.caution)
+        ),
     )
 
 
@@ -241,7 +237,10 @@ def _sample(analysis: Analysis) -> str:
 def compose(analysis: Analysis) -> Report:
     recommendation = analysis.recommendation
     headline = {"weak": "Weak instruments", "undetermined": "Strength undetermined"}.get(recommendation.verdict)
-    tables = (build(analysis) for build in (_estimates, _strength, _stock_yogo, _sets, _first_stage, _specification))
+    tables = (
+        build(analysis)
+        for build in (_estimates, _strength, _stock_yogo, _sets, _first_stage, _equations, _specification)
+    )
     return Report(
         headline or f"Strong enough for {NAMES[str(recommendation.estimator)]}",
         recommendation.summary,

@@ -5,8 +5,8 @@ from functools import cache
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
-from weakiv.report import plots
-from weakiv.report.content import compose, marked_up
+from weakiv.report import plots, scatter
+from weakiv.report.document import Report, marked_up
 from weakiv.report.formats import TEMPLATES, report_policy, stylesheet
 from weakiv.schemas.responses import Analysis
 
@@ -28,12 +28,24 @@ def _template() -> Template:
     return environment.get_template("report.html")
 
 
-def write(analysis: Analysis) -> str:
+def write(report: Report, result: object) -> str:
+    verdict, figures, sections = "", {}, {}
+    if isinstance(result, Analysis):
+        verdict = result.recommendation.verdict
+        figures = {"strength": plots.strength(result), "sets": plots.sets(result)}
+        sections = {"Weights of the instruments": plots.weights(result), "Influence": scatter.influence(result)}
     return _template().render(
-        report=compose(analysis),
-        verdict=analysis.recommendation.verdict,
-        figures={"strength": plots.strength(analysis), "sets": plots.sets(analysis)},
-        weights=plots.weights(analysis),
+        report=report,
+        verdict=verdict,
+        figures=figures,
+        sections=sections,
         stylesheet=Markup(stylesheet()),
         policy=report_policy(),
     )
+
+
+def fragment(page: str) -> str:
+    """For a page that is not ours: every rule is nested in one element."""
+    rules = stylesheet().replace(":root {", "& {").replace("\nbody {", "\n& {")
+    article = page[page.index("<article") : page.rindex("</body>")]
+    return f'<div class="weakiv"><style>.weakiv {{{rules}}}</style>{article}</div>'

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from weakiv.report.content import Report, Table, marked_up
+from weakiv.report.document import FIGURES, Report, Table, marked_up
 
 _SYMBOLS = {
     **{c: "\\" + c for c in "#$%&_{}"},
@@ -27,6 +27,8 @@ _SYMBOLS = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
+
+_LINES_TO_A_PAGE, _SMALL = 48, r"\footnotesize\setlength{\tabcolsep}{3pt}"
 
 # @nodocument is \relax once a document has begun.
 _OPENING = r"""% Needs \usepackage{booktabs}. The first and last commands let this file also compile by itself.
@@ -58,7 +60,7 @@ def _panel(table: Table) -> list[str]:
         return " & ".join(map(escape, cells)) + r" \\"
 
     width = len(table.header)
-    body = [row[: table.labels] + [cell.replace("-", "−") for cell in row[table.labels :]] for row in table.rows]
+    body = [[cell.replace("-", "−") if FIGURES.fullmatch(cell) else cell for cell in row] for row in table.rows]
     return [
         r"\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}" + ("l" * table.labels).ljust(width, "r") + "@{}}",
         rf"\multicolumn{{{width}}}{{@{{}}l}}{{\emph{{{table.title}}}}} \\",
@@ -71,15 +73,25 @@ def _panel(table: Table) -> list[str]:
     ]
 
 
+def _floats(tables: list[Table]) -> list[str]:
+    """A float cannot break across pages, so a long report goes on in another."""
+    lines, used = list[str](), 0
+    for table in tables:
+        if used and used + len(table.rows) + 3 > _LINES_TO_A_PAGE:
+            lines, used = [*lines, r"\end{table}\clearpage\begin{table}[htbp]" + _SMALL], 0
+        lines, used = lines + _panel(table), used + len(table.rows) + 3
+    return lines
+
+
 def write(report: Report) -> str:
     remarks = " ".join(filter(None, [report.sample, *(table.remark for table in report.tables)]))
     notes = [rf"\item {_prose(note.message)}" for note in report.notes]
     lines = [
         _OPENING,
         r"\begin{table}[htbp]",
-        r"\footnotesize\setlength{\tabcolsep}{3pt}",
+        _SMALL,
         rf"\caption{{{report.headline}}}\smallskip",
-        *(line for table in report.tables for line in _panel(table)),
+        *_floats(report.tables),
         _prose(remarks),
         r"\end{table}",
         "",

@@ -2,7 +2,7 @@
 
 import re
 
-from weakiv.report.content import Report, Table, marked_up
+from weakiv.report.document import FIGURES, Report, Table, marked_up
 
 # Markup, mathematics, and what turns into a link by itself.
 _SPECIAL = re.compile(r"[\\`*_\[\]|#~$^@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
@@ -19,11 +19,7 @@ def _prose(text: str) -> str:
 
 def _table(table: Table) -> str:
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
-    # Figures are our own text. Brackets around two numbers make no link, so they stay readable.
-    body = [
-        [*map(escape, row[: table.labels]), *(c.translate(_ENTITIES) for c in row[table.labels :])]
-        for row in table.rows
-    ]
+    body = [[cell if FIGURES.fullmatch(cell) else escape(cell) for cell in row] for row in table.rows]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in (table.header, rule, *body))
     return f"## {table.title}\n\n{lines}\n\n{_prose(table.remark)}".rstrip()
 

@@ -10,7 +10,7 @@ from weakiv.schemas.model import Covariance
 from weakiv.schemas.responses import Analysis, WeakInstrumentRow
 
 
-def _cited(names: Iterable[str]) -> str:
+def cited(names: Iterable[str]) -> str:
     return listed([NAMES[name] + (f" ({SOURCES[name]})" if name in SOURCES else "") for name in dict.fromkeys(names)])
 
 
@@ -21,7 +21,7 @@ def covariance_in_words(covariance: Covariance) -> str:
 def methods(analysis: Analysis, tests: list[WeakInstrumentRow]) -> str:
     sentences = []
     if analysis.estimates:
-        sentences.append(f"The estimates are by {_cited(row.estimator for row in analysis.estimates)}.")
+        sentences.append(f"The estimates are by {cited(row.estimator for row in analysis.estimates)}.")
     if covariance := analysis.sample.covariance:
         factor = "with" if covariance.small_sample else "without"
         sentences.append(f"The covariance is {covariance_in_words(covariance)}, {factor} a small-sample factor.")
@@ -33,9 +33,9 @@ def methods(analysis: Analysis, tests: list[WeakInstrumentRow]) -> str:
             how = "critical values from a noncentral F distribution"
         if tests[0].method == "mikusheva_sun":
             how = "their critical value"
-        statistics = _cited(row.statistic_name for row in tests if row.method == tests[0].method)
+        statistics = cited(row.statistic_name for row in tests if row.method == tests[0].method)
         sentences.append(f"Weak instruments are tested by the {statistics}, with {how}.")
     if inverted := [row.method for row in analysis.inference if row.term is not None]:
         test = "tests" if len(set(inverted)) > 1 else "test"
-        sentences.append(f"The confidence sets invert, over the whole real line, the {_cited(inverted)} {test}.")
+        sentences.append(f"The confidence sets invert, over the whole real line, the {cited(inverted)} {test}.")
     return " ".join([*sentences, f"Computed with weakiv {__version__}."])

@@ -1,4 +1,4 @@
-"""The three plots of the HTML report."""
+"""The plots of one quantity: strength, sets and weights."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.results.inference import plot_window
 from weakiv.errors import visible
 from weakiv.labels import f_figure, number, percent
-from weakiv.report.content import heading, shown_tests
+from weakiv.report.content import shown_tests
+from weakiv.report.document import heading
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis, Interval
 

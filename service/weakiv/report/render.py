@@ -1,27 +1,38 @@
-"""An analysis in the format asked for."""
+"""A result in the format asked for."""
 
 from weakiv.errors import InvalidInput, quote
-from weakiv.report import latex, markdown, text
-from weakiv.report.content import compose
+from weakiv.report import comparison, content, latex, markdown, simulation, text
+from weakiv.report.document import Report
 from weakiv.report.formats import MEDIA_TYPES
-from weakiv.schemas.responses import Analysis, Bundle
+from weakiv.schemas.responses import Analysis, BatchResponse, Bundle
+from weakiv.schemas.simulation import Simulation
 
 _WRITERS = {"text": text.write, "markdown": markdown.write, "latex": latex.write}
 
 
-def render(analysis: Analysis, format: str = "text") -> str:
-    """As `text`, `markdown`, `latex`, `html` or `json`. HTML plots p-values if the analysis has `options.curves`."""
+def _composed(result: Analysis | BatchResponse | Simulation) -> Report:
+    if isinstance(result, Analysis):
+        return content.compose(result)
+    return comparison.compose(result) if isinstance(result, BatchResponse) else simulation.compose(result)
+
+
+def render(analysis: Analysis | BatchResponse | Simulation, format: str = "text") -> str:
+    """As `text`, `markdown`, `latex`, `html` or `json`. HTML plots p-values if the analysis has `options.curves`.
+
+    A batch is set side by side. `notebook` is the HTML as a fragment whose styles stay within it.
+    """
     if format == "json":
         return analysis.model_dump_json(indent=2) + "\n"
-    if format == "html":
+    if format in ("html", "notebook"):
         from weakiv.report import html  # loads jinja2
 
-        return html.write(analysis)
+        page = html.write(_composed(analysis), analysis)
+        return page if format == "html" else html.fragment(page)
     if format not in _WRITERS:
         raise InvalidInput(
             "unknown_format", f"There is no format {quote(format)}. Use {', '.join(MEDIA_TYPES)} or json."
         )
-    return _WRITERS[format](compose(analysis))
+    return _WRITERS[format](_composed(analysis))
 
 
 def bundle(analysis: Analysis, keep_curves: bool) -> Bundle:

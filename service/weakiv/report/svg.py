@@ -44,6 +44,12 @@ class Drawing:
         self.line(scale.start, y, scale.end, y, "rule")
         self.text((scale.start + scale.end) / 2, y + 36, title, "middle")
 
+    def side_axis(self, scale: "Scale", left: float, right: float, title: str) -> None:
+        for value, label in scale.ticks():
+            self.line(left, scale(value), right, scale(value), "grid")
+            self.text(left - 6, scale(value) + 4, label, "end soft")
+        self.text(left, scale.end - 10, title, "start")
+
     def markup(self) -> Markup:
         label = escape(visible(self._description))
         opening = f'<svg viewBox="0 0 {WIDTH} {self.height:.0f}" role="img" aria-label="{label}">'
@@ -59,6 +65,11 @@ class Scale:
     start: float
     end: float
     logarithmic: bool = False
+
+    @classmethod
+    def around(cls, values: list[float], start: float, end: float) -> "Scale":
+        margin = 0.08 * (max(values) - min(values) or abs(values[0]) or 1)
+        return cls(min(values) - margin, max(values) + margin, start, end)
 
     def __call__(self, value: float) -> float:
         warp = math.log if self.logarithmic else float

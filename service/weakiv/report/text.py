@@ -3,7 +3,7 @@
 import textwrap
 
 from weakiv.errors import visible
-from weakiv.report.content import Report, Table
+from weakiv.report.document import Report, Table
 
 _WIDTH = 100
 _ASCII = str.maketrans({"∞": "inf", "∪": "U", "²": "2"})

@@ -72,6 +72,10 @@ class Options(SharedOptions):
     """Let UJIVE's standard error allow effects to differ between people."""
     exhaustive: bool = False
     """Compute the default results that are left out, with a note, because they are slow at this size."""
+    coefficients: bool | None = None
+    """The table of all three equations. By default it is there unless its pass over the rows would be slow."""
+    influence: bool | None = None
+    """The rows or clusters that move the result most. By default they are there up to 2,000 rows."""
     curves: bool = False
     """Add `curves`: the p-value of each robust test over a range of coefficients."""
 

@@ -1,10 +1,11 @@
 """The answers: flat tables whose shape does not depend on the model."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from weakiv.errors import FieldError
 from weakiv.notes import Note
 from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output
+from weakiv.schemas.display import Displayed
 from weakiv.schemas.model import Covariance, Understood
 from weakiv.schemas.statistics import AbsorbedEffect
 
@@ -122,17 +123,56 @@ class InferenceRow(Output):
     critical_value: float | None = None
     simulation_error: float | None = None
     """An upper estimate of the standard error of a simulated p-value."""
+    distortion_cutoff: float | None = None
+    """For `lc`: use the Wald interval if you can bear this much less coverage, and this set otherwise."""
     shape: Literal["bounded", "unbounded", "real_line", "empty"] | None
     intervals: list[Interval] | None
 
 
 class SpecificationRow(Output):
-    """A test of overidentification or of rank."""
+    """A test of overidentification, rank or endogeneity."""
 
-    method: Literal["hansen_j", "cue_j", "underidentification_lm", "cragg_donald_f", "kleibergen_paap_f"]
+    method: Literal[
+        "hansen_j",
+        "cue_j",
+        "underidentification_lm",
+        "cragg_donald_f",
+        "kleibergen_paap_f",
+        "endogeneity",
+        "wu_hausman",
+        "hahn_hausman",
+    ]
     statistic: float
     dof: int | None = None
     p_value: float | None = None
+    caution: str | None = None
+    """Why the test is unreliable in this sample, if it is."""
+
+
+class CoefficientRow(Output):
+    """One coefficient of the structural equation, a first stage or the reduced form, with its test of zero."""
+
+    equation: Literal["structural", "first_stage", "reduced_form"]
+    outcome: str | None
+    estimator: str | None
+    """For the structural equation."""
+    term: str
+    estimate: float
+    std_error: float | None = None
+    statistic: float | None = None
+    p_value: float | None = None
+    conf_low: float | None = None
+    conf_high: float | None = None
+
+
+class InfluenceRow(Output):
+    """The 2SLS estimate and the effective F without one row or cluster. Null is not identified without it."""
+
+    unit: str
+    term: str
+    leverage: float
+    estimate: float | None
+    f_effective: float | None
 
 
 class InstrumentRow(Output):
@@ -155,7 +195,7 @@ class CurvePoint(Output):
     p_value: float
 
 
-class Analysis(Output):
+class Analysis(Displayed):
     """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
 
     recommendation: Recommendation
@@ -168,9 +208,17 @@ class Analysis(Output):
     inference: list[InferenceRow]
     specification_tests: list[SpecificationRow]
     instruments: list[InstrumentRow]
+    coefficients: list[CoefficientRow] = []
+    influence: list[InfluenceRow] = []
     curves: list[CurvePoint]
     """Empty unless `options.curves` is set."""
     notes: list[Note]
+
+    def __repr__(self) -> str:
+        advice = self.recommendation
+        chosen = (row for row in self.estimates if row.estimator == (advice.estimator or "tsls"))
+        figures = [f"{row.estimator} {row.term!r} = {row.estimate:.4g}" for row in chosen][:3]
+        return f"<Analysis: {', '.join([advice.verdict, *figures])}; set: {advice.inference}; notes: {len(self.notes)}>"
 
 
 class CriticalValue(Output):
@@ -183,10 +231,20 @@ class CriticalValue(Output):
     method: CriticalValueMethod
 
 
+class ColumnPreview(Output):
+    """How the first rows of a column were read."""
+
+    name: str
+    kind: Literal["numbers", "text", "dates", "empty", "unusable"]
+    first: list[str | None]
+
+
 class Columns(Output):
     """The column names of a file."""
 
     columns: list[str]
+    preview: list[ColumnPreview] = []
+    """Of up to 200 columns."""
     notes: list[Note]
 
 
@@ -227,10 +285,27 @@ class BatchFailure(_BatchEntry):
     error: Problem
 
 
-class BatchResponse(Output):
+class BatchResponse(Displayed):
     """In the order of the requests; within one, of its outcomes or horizons, and then of its groups."""
 
     results: list[BatchResult | BatchFailure]
+
+    def __repr__(self) -> str:
+        failed = sum(isinstance(each, BatchFailure) for each in self.results)
+        return f"<BatchResponse: {len(self.results) - failed} results, {failed} errors>"
+
+    def to_dict(self, table: str) -> dict[str, list[Any]]:
+        """That table of every result, stacked, after the labels that tell the results apart."""
+        names = Analysis._columns(table)
+        labels = {name: f"model_{name}" if name in names else name for name in _BatchEntry.model_fields}
+        columns: dict[str, list[Any]] = {name: [] for name in ("model", *labels.values(), *names)}
+        for i, each in enumerate(self.results, 1):
+            if isinstance(each, BatchResult):
+                own = each.result.to_dict(table)
+                shared = {"model": i} | {label: getattr(each, name) for name, label in labels.items()}
+                for name, values in columns.items():
+                    values.extend(own[name] if name in own else [shared[name]] * len(own[names[0]]))
+        return columns
 
 
 class Bundle(Output):

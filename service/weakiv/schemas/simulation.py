@@ -6,6 +6,7 @@ from pydantic import Field
 
 from weakiv.notes import Note
 from weakiv.schemas.base import Input, Output
+from weakiv.schemas.display import Displayed
 from weakiv.schemas.requests import Inputs, SharedOptions
 
 Moderate = Annotated[float, Field(ge=-1e20, le=1e20)]
@@ -88,7 +89,7 @@ class SimulatedGroup(Output):
     weight_gmmf: float
 
 
-class Simulation(Output):
+class Simulation(Displayed):
     """Bias and test size by simulation. The last two tables are filled for a stated design."""
 
     draws: int

@@ -80,6 +80,28 @@ class LeaveOutStatistics(Input):
     classic: Matrix | None = None
 
 
+class ControlCoefficients(Input):
+    """Of the controls in one equation."""
+
+    equation: Literal["structural", "first_stage", "reduced_form"]
+    regressor: Count | None = None
+    """For a first stage, counted from zero."""
+    estimator: str | None = None
+    estimates: Numbers
+    variances: Numbers
+
+
+class Supplement(Input):
+    """What takes a pass of its own over the rows: the controls' coefficients, and the tests of endogeneity."""
+
+    controls: Names = []
+    coefficients: list[ControlCoefficients] = []
+    tested: Count = 0
+    """The regressors with a first-stage residual of their own."""
+    endogeneity: float | None = None
+    wu_hausman: float | None = None
+
+
 class Statistics(Input):
     """Sums after the controls are partialled out. Only `n`, `ztx` and `w.w2` are required."""
 
@@ -116,6 +138,7 @@ class Statistics(Input):
     """The rest, which `residual_dof` does not count and `sigma_v` does."""
     units: UnitStatistics | None = None
     leave_out: LeaveOutStatistics | None = None
+    supplement: Supplement | None = None
     notes: list[Note] = []
     """What was dropped or assumed in the reduction. An analysis repeats them."""
 

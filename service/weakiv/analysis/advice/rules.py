@@ -39,7 +39,7 @@ SETS = {
     Regime.MANY_INSTRUMENTS: ("ujive_score", "jackknife_ar"),
     Regime.SMALL_SAMPLE: ("wild_ar",),
     Regime.LARGE_SAMPLE: (
-        *("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "k"),
+        *("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
         "wild_ar",
     ),
 }

@@ -23,6 +23,7 @@ from weakiv.core.inference import (
     conditional_wald,
     jackknife_ar,
     kleibergen,
+    linear_combination,
     subvector,
     tf,
     ujive_score,
@@ -157,6 +158,13 @@ TESTS = by_name(
         "Moreira 2003; Kleibergen 2005",
         needs=(ONE_REGRESSOR,),
         default=lambda c: c.form.k > 1 and unless_costly(c),
+    ),
+    Inference(
+        "lc",
+        "two-step LC",
+        lambda c, _: linear_combination.linear_combination(c.form, c.options.alpha),
+        "Andrews 2018",
+        needs=(ONE_REGRESSOR,),
     ),
     Inference(
         "tf",

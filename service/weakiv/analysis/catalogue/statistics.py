@@ -2,23 +2,47 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
-from weakiv.analysis.catalogue.method import Method, always, by_name
+from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, Rule, always, by_name
 from weakiv.analysis.context import Context
-from weakiv.core.specification import overidentification, rank
+from weakiv.core.specification import endogeneity, overidentification, rank
 from weakiv.core.strength import first_stage
+from weakiv.numerics.distributions import f_tail, t_tail
 
 
 @dataclass(frozen=True)
 class SpecificationTest(Method[float]):
     dof: Callable[[Context[Any]], int] | None = None
     """Of its chi-squared distribution, if it has one."""
+    p_value: Callable[[Context[Any], float], float] | None = None
+    """Where the distribution is another."""
+    if_weak: str | None = None
+    """What weak instruments do to it."""
 
 
 def _surplus(c: Context[Any]) -> int:
     return c.form.k - c.form.m
 
+
+def _tested(c: Context[Any]) -> int:
+    assert c.supplement is not None
+    return c.supplement.tested
+
+
+def _wu_hausman_tail(c: Context[Any], statistic: float) -> float:
+    sampling, tested = c.form.sampling, _tested(c)
+    scale, dof = sampling.wald_law(tested)
+    dof = dof if sampling.terms else sampling.test_dof(c.form.k - c.form.m - tested)
+    return float(f_tail(scale * statistic, tested, dof))
+
+
+def _has(name: str) -> Rule:
+    return lambda c: c.supplement is not None and getattr(c.supplement, name) is not None
+
+
+_NO_POWER = "Weak instruments leave little power, so a large p-value is no reason to use OLS."
 
 FIRST_STAGE: dict[str, Method[float]] = by_name(
     Method("f", "non-robust F", lambda c, j: first_stage.non_robust_f(c.form, j)),
@@ -56,5 +80,34 @@ SPECIFICATION = by_name(
     SpecificationTest("cragg_donald_f", "Cragg-Donald F", lambda c: rank.cragg_donald_f(c.form), default=always),
     SpecificationTest(
         "kleibergen_paap_f", "Kleibergen-Paap F", lambda c: rank.kleibergen_paap_f(c.form), default=always
+    ),
+    SpecificationTest(
+        "endogeneity",
+        "endogeneity C",
+        attrgetter("supplement.endogeneity"),
+        "Durbin 1954; Hayashi 2000",
+        default=_has("endogeneity"),
+        dof=_tested,
+        if_weak=_NO_POWER,
+    ),
+    SpecificationTest(
+        "wu_hausman",
+        "Wu-Hausman F",
+        attrgetter("supplement.wu_hausman"),
+        "Wu 1973; Hausman 1978",
+        default=_has("wu_hausman"),
+        dof=_tested,
+        p_value=_wu_hausman_tail,
+        if_weak=_NO_POWER,
+    ),
+    SpecificationTest(
+        "hahn_hausman",
+        "Hahn-Hausman",
+        lambda c: endogeneity.hahn_hausman(c.form),
+        "Hahn and Hausman 2002",
+        needs=(IID, ONE_REGRESSOR),
+        default=lambda c: c.form.k > 1 and not c.form.missing & {"zty", "ztz", "sigma_v"},
+        p_value=lambda c, statistic: t_tail(statistic, None),
+        if_weak="Its null is strong instruments, yet it seldom detects weak ones, so a large p-value shows nothing.",
     ),
 )

@@ -25,7 +25,7 @@ from weakiv.numerics.linalg import (
 from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.reduction import Reduction, plain_errors
 from weakiv.schemas.model import Covariance
-from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks
+from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks, Supplement
 
 
 def _precision_notes(ztz: Array) -> list[Note]:
@@ -75,6 +75,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         nested_levels=form.sampling.nested_levels,
         units=unit_sums.write(form),
         leave_out=unit_sums.write_leave_out(reduction.leave_out),
+        supplement=reduction.supplement,
         notes=list(dict.fromkeys(reduction.notes + _precision_notes(ztz))),
     )
 
@@ -209,6 +210,19 @@ def _sampling(document: Statistics, covariance: Covariance) -> Sampling:
     )
 
 
+def _checked(supplement: Supplement | None, form: ReducedForm) -> Supplement | None:
+    if supplement is None:
+        return None
+    fits = all(
+        len(each.estimates) == len(each.variances) == len(supplement.controls) and (each.regressor or 0) < form.m
+        for each in supplement.coefficients
+    )
+    if not fits or not 0 < supplement.tested <= form.m:
+        detail = "`supplement` does not fit the rest of the document. Remove it, or reduce the data again."
+        raise InvalidInput("wrong_shape", detail, "/statistics/supplement")
+    return supplement
+
+
 def _from_format_1(form: ReducedForm) -> ReducedForm:
     """Its `sigma_v` counts no nested levels, and without `small_sample` none of its covariances counts any."""
     now, n = form.sampling, form.n
@@ -274,4 +288,5 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
     names = _names(document.endogenous, m, "x", "endogenous"), _names(document.instruments, k, "z", "instruments")
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
     counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)
-    return Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out, document.model), covariance
+    reduction = Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out, document.model)
+    return replace(reduction, supplement=_checked(document.supplement, form)), covariance

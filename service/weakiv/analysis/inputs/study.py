@@ -4,24 +4,29 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import ValidationError
 
 from weakiv.analysis.inputs import documents, reported
 from weakiv.analysis.inputs.covariance import resolved
 from weakiv.analysis.inputs.specification import Member, specify
+from weakiv.core.estimators.gmm import tsls
 from weakiv.core.leave_out import LeaveOut, are_many
-from weakiv.core.reduced_form import Unavailable
+from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.reduce.reduction import Reduction, reduce
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
+from weakiv.reduce.supplement import Equations
 from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import Inputs
-from weakiv.schemas.statistics import StatisticsDocument
+from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
+
+_CHEAP = 3e8
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Study:
     is_reported: bool = False
     diagnosis: Diagnosis | None = None
     member: Member | None = None
+    equations: Equations | None = None
 
     def has_many_instruments(self, heterogeneous: bool = False) -> bool:
         """Whether the design calls for the leave-out methods, and the input serves them."""
@@ -40,6 +46,18 @@ class Study:
             return False
         is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
         return is_independent and are_many(form.k, form.n, units.effective, form.is_small_sample or heterogeneous)
+
+    def supplement(self, estimates: dict[str, Estimate] | None, at_any_cost: bool = False) -> Supplement | None:
+        """Unasked, as much of it as takes a few hundredths of a second. Under iid errors it takes no pass."""
+        form, equations = self.reduction.form, self.equations
+        if equations is None:
+            return self.reduction.supplement
+        tests = form.k + 2 * form.m
+        for wanted, size in ((estimates, tests + equations.controls * (form.m + 2) * bool(estimates)), (None, tests)):
+            rows = size if form.sampling.iid else equations.source.layout.n
+            if at_any_cost or rows * (size + 30) ** 2 < _CHEAP:
+                return equations.supplement(wanted)
+        return None
 
     @property
     def leave_out(self) -> LeaveOut:
@@ -54,6 +72,8 @@ class Study:
         if self.has_many_instruments(heterogeneous=True):
             with np.errstate(all="ignore"), suppress(Unavailable):
                 reduction = replace(reduction, leave_out=self.leave_out)
+        with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
+            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}))
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
 
 
@@ -62,7 +82,14 @@ def from_source(source: Source, member: Member) -> Study:
         reduction, geometry = reduce(source)
     rows = Rows(source, geometry, reduction.form) if isinstance(source, InMemory) else None
     reduction = replace(reduction, notes=member.notes + reduction.notes, model=member.model)
-    return Study(reduction, resolved(source.covariance), rows, diagnosis=geometry.diagnosis, member=member)
+    return Study(
+        reduction,
+        resolved(source.covariance),
+        rows,
+        diagnosis=geometry.diagnosis,
+        member=member,
+        equations=Equations(source, geometry, reduction.form),
+    )
 
 
 def from_member(table: Table, member: Member, budget: Budget) -> Study:

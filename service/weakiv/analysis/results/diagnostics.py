@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from weakiv.analysis.advice.rules import Advice, Regime
 from weakiv.analysis.catalogue.method import Method, defaults
 from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, SpecificationTest
 from weakiv.analysis.context import Context
@@ -40,12 +41,21 @@ def first_stage_rows(c: Context[Options]) -> list[FirstStageRow]:
 def _specification_row(c: Context[Options], test: SpecificationTest) -> SpecificationRow:
     statistic, dof = test(c), None if test.dof is None else test.dof(c)
     p_value = None if dof is None else float(f_tail(statistic / dof, dof, None))
+    p_value = p_value if test.p_value is None else test.p_value(c, statistic)
     return SpecificationRow(method=test.name, statistic=statistic, dof=dof, p_value=p_value)
 
 
 def specification_rows(c: Context[Options]) -> list[SpecificationRow]:
     tests = [] if c.study.is_reported else [SPECIFICATION[name] for name in defaults(SPECIFICATION, c)]
     return [row for test in tests if (row := c.attempt(test.label, partial(_specification_row, c, test)))]
+
+
+def add_cautions(rows: list[SpecificationRow], advice: Advice) -> None:
+    for row in rows:
+        if row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and row.method != "hahn_hausman":
+            row.caution = "With so few units to an instrument, the p-value is too small."
+        if SPECIFICATION[row.method].if_weak and not (advice.passed and advice.passed.estimator == "tsls"):
+            row.caution = SPECIFICATION[row.method].if_weak
 
 
 def instrument_rows(c: Context[Options]) -> list[InstrumentRow]:

@@ -53,6 +53,20 @@ export function showColumns(names) {
   byId("model").hidden = false;
 }
 
+const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+
+export function showPreview({ preview, notes }) {
+  const table = document.createElement("table");
+  const addRow = (tag, cell) => table.insertRow().append(...preview.map((column) => element(tag, cell(column))));
+  addRow("th", (column) => column.name);
+  addRow("td", (column) => column.kind);
+  const rows = Math.max(0, ...preview.map((column) => column.first.length));
+  for (let i = 0; i < rows; i++) addRow("td", (column) => column.first[i] ?? "·");
+  byId("preview").replaceChildren(table);
+  byId("preview").hidden = !preview.length;
+  byId("file-notes").replaceChildren(...notes.map((note) => element("li", note.message)));
+}
+
 export function filterColumns() {
   const wanted = byId("filter").value.toLowerCase();
   for (const { name, row } of columns) row.hidden = !name.toLowerCase().includes(wanted);
@@ -69,6 +83,8 @@ export function fileOptions() {
     encoding: text("encoding"),
     header_row: number("header_row", "/file/header_row"),
     sheet: text("sheet"),
+    member: text("member"),
+    day_first: text("day_first") && text("day_first") === "true",
     missing: text("missing")?.split(",").map((word) => word.trim()),
   });
 }
@@ -89,23 +105,25 @@ function roles() {
 function covariance() {
   const type = text("covariance");
   if (type === "cluster") return { type, by: [text("cluster"), text("cluster2")].filter(Boolean) };
-  if (type === "robust" || type === "iid") return { type };
+  if (!type || type === "iid") return type && { type };
   const panel = type === "hac" ? text("panel") : undefined;
   return given({ type, lags: number("lags", "/covariance/lags"), time: text("time"), panel });
 }
 
-const options = () => ({ tau: Number(text("tau")), alpha: Number(text("alpha")) });
+// Defaults are left unsaid, so that a Stata line can set them.
+const filled = (fields) => (Object.keys(given(fields)).length ? given(fields) : undefined);
+const options = () => filled({ tau: number("tau"), alpha: number("alpha") });
 
 export function dataRequest() {
   const formula = byId("formula").value.trim();
   const request = { model: given({ ...(formula ? { formula } : roles()), weights: text("weights") }) };
-  const file = fileOptions();
-  return { ...request, covariance: covariance(), options: options(), ...(Object.keys(file).length ? { file } : {}) };
+  return given({ ...request, covariance: covariance(), options: options(), file: filled(fileOptions()) });
 }
 
 export function reportedRequest() {
   const names = ["estimate", "std_error", "first_stage_f", "reduced_form_t"];
-  return { reported: given(Object.fromEntries(names.map((id) => [id, number(id, `/reported/${id}`)]))), options: options() };
+  const reported = given(Object.fromEntries(names.map((id) => [id, number(id, `/reported/${id}`)])));
+  return given({ reported, options: options() });
 }
 
 export function clearErrors() {

@@ -1,7 +1,8 @@
 // The page's flow: choose an input, send it, show the report.
 
 import * as form from "./form.js";
-import { Refusal, curl, post } from "./service.js";
+import { Refusal, post } from "./service.js";
+import * as snippets from "./snippets.js";
 
 const { byId } = form;
 const tabs = [byId("tab-data"), byId("tab-table")];
@@ -58,6 +59,7 @@ async function readColumns(send) {
   const answer = await (headIsEnough ? send("v1/columns", { request, file: file.slice(0, HEAD_BYTES) }).catch(whole) : whole());
   byId("loaded").textContent = `${file.name} has ${answer.columns.length} columns.`;
   form.showColumns(answer.columns);
+  form.showPreview(answer);
 }
 
 function choose(chosen) {
@@ -69,7 +71,6 @@ function choose(chosen) {
 
 async function loadExample(send) {
   byId("form").querySelectorAll("#data input, #data select").forEach((input) => (input.value = ""));
-  byId("covariance").value = "robust";
   byId("intercept").checked = false;
   form.showCovarianceFields();
   file = new File([await (await fetch("static/grouped.csv")).blob()], "grouped.csv");
@@ -78,10 +79,11 @@ async function loadExample(send) {
   form.setRole("x", "endogenous");
   form.setRole("group", "instruments", true);
   byId("loaded").textContent = "grouped.csv is generated data, in which the true coefficient is 1.";
+  form.showPreview(await send("v1/columns", { request: {}, file }));
   await analyze(send);
 }
 
-function showResult(bundle, command) {
+function showResult(bundle, path, call) {
   const report = new DOMParser().parseFromString(bundle.html.slice(bundle.html.indexOf("<body>")), "text/html");
   byId("report").replaceChildren(report.querySelector(".report"));
   for (const link of byId("downloads").children) URL.revokeObjectURL(link.href);
@@ -92,7 +94,7 @@ function showResult(bundle, command) {
       return Object.assign(document.createElement("a"), { textContent: label, download: `weakiv.${ending}`, href });
     }),
   );
-  byId("curl").textContent = command;
+  for (const [id, write] of Object.entries(snippets)) byId(id).textContent = write(path, call, Boolean(byId("key").value));
   byId("result").hidden = false;
   byId("result").focus({ preventScroll: true });
   byId("result").scrollIntoView();
@@ -104,7 +106,7 @@ async function analyze(send) {
   if (fromData && byId("model").hidden) return readColumns(send);
   const path = fromData ? "v1/analyze/file" : "v1/analyze";
   const call = fromData ? { request: form.dataRequest(), file } : { request: form.reportedRequest() };
-  showResult(await send(`${path}?format=bundle`, call), curl(path, call, Boolean(byId("key").value)));
+  showResult(await send(`${path}?format=bundle`, call), path, call);
 }
 
 function selectTab(chosen) {

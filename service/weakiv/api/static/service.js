@@ -1,4 +1,4 @@
-// Calls to the service, and the curl command that makes the same call.
+// Calls to the service.
 
 export class Refusal extends Error {
   constructor(detail, errors = [], status = 0) {
@@ -36,19 +36,4 @@ export function post(path, call, { key, signal, onProgress }) {
     signal.addEventListener("abort", () => http.abort());
     http.send(encode(call));
   });
-}
-
-const forShell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-
-// The key is left as a variable, so that the command is safe to share.
-export function curl(path, { request, file }, needsKey) {
-  const parts = [`curl ${forShell(new URL(path, document.baseURI).href)}`];
-  if (needsKey) parts.push('-H "Authorization: Bearer $WEAKIV_API_KEY"');
-  if (file) {
-    parts.push(`-F ${forShell(`file=@"${file.name.replace(/["\\]/g, "\\$&")}"`)}`);
-    parts.push(`--form-string ${forShell(`request=${JSON.stringify(request)}`)}`);
-  } else {
-    parts.push("-H 'Content-Type: application/json'", `--data-raw ${forShell(JSON.stringify(request))}`);
-  }
-  return parts.join(" \\\n  ");
 }

@@ -17,7 +17,7 @@ def require_identified(form: ReducedForm) -> None:
 def sandwich(form: ReducedForm, b: Array, influence: Array) -> Estimate:
     """The estimate whose error is `influence` times the moments at b. Without W1 it has no variance."""
     try:
-        return Estimate(b, influence @ form.residual_covariance(b) @ influence.T)
+        return Estimate(b, influence @ form.residual_covariance(b) @ influence.T, influence)
     except Unavailable:
         return Estimate(b, None)
 

@@ -17,7 +17,7 @@ def _k_class(form: ReducedForm, shrinkage: float) -> Estimate:
     b = solve(denominator, shifted[1:, 0])
     estimate = sandwich(form, b, solve(denominator, form.r[1:]))
     if form.sampling.iid and estimate.covariance is not None:
-        return Estimate(b, form.residual_covariance(b)[0, 0] * np.linalg.inv(denominator))
+        return Estimate(b, form.residual_covariance(b)[0, 0] * np.linalg.inv(denominator), estimate.influence)
     return estimate
 
 

@@ -43,6 +43,7 @@ class Decision:
     reject: bool | None
     critical_value: float | None = None
     simulation_error: float | None = None
+    distortion_cutoff: float | None = None
 
     @classmethod
     def by_p_value(cls, statistic: float, p_value: float, alpha: float, error: float | None = None) -> "Decision":

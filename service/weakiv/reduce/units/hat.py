@@ -61,6 +61,11 @@ class Projection:
 
     def residual_power(self, values: Array, power: float) -> Array:
         """(I - QQ')^-power times the values."""
+        if power == 1 and self.gram.size and np.linalg.trace(self.gram).max() < 0.99:  # nothing is fitted exactly
+            residual = np.eye(self.gram.shape[1]) - self.gram
+            if self._by_rows:
+                return np.linalg.solve(residual, values)
+            return values + self._basis @ np.linalg.solve(residual, self._basis.mT @ values)
         leverage, vectors = self._spectrum
         gain = residual_power(leverage, power) - 1
         if self._by_rows:

@@ -1,0 +1,56 @@
+# One call to the server. Rows travel as an .rds file, which keeps every digit.
+
+fail <- function(message, code = "invalid_request", ...) {
+  stop(errorCondition(message, ..., code = code, class = c(paste0("weakiv_", code), "weakiv_error")))
+}
+
+as_json <- function(fields) {
+  fields <- Filter(length, fields)
+  if (!length(fields)) return("{}")
+  as.character(jsonlite::toJSON(fields, auto_unbox = TRUE, digits = I(17), null = "null", na = "null"))
+}
+
+perform <- function(request, api_key) {
+  if (nzchar(api_key)) request <- httr2::req_auth_bearer_token(request, api_key)
+  request <- request |>
+    httr2::req_url_query(format = "bundle") |>
+    httr2::req_error(is_error = function(response) FALSE) |>
+    httr2::req_retry(max_tries = 4, is_transient = function(response) httr2::resp_status(response) == 503)
+  response <- tryCatch(httr2::req_perform(request), error = function(cause) {
+    fail(paste("The weakiv server cannot be reached. Check `url`.", conditionMessage(cause)), "connection_failed")
+  })
+  status <- httr2::resp_status(response)
+  answer <- tryCatch(jsonlite::parse_json(httr2::resp_body_string(response, "UTF-8"), simplifyVector = TRUE),
+                     error = function(cause) NULL)
+  if (is.list(answer) && status == 200 && !is.null(answer$analysis)) return(answer)
+  if (!is.list(answer) || is.null(answer$code)) {
+    fail(sprintf("The answer (status %d) is not from weakiv. Check `url`.", status), "unexpected_response")
+  }
+  fail(answer$detail, answer$code, status = status, errors = answer$errors)
+}
+
+weakiv_request <- function(data = NULL, ..., url = Sys.getenv("WEAKIV_URL", "http://127.0.0.1:8000"),
+                           api_key = Sys.getenv("WEAKIV_API_KEY")) {
+  request <- httr2::req_url_path_append(httr2::request(sub("/+$", "", url)), "v1", "analyze")
+  fields <- as_json(list(...))
+  if (is.data.frame(data)) {
+    path <- tempfile(fileext = ".rds")
+    on.exit(unlink(path))
+    saveRDS(as.data.frame(data), path)
+    data <- path
+  }
+  if (is.null(data)) {
+    request <- httr2::req_body_raw(request, fields, "application/json")
+  } else if (is.character(data) && length(data) == 1 && file.exists(data)) {
+    request <- httr2::req_url_path_append(request, "file")
+    request <- httr2::req_body_multipart(request, file = curl::form_file(data), request = fields)
+  } else {
+    fail("`data` must be a data frame, or the path of a file that exists.", "no_such_file")
+  }
+  bundle <- perform(request, api_key)
+  result <- structure(bundle$analysis, reports = bundle[c("text", "markdown", "latex", "html")], class = "weakiv")
+  for (i in which(result$notes$severity == "warning")) {
+    warning(warningCondition(result$notes$message[i], code = result$notes$code[i], class = "weakiv_warning"))
+  }
+  result
+}

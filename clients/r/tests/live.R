@@ -1,0 +1,46 @@
+# Runs against the server at WEAKIV_URL, where there is one.
+library(weakiv)
+code_of <- function(call) tryCatch(call, weakiv_error = function(problem) problem$code)
+stopifnot(code_of(weakiv(1)) == "invalid_request")
+if (!nzchar(Sys.getenv("WEAKIV_URL"))) quit()
+
+set.seed(1)
+n <- 1200
+d <- data.frame(z1 = rnorm(n), z2 = rnorm(n), w = rnorm(n), v = rnorm(n), pop = runif(n), firm = rep(1:300, 4))
+d$g <- factor(sample(c("b", "a", "c"), n, TRUE), c("b", "a", "c"))
+d <- within(d, {x <- 0.5 * z1 + 0.3 * z2 + v; y <- x + w + (g == "a") + v + rnorm(n)})
+d$w[3] <- NA
+same <- function(a, b) isTRUE(all.equal(unname(a), unname(b), tolerance = 1e-9))
+
+result <- weakiv(y ~ w + g | x ~ z1 + z2, d, weights = ~pop, covariance = "iid")
+stage <- summary(lm(x ~ z1 + z2 + w + g, d, weights = pop))$coefficients[c(2, 3, 1, 4:6), ]
+stopifnot(
+  same(as.matrix(tidy(result, equation = "first_stage")[2:5]), stage),
+  same(coef(result), coef(weakiv(y ~ x + w + g | z1 + z2 + w + g, d, weights = "pop"))),
+  same(confint(result)["x", ], unlist(tidy(result)[1, c("conf.low", "conf.high")])),
+  glance(result)$verdict == "strong", nobs(result) == n - 1,
+  capture.output(print(result))[1] == "Strong enough for 2SLS",
+  code_of(confint(result, level = 0.9)) == "invalid_request",
+  code_of(weakiv(y ~ 1 | x ~ nope, d)) == "unknown_column"
+)
+
+weak <- list(estimate = 2.4, std_error = 1.5, first_stage_f = 2.6, reduced_form_t = 2.9)
+stopifnot(inherits(tryCatch(weakiv_request(reported = weak), warning = identity), "weakiv_warning"))
+stopifnot(identical(confint(suppressWarnings(weakiv_request(reported = weak)))[c(1, 4)], c(-Inf, Inf)))
+
+if (requireNamespace("AER", quietly = TRUE)) {
+  fit <- AER::ivreg(y ~ x + poly(pop, 2) + g | z1 + z2 + poly(pop, 2) + g, data = d, weights = pop, subset = z1 > -2)
+  ours <- tidy(weakiv(fit, covariance = "iid"))
+  stopifnot(same(as.matrix(ours[2:5]), summary(fit)$coefficients[ours$term, ]))
+  stopifnot(weakiv(fit, cluster = ~firm)$sample$n_clusters == 300)
+}
+
+# A stand-in with the fields of a fixest model.
+vcov.fixest <- function(object, ...) structure(diag(1), type = "Clustered (firm)")
+.S3method("vcov", "fixest", vcov.fixest)
+used <- which(d$z1 > -2 & !is.na(d$w))
+fit <- structure(class = "fixest", list(
+  formula = y ~ w | g | x ~ z1 + z2, call = quote(feols(data = d)), call_env = globalenv(), nobs_origin = n,
+  obs_selection = list(subset = which(d$z1 > -2), obsRemoved = -3), weights = d$pop[used]
+))
+stopifnot(same(tidy(weakiv(fit)), tidy(weakiv(y ~ w | g | x ~ z1 + z2, d[used, ], ~firm, ~pop))))

@@ -1,0 +1,188 @@
+"""The controls' coefficients and the tests of endogeneity, from one more pass over the rows.
+
+Every equation is some regressors of its own, whose coefficients b are known, and the controls. If G holds the
+controls' coefficients in the regressions of [outcome, regressors] on them, the equation's are G (1, -b). Their
+error is the residual times a combination of the columns, which is all that a covariance needs.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from weakiv.core.reduced_form import Estimate, ReducedForm
+from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
+from weakiv.numerics.linalg import Array, is_singular, solve
+from weakiv.reduce.covariance.kinds import KINDS
+from weakiv.reduce.covariance.scores import Known, Scorer
+from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.reduction import Geometry
+from weakiv.reduce.sources.in_memory import InMemory
+from weakiv.reduce.sources.source import Source
+from weakiv.reduce.units.adjustment import POWERS
+from weakiv.reduce.units.hat import adjusted
+from weakiv.schemas.statistics import ControlCoefficients, Supplement
+
+
+class _Moments(NamedTuple):
+    """Some columns times a residual. All are in coordinates on the orthonormal columns."""
+
+    columns: Array
+    residual: Array
+    fitted: Array | None
+    """What the residual's regression spans beside the controls; None if its leverage is not to be adjusted for."""
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    transform: Array
+    """The columns of each `_Moments` in turn, and then the residuals."""
+    spans: list[slice]
+
+    @property
+    def size(self) -> int:
+        return self.spans[-1].stop
+
+    def times(self, values: Array) -> Array:
+        for span, residual in zip(self.spans, values[self.size :], strict=True):
+            values[span] *= residual
+        return values[: self.size]
+
+    def __call__(self, block: Block) -> Array:
+        return self.times(block.transformed(self.transform))
+
+
+@dataclass(frozen=True)
+class Equations:
+    source: Source
+    geometry: Geometry
+    form: ReducedForm
+
+    @property
+    def controls(self) -> int:
+        return len(self.geometry.columns.controls)
+
+    @cached_property
+    def _kept(self) -> Array:
+        return np.flatnonzero(self.geometry.factors.kept)
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        """The controls, the instruments, and the regressors' first-stage residuals."""
+        p, k, axes = self.controls, self.form.k, np.eye(len(self._kept))
+        return axes[:p], axes[p : p + k], axes[p + k : -1]
+
+    @cached_property
+    def _variables(self) -> Array:
+        """[y, X] net of the controls."""
+        variables = self.geometry.factors.loadings[self.geometry.columns.variables][:, self._kept]
+        variables[:, : self.controls] = 0
+        return variables
+
+    @cached_property
+    def _on_controls(self) -> tuple[Array, Array]:
+        """What takes coordinates to the controls' coefficients, and each column's own, with its shift undone."""
+        layout, factors, controls = self.source.layout, self.geometry.factors, self.geometry.columns.controls
+        dual, shifts = factors.transform[controls][:, controls].T, np.zeros(len(layout))
+        if layout.constant:
+            for span in (each for each in layout.spans if each.cells is None):
+                shifts[span.start] = span.shift
+            dual[0] -= shifts[controls] @ dual
+        own = dual @ factors.loadings[:, controls].T
+        own[:1] += shifts
+        return dual @ self._axes[0], own
+
+    def _covariances(self, moments: list[_Moments]) -> list[Array]:
+        source, kind = self.source, self.source.covariance
+        if self.form.sampling.iid:
+            return [each.columns @ each.columns.T * (each.residual @ each.residual / self.form.n) for each in moments]
+        basis = self.geometry.factors.transform[self._kept]
+        spans = [slice(a, b) for a, b in pairwise(accumulate((len(each.columns) for each in moments), initial=0))]
+        plain = _Scorer(
+            np.vstack([each.columns for each in moments] + [each.residual for each in moments]) @ basis, spans
+        )
+        scorer: Scorer = plain
+        if kind.adjustment in POWERS:
+            assert isinstance(source, InMemory)
+            source.spend_on_leverage(len(moments))
+            values = source.design.transformed(plain.transform)
+            units = source.sample.groups(kind.clusters[0]) if kind.clusters else None
+            for each, residual in zip(moments, values[plain.size :], strict=True):
+                if each.fitted is not None:
+                    hat = np.vstack((self._axes[0], np.linalg.qr(each.fitted.T).Q.T)) @ basis
+                    residual[:] = adjusted(source.design, units, hat, residual[None], POWERS[kind.adjustment])[0]
+            scorer = Known(plain.times(values))
+        meat = KINDS[kind.kind].meat(source, scorer).matrix
+        return [meat[span, span] for span in spans]
+
+    def _structural(self, name: str, estimate: Estimate) -> tuple[dict[str, Any], _Moments]:
+        (dual, own), x, a = self._on_controls, self._variables[1:], np.append(1, -estimate.coefficients)
+        own = own[:, self.geometry.columns.variables]
+        influence = solve(x @ x.T, x) if estimate.influence is None else estimate.influence @ self._axes[1]
+        row = {"equation": "structural", "estimator": name, "estimates": (own @ a).tolist()}
+        return row, _Moments(dual - own[:, 1:] @ influence, a @ self._variables, influence)
+
+    def _reduced(self) -> list[tuple[dict[str, Any], _Moments]]:
+        (dual, own), columns, z = self._on_controls, self.geometry.columns, self._axes[1]
+        influence = self.geometry.factors.transform[columns.instruments][:, columns.instruments].T
+        through = own[:, columns.instruments] @ influence
+        estimates = (own[:, columns.variables] - through @ self.form.r.T).T.tolist()
+        rows = [{"equation": "reduced_form"}] + [
+            {"equation": "first_stage", "regressor": j} for j in range(self.form.m)
+        ]
+        residuals, pull = self._variables - self.form.r @ z, dual - through @ z
+        return [
+            (row | {"estimates": each}, _Moments(pull, residual, z))
+            for row, each, residual in zip(rows, estimates, residuals, strict=True)
+        ]
+
+    def _tests(self) -> list[_Moments]:
+        """The instruments and X times the OLS residual; and what the first-stage residuals add to X, times theirs."""
+        (y, x), (_, z, v), m = np.split(self._variables, [1]), self._axes, self.form.m
+        span = np.linalg.qr(np.vstack((x, v)).T).Q.T
+        ols = y[0] - (span[:m] @ y[0]) @ span[:m]
+        return [_Moments(np.vstack((z, v)), ols, None), _Moments(span[m:], ols - (span[m:] @ ols) @ span[m:], span)]
+
+    def _statistics(self, moments: list[_Moments], covariances: list[Array]) -> dict[str, float]:
+        form, sampling, found = self.form, self.form.sampling, {}
+        assert sampling.residual_dof is not None
+        enough, dof = sampling.n_clusters or np.inf, sampling.residual_dof + form.k - form.m - len(covariances[1])
+        if enough > len(covariances[0]) and not is_singular(covariances[0]):
+            statistic = c_statistic(self._variables @ moments[0].columns.T, covariances[0], form.k)
+            found["endogeneity"] = statistic * (1 - sampling.levels / form.n)
+        if enough > len(covariances[1]) and dof > 0 and form.identified and not is_singular(covariances[1]):
+            statistic = wu_hausman(moments[1].columns @ self._variables[0], covariances[1])
+            found["wu_hausman"] = statistic / sampling.factor(form.n, dof)
+        return found
+
+    def supplement(self, estimates: dict[str, Estimate] | None) -> Supplement:
+        """With the controls in these estimators' structural equations; with None, the tests alone."""
+        form, layout, controls = self.form, self.source.layout, self.geometry.columns.controls.tolist()
+        assert form.sampling.residual_dof is not None
+        equations, tests, dof = [], self._tests(), form.sampling.residual_dof
+        if estimates is not None and controls:
+            equations = [self._structural(*each) for each in estimates.items()] + self._reduced()
+        covariances, rows = self._covariances([each for _, each in equations] + tests), []
+        for (row, _), covariance in zip(equations, covariances, strict=False):
+            variances = covariance.diagonal() * form.sampling.factor(form.n, dof)
+            if row["equation"] == "structural":
+                variances = covariance.diagonal() * form.sampling.error_factor(form.n, dof + form.k - form.m)
+                if form.sampling.iid:
+                    variances = self._classical(estimates[row["estimator"]], variances)  # type: ignore[index]
+            rows.append(ControlCoefficients(**row, variances=variances.tolist()))
+        statistics = {}
+        with suppress(np.linalg.LinAlgError):
+            statistics = self._statistics(tests, covariances[-2:])
+        names = ["(Intercept)"] * layout.constant + [layout.names[j] for j in controls[layout.constant :]]
+        return Supplement(controls=names * bool(rows), coefficients=rows, tested=len(self._axes[2]), **statistics)
+
+    def _classical(self, estimate: Estimate, sandwich: Array) -> Array:
+        """Under iid errors LIML's covariance is not a sandwich, and the controls inherit the difference."""
+        if estimate.influence is None or estimate.covariance is None:
+            return sandwich
+        own = self._on_controls[1][:, self.geometry.columns.variables[1:]]
+        plain = estimate.influence @ self.form.residual_covariance(estimate.coefficients) @ estimate.influence.T
+        return sandwich + np.vecdot(own @ (estimate.covariance - plain), own)

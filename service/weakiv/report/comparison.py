@@ -1,0 +1,143 @@
+"""The results of a batch side by side, as a journal prints them."""
+
+from collections.abc import Callable
+
+from weakiv import __version__
+from weakiv.analysis.catalogue import NAMES
+from weakiv.errors import visible
+from weakiv.labels import f_figure, percent
+from weakiv.notes import Note, warning
+from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, with_error
+from weakiv.report.document import Report, Table, heading, p_figure
+from weakiv.report.methods import cited, covariance_in_words
+from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult, EstimateRow, InferenceRow
+
+_COLUMNS = 4
+"""To a panel, so that the sets fit on a page."""
+_Line = tuple[str, list[str]]
+
+
+def chosen_estimates(analysis: Analysis) -> list[EstimateRow]:
+    """Those of the recommended estimator; failing that 2SLS, or whichever there is."""
+    present = [row.estimator for row in analysis.estimates]
+    name = next((each for each in (analysis.recommendation.estimator, "tsls", *present) if each in present), None)
+    return [row for row in analysis.estimates if row.estimator == name]
+
+
+def chosen_set(analysis: Analysis, term: str) -> InferenceRow | None:
+    rows = (row for row in analysis.inference if (row.method, row.term) == (analysis.recommendation.inference, term))
+    return next(rows, None)
+
+
+def _coefficients(analyses: list[Analysis]) -> list[_Line]:
+    cells = []
+    for each in analyses:
+        own = chosen_estimates(each)
+        controls = [row for row in each.coefficients if own and row.estimator == own[0].estimator]
+        cells.append({row.term: with_error(row.estimate, row.std_error) for row in controls})
+        cells[-1] |= {row.term: with_error(row.estimate, row.std_error) for row in own}
+    regressors = list(dict.fromkeys(row.term for each in analyses for row in each.first_stage))
+    others = [term for term in dict.fromkeys(term for each in cells for term in each) if term not in regressors]
+    others = sorted((term for term in others if "=" not in term), key="(Intercept)".__eq__)[:MOST_TERMS]
+    lines: list[_Line] = []
+    for term in regressors + others:
+        lines += [(label, [each.get(term, ("", ""))[i] for each in cells]) for i, label in enumerate((term, ""))]
+        if term in regressors:
+            sets = (chosen_set(each, term) for each in analyses)
+            lines.append(("robust set", [(row and set_in_symbols(row)) or "" for row in sets]))
+    return lines
+
+
+def _deciding(field: str) -> Callable[[Analysis], str]:
+    def cell(analysis: Analysis) -> str:
+        rows = [row for row, _ in shown_tests(analysis)]
+        row = next((each for each in rows if each.estimator == analysis.recommendation.estimator), rows and rows[0])
+        if not row or analysis.recommendation.verdict == "undetermined":
+            return ""
+        return NAMES[row.statistic_name] if field == "name" else f_figure(getattr(row, field))
+
+    return cell
+
+
+def _p_value(method: str) -> Callable[[Analysis], str]:
+    def cell(analysis: Analysis) -> str:
+        rows = (row for row in analysis.specification_tests if row.method == method and not row.caution)
+        return next((p_figure(row.p_value) for row in rows if row.p_value is not None), "")
+
+    return cell
+
+
+def _dummies(analysis: Analysis) -> list[str]:
+    return [row.term.split("=")[0] for row in analysis.coefficients if row.estimator and "=" in row.term]
+
+
+_FACTS: dict[str, Callable[[Analysis], str]] = {
+    "Estimator": lambda each: next((NAMES[row.estimator] for row in chosen_estimates(each)), ""),
+    "Robust set by": lambda each: NAMES.get(each.recommendation.inference or "", "none"),
+    "Effective F": lambda each: ", ".join(f_figure(r.f_effective) for r in each.first_stage[:3] if r.f_effective),
+    "Strength test": _deciding("name"),
+    "its value": _deciding("statistic"),
+    "critical value": _deciding("critical_value"),
+    "Verdict": lambda each: each.recommendation.verdict,
+    "J, p-value": _p_value("cue_j"),
+    "Endogeneity, p-value": _p_value("endogeneity"),
+    "Instruments": lambda each: f"{each.sample.n_instruments:,}",
+    "Clusters": lambda each: f"{each.sample.n_clusters:,}" if each.sample.n_clusters else "",
+    "Observations": lambda each: f"{each.sample.n:,}" if each.sample.n else "",
+}
+
+
+def _panel(numbered: list[tuple[int, BatchResult]], title: str) -> Table:
+    entries, analyses = [each for _, each in numbered], [each.result for _, each in numbered]
+    lines: list[_Line] = [
+        (heading(name), ["" if (value := getattr(each, name)) is None else str(value) for each in entries])
+        for name in ("id", "horizon", "group")
+    ]
+    lines.insert(1, ("Outcome", [each.outcome or each.result.sample.outcome or "" for each in entries]))
+    lines = [line for line in lines if any(line[1])] + _coefficients(analyses)
+    effects = [[*(effect.name for effect in each.sample.absorbed), *_dummies(each)] for each in analyses]
+    for name in dict.fromkeys(name for each in effects for name in each):
+        lines.append((f"{name} effects", ["yes" if name in each else "no" for each in effects]))
+    lines += [(name, cells) for name, cell in _FACTS.items() if any(cells := list(map(cell, analyses)))]
+    rows = [[visible(cell, 60) for cell in (name, *cells)] for name, cells in lines]
+    return Table("models", title, ["", *(f"({i})" for i, _ in numbered)], rows, 1)
+
+
+def _columns_of(numbers: list[int], total: int) -> str:
+    return "" if len(numbers) == total else "".join(f"({i})" for i in numbers[:12]) + "..." * (len(numbers) > 12) + " "
+
+
+def notes_of(batch: BatchResponse) -> list[Note]:
+    """Each once, with the columns that it is about."""
+    found: dict[Note, list[int]] = {}
+    for i, each in enumerate(batch.results, 1):
+        for note in each.result.notes if isinstance(each, BatchResult) else [warning("failed", each.error.detail)]:
+            found.setdefault(note, []).append(i)
+    notes = [Note(n.code, n.severity, _columns_of(at, len(batch.results)) + n.message) for n, at in found.items()]
+    return sorted(notes, key=lambda note: note.severity != "warning")
+
+
+def compose(batch: BatchResponse) -> Report:
+    numbered = [(i, each) for i, each in enumerate(batch.results, 1) if isinstance(each, BatchResult)]
+    parts = [numbered[i : i + _COLUMNS] for i in range(0, len(numbered), _COLUMNS)]
+    errors: dict[str, list[int]] = {}
+    for i, each in numbered:
+        if each.result.sample.covariance:
+            errors.setdefault(covariance_in_words(each.result.sample.covariance), []).append(i)
+    levels = " or ".join(dict.fromkeys(percent(1 - each.result.settings.alpha) for _, each in numbered))
+    results = [each.result for _, each in numbered]
+    used = {
+        "estimates are by": [row.estimator for each in results for row in chosen_estimates(each)],
+        "instruments are tested by the": [row.statistic_name for each in results for row, _ in shown_tests(each)[:1]],
+        "robust sets are by": [each.recommendation.inference for each in results if each.recommendation.inference],
+    }
+    sentences = [f"The {words} {cited(names)}." for words, names in used.items() if names]
+    return Report(
+        "Instrumental-variables estimates",
+        f"Standard errors are in parentheses, and need strong instruments. The {levels} robust sets do not."
+        * bool(numbered),
+        " ".join(f"{_columns_of(at, len(numbered))}Errors are {words}." for words, at in errors.items()),
+        [_panel(part, "Models" + ", continued" * (i > 0)) for i, part in enumerate(parts)],
+        notes_of(batch),
+        " ".join([*sentences, f"Computed with weakiv {__version__}."]),
+    )

@@ -1,0 +1,37 @@
+"""The plots of one quantity against another."""
+
+from weakiv.errors import visible
+from weakiv.report.plots import Figure
+from weakiv.report.svg import WIDTH, Drawing, Scale
+from weakiv.schemas.responses import Analysis
+
+LEFT, RIGHT, TOP, FLOOR = 70, WIDTH - 24, 26, 250
+_NAMED = 3
+
+
+def influence(analysis: Analysis) -> list[Figure]:
+    term, f = analysis.first_stage[0].term, analysis.first_stage[0].f_effective
+    whole = next((row.estimate for row in analysis.estimates if (row.estimator, row.term) == ("tsls", term)), None)
+    points = [
+        (row.estimate, row.f_effective, row.unit)
+        for row in analysis.influence
+        if row.term == term and row.estimate is not None and row.f_effective is not None
+    ]
+    if not points or whole is None or f is None:
+        return []
+    x = Scale.around([whole, *(b for b, _, _ in points)], LEFT, RIGHT)
+    y = Scale.around([f, *(value for _, value, _ in points)], FLOOR, TOP)
+    drawing = Drawing(FLOOR + 44, "The 2SLS estimate and the effective F without each influential unit")
+    drawing.axis(x, TOP, FLOOR, f"2SLS estimate for {visible(term, 60)}")
+    drawing.side_axis(y, LEFT, RIGHT, "effective F")
+    for i, (b, value, unit) in enumerate(points):
+        drawing.line(x(whole), y(f), x(b), y(value), "rule")
+        drawing.dot(x(b), y(value), 4, "bar colour0")
+        if i < _NAMED:
+            side = "start" if x(b) < (LEFT + RIGHT) / 2 else "end"
+            drawing.text(x(b), y(value) + (16 if value < f else -9), visible(unit, 40), f"{side} halo")
+    drawing.dot(x(whole), y(f), 6, "estimate")
+    caption = (
+        "The ring is the whole sample. Each dot is the sample without one of the units that move the estimate most."
+    )
+    return [Figure(drawing.markup(), caption)]
