@@ -47,7 +47,7 @@ size-study: $(VENV)/.has-service
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.size_study
 
 advice-study: $(VENV)/.has-service
-	for study in small_samples judges; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
+	for study in small_samples judges several_regressors; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
 
 openapi: $(VENV)/.has-service
 	$(BIN)/python -m weakiv.api.openapi > openapi/openapi.json

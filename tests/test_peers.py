@@ -137,3 +137,20 @@ def test_every_coefficient_against_pyfixest_and_linearmodels(kind, vcov, weights
         for estimates, errors in ((fixest.coef(), fixest.se()), (fit.params, fit.std_errors)):
             assert ours["estimate"].tolist() == pytest.approx(estimates[ours.index].tolist(), rel=1e-8)
             assert ours["std_error"].tolist() == pytest.approx(errors[ours.index].tolist(), rel=1e-8)
+
+
+@pytest.mark.parametrize("strength", [0.2, 0.5])
+def test_subvector_clr_against_ivmodels(strength):
+    from ivmodels import tests
+
+    data = study(k=5, m=2, strength=strength)
+    ours = analyze(data, model(5, 2), "iid", {"inference": "subvector_clr", "beta0": 0.3})["inference"][0]
+    given = arrays(data, 5, "x1") | {"W": data["x2"][:, None]}
+    statistic, p_value = tests.conditional_likelihood_ratio_test(**given, beta=np.array([0.3]))
+    assert (ours["statistic"], ours["p_value"]) == (
+        pytest.approx(statistic, rel=1e-8),
+        pytest.approx(p_value, abs=1e-6),
+    )
+    assert our_ends(ours) == pytest.approx(
+        their_ends(tests.inverse_conditional_likelihood_ratio_test(**given)), abs=1e-4
+    )

@@ -21,7 +21,7 @@ class Limits:
     max_rows: int = 20_000_000
     max_columns: int = 2_500
     max_instruments: int = 1_000
-    max_endogenous: int = 8
+    max_endogenous: int = 30
     max_formula_length: int = 20_000
     max_batch: int = 1_000
     max_draws: int = 1_000_000

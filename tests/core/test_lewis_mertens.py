@@ -56,7 +56,7 @@ def test_statistic_and_bounds_against_the_formulas(seed, k, m):
 
 
 def lewis_mertens_rows(data, k, m, **options):
-    return analyze(data, model(k, m), options={"inference": [], **options})["weak_instrument_tests"]
+    return rows(analyze(data, model(k, m), options={"inference": [], **options})["weak_instrument_tests"], term=None)
 
 
 @pytest.mark.parametrize(("k", "m"), [(6, 2), (3, 2), (5, 3)])
@@ -93,7 +93,10 @@ def test_the_ols_benchmark_survives_effects_nested_in_the_clusters():
     result = analyze(
         study(k=5, m=2), model(5, 2, absorb=["firm"]), {"type": "cluster", "by": "firm"}, {"inference": []}
     )
-    ols, mop = (row(result["weak_instrument_tests"], benchmark=name, tau=0.1)["bias_bound"] for name in ("ols", "mop"))
+    ols, mop = (
+        row(result["weak_instrument_tests"], benchmark=name, tau=0.1, term=None)["bias_bound"]
+        for name in ("ols", "mop")
+    )
     assert ols == pytest.approx(mop, rel=0.5)
 
 
@@ -104,9 +107,12 @@ def test_two_regressors_that_share_one_strong_first_stage(api):
     data = {"y": x1 - x2 + 0.5 * v1 + rest, "x1": x1, "x2": x2, **{f"z{i}": z[i] for i in range(4)}}
     result = api.analyze(data, "y ~ 1 | x1 + x2 ~ z0 + z1 + z2 + z3")
     assert all(each["f"] > 900 and each["f_conditional"] < 5 for each in result["first_stage"])
-    assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == ("weak", "projection_ar")
+    assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == (
+        "weak",
+        "refined_projection",
+    )
     assert "move the regressors together" in result["recommendation"]["summary"]
-    assert {"rule_of_thumb", "unbounded_set", "projection"} <= codes(result)
+    assert {"rule_of_thumb", "unbounded_set"} <= codes(result)
 
 
 def test_methods_for_one_regressor_are_left_out_and_explained_if_asked_for(api):

@@ -48,7 +48,7 @@ def plots(bundle):
 
 
 def test_the_plots(bundles):
-    assert [len(plots(bundles[case])) for case in CASES] == [4, 2, 3, 4, 2, 4]
+    assert [len(plots(bundles[case])) for case in CASES] == [4, 2, 3, 5, 2, 4]
     assert len(plots(bundles["strong"])[1].findall("polyline")) == 2
     assert not plots(bundles["strong"])[1].findall("polygon")
     assert len(plots(bundles["unbounded"])[1].findall("polygon")) == 8  # two arrows for each of four sets

@@ -15,7 +15,8 @@ from weakiv.analysis.results.diagnostics import add_cautions, first_stage_rows, 
 from weakiv.analysis.results.estimates import estimate_rows
 from weakiv.analysis.results.inference import curve_rows, infer
 from weakiv.analysis.results.influence import influence_rows
-from weakiv.analysis.results.strength import strength_rows
+from weakiv.analysis.results.region import region_rows
+from weakiv.analysis.results.strength import group_rows, strength_rows
 from weakiv.limits import Budget
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import Analysis, Sample, Settings
@@ -51,11 +52,12 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         c = Context(study, options, budget)
         options = c.options
         costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
-        first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c)
+        first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c) + group_rows(c)
         inferred, c.named_estimates = infer(c), tabulated_estimates(c)
         found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))
         instruments, curves = instrument_rows(c), curve_rows(c, inferred, estimates) if options.curves else []
         advice = advise(c, found)
+        region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
         add_cautions(found.specification, advice)
         coefficients, influence = coefficient_rows(c), influence_rows(c, found, advice)
     return Analysis(
@@ -74,5 +76,6 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         coefficients=coefficients,
         influence=influence,
         curves=curves,
+        region=region,
         notes=c.all_notes() + cautions(c, found, advice),
     )

@@ -13,7 +13,7 @@ from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
-from weakiv.errors import InvalidInput
+from weakiv.errors import InvalidInput, quote
 from weakiv.labels import listed
 from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
@@ -26,7 +26,7 @@ from weakiv.schemas.validation import parse_python
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SharedOptions, covariant=True)
 
-_COSTLY_INSTRUMENTS = 200
+_COSTLY_INSTRUMENTS, _PATIENCE = 200, 1e11
 _NUMERICAL = "the numbers are too extreme, or too close to singular, to compute it reliably"
 
 
@@ -84,6 +84,27 @@ class Context(Generic[OptionsT]):
         )
         self.notes.append(info("costly_tests_left_out", message))
         return True
+
+    def affords(self, what: str, work: float) -> bool:
+        """Whether a search over several regressors is quick enough to run unasked. If not, a note says so."""
+        if work < _PATIENCE or getattr(self.options, "exhaustive", False):
+            return True
+        message = f"With {self.form.m} regressors {what} would be slow, and was left out. `options.exhaustive` adds it."
+        self.notes.append(info("costly_tests_left_out", message))
+        return False
+
+    @cached_property
+    def groups(self: "Context[Options]") -> "list[Context[Options]]":
+        """One for each of the stacked samples, if each can be analysed alone."""
+        options, found = self.options.model_copy(update={"weight_matrix": None, "beta0": [0.0]}), []
+        for term, build in zip(self.terms, self.study.groups, strict=False):
+            try:
+                found.append(Context(build(), options, self.budget))
+            except InvalidInput as refusal:
+                message = f"The rows of {quote(term)} cannot be analysed alone. {refusal.detail}"
+                self.notes.append(warning("group_failed", message))
+                return []
+        return found
 
     @cached_property
     def form_with_sums(self) -> ReducedForm:

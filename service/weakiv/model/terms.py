@@ -157,6 +157,8 @@ class Specification:
     """In a batch, the column and the level that this analysis is for."""
     stata_missing: bool = False
     """Whether a missing value compares as larger than any number."""
+    stack: tuple[str, str] | None = None
+    """The column and level of one of several stacked samples."""
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:

@@ -15,7 +15,7 @@ _STARTS = 3
 
 
 @cache
-def _spread(size: int) -> Array:
+def spread(size: int) -> Array:
     if size == 2:
         angles = (np.arange(16) + 0.5) * np.pi / 16
         return np.column_stack((np.cos(angles), np.sin(angles)))
@@ -81,13 +81,13 @@ def descend(r: Array, w: Array, span: Array, a: Array) -> tuple[Array, Array]:
 def minimise(r: Array, w: Array, span: Array) -> tuple[Array, Array]:
     """The least objective, and its direction, over each span of orthonormal rows in a stack."""
     count, size, _ = span.shape
-    spread = _spread(size) @ span
-    values = _objective(r, w, spread)
+    points = spread(size) @ span
+    values = _objective(r, w, points)
     if size == 2:  # on a circle, spend the starts on separate valleys
         values[(values > np.roll(values, 1, axis=1)) | (values > np.roll(values, -1, axis=1))] = np.inf
     chosen = np.argsort(values, axis=1)[:, : _STARTS * (size - 1)]
     starts = np.concatenate(
-        (least_direction(r, span)[1][:, None], np.take_along_axis(spread, chosen[:, :, None], axis=1)), axis=1
+        (least_direction(r, span)[1][:, None], np.take_along_axis(points, chosen[:, :, None], axis=1)), axis=1
     )
     each = starts.shape[1]
     value, a = descend(r, w, np.repeat(span, each, axis=0), starts.reshape(count * each, -1))

@@ -51,6 +51,7 @@ class Reduction:
     leave_out: LeaveOut | None = None
     model: Understood | None = None
     supplement: Supplement | None = None
+    dependent_sigma: Array | None = None
 
 
 @dataclass(frozen=True)

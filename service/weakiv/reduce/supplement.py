@@ -15,8 +15,9 @@ import numpy as np
 
 from weakiv.core.reduced_form import Estimate, ReducedForm
 from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
-from weakiv.numerics.linalg import Array, is_singular, solve
+from weakiv.numerics.linalg import Array, correlation, eigenvalues, is_singular, solve
 from weakiv.reduce.covariance.kinds import KINDS
+from weakiv.reduce.covariance.repair import repaired
 from weakiv.reduce.covariance.scores import Known, Scorer
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.reduction import Geometry
@@ -53,6 +54,18 @@ class _Scorer:
 
     def __call__(self, block: Block) -> Array:
         return self.times(block.transformed(self.transform))
+
+
+@dataclass(frozen=True)
+class _Errors:
+    transform: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.transform)
+
+    def __call__(self, block: Block) -> Array:
+        return block.transformed(self.transform) * (1 if block.copies is None else np.sqrt(block.copies))
 
 
 @dataclass(frozen=True)
@@ -157,6 +170,14 @@ class Equations:
             statistic = wu_hausman(moments[1].columns @ self._variables[0], covariances[1])
             found["wu_hausman"] = statistic / sampling.factor(form.n, dof)
         return found
+
+    def dependent_sigma(self) -> Array | None:
+        """The request's covariance applied to the reduced-form errors alone, up to a factor."""
+        if self.source.covariance.kind in ("iid", "robust"):
+            return None
+        errors = (self._variables - self.form.r @ self._axes[1]) @ self.geometry.factors.transform[self._kept]
+        meat = KINDS[self.source.covariance.kind].meat(self.source, _Errors(errors)).matrix / self.form.n
+        return repaired(meat[:, :, None, None])[:, :, 0, 0] if eigenvalues(correlation(meat))[0] < 0 else meat
 
     def supplement(self, estimates: dict[str, Estimate] | None) -> Supplement:
         """With the controls in these estimators' structural equations; with None, the tests alone."""

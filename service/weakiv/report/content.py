@@ -51,8 +51,8 @@ def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakIn
     if analysis.recommendation.inference not in SETS[Regime.MANY_INSTRUMENTS]:  # asked for, and not deciding
         deciding.sort(key=lambda row: row.benchmark == "size")
 
-    def family(row: WeakInstrumentRow) -> tuple[str, str, str]:
-        return row.method, row.estimator, row.benchmark
+    def family(row: WeakInstrumentRow) -> tuple[str, str, str, str | None]:
+        return row.method, row.estimator, row.benchmark, row.term
 
     return [(row, [other for other in tests if family(other) == family(row)]) for row in deciding]
 

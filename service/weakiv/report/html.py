@@ -32,7 +32,7 @@ def write(report: Report, result: object) -> str:
     verdict, figures, sections = "", {}, {}
     if isinstance(result, Analysis):
         verdict = result.recommendation.verdict
-        figures = {"strength": plots.strength(result), "sets": plots.sets(result)}
+        figures = {"strength": plots.strength(result), "sets": plots.sets(result) + scatter.region(result)}
         sections = {"Weights of the instruments": plots.weights(result), "Influence": scatter.influence(result)}
     return _template().render(
         report=report,

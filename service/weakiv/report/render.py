@@ -37,4 +37,6 @@ def render(analysis: Analysis | BatchResponse | Simulation, format: str = "text"
 
 def bundle(analysis: Analysis, keep_curves: bool) -> Bundle:
     reports = {name: render(analysis, name) for name in MEDIA_TYPES}
-    return Bundle(analysis=analysis if keep_curves else analysis.model_copy(update={"curves": []}), **reports)
+    return Bundle(
+        analysis=analysis if keep_curves else analysis.model_copy(update={"curves": [], "region": []}), **reports
+    )

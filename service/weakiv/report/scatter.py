@@ -1,6 +1,9 @@
 """The plots of one quantity against another."""
 
+from weakiv.analysis.results.inference import plot_window
+from weakiv.analysis.results.region import SLICES
 from weakiv.errors import visible
+from weakiv.labels import percent
 from weakiv.report.plots import Figure
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis
@@ -33,5 +36,28 @@ def influence(analysis: Analysis) -> list[Figure]:
     drawing.dot(x(whole), y(f), 6, "estimate")
     caption = (
         "The ring is the whole sample. Each dot is the sample without one of the units that move the estimate most."
+    )
+    return [Figure(drawing.markup(), caption)]
+
+
+def region(analysis: Analysis) -> list[Figure]:
+    if not analysis.region:
+        return []
+    terms, advice = [row.term for row in analysis.first_stage], analysis.recommendation
+    sets = [row for row in analysis.inference if row.method == advice.inference]
+    first, second = (plot_window(term, sets, analysis.estimates) for term in terms)
+    x, y, half = Scale(*first, LEFT, RIGHT), Scale(*second, FLOOR, TOP), (first[1] - first[0]) / (SLICES - 1) / 1.9
+    drawing = Drawing(FLOOR + 44, "The joint Anderson-Rubin region")
+    drawing.axis(x, TOP, FLOOR, f"coefficient on {visible(terms[0], 60)}")
+    drawing.side_axis(y, LEFT, RIGHT, f"coefficient on {visible(terms[1], 60)}")
+    for each in analysis.region:
+        drawing.box(
+            x(each.beta - half), x(each.beta + half), y(each.upper), y(each.lower) - y(each.upper) + 1, "region"
+        )
+    if estimates := [row.estimate for row in analysis.estimates if row.estimator == "tsls"]:
+        drawing.dot(x(estimates[0]), y(estimates[1]), 4.5, "estimate")
+    caption = (
+        f"The pairs that the joint Anderson-Rubin test keeps at {percent(1 - analysis.settings.alpha)}. The ring is "
+        "2SLS. Where the region meets the edge, it goes on."
     )
     return [Figure(drawing.markup(), caption)]

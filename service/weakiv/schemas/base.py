@@ -39,6 +39,19 @@ EstimatorName = Literal[
     "ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue", "jive", "ujive", "ujive_net", "unbiased", "gmm"
 ]
 InferenceName = Literal[
-    "ar", "k", "clr", "tf", "vtf", "conditional_wald", "jackknife_ar", "wild_ar", "ujive_wald", "ujive_score", "lc"
+    "ar",
+    "k",
+    "clr",
+    "tf",
+    "vtf",
+    "conditional_wald",
+    "jackknife_ar",
+    "wild_ar",
+    "ujive_wald",
+    "ujive_score",
+    "lc",
+    "subvector_clr",
+    "refined_projection",
+    "by_group",
 ]
 Data = dict[str, list[Any]] | list[dict[str, Any]]

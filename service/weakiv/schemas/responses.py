@@ -86,6 +86,8 @@ class WeakInstrumentRow(Output):
 
     method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens"]
     estimator: str
+    term: str | None = None
+    """Set where the test is of one coefficient among several."""
     benchmark: Literal["mop", "ols", "simplified", "simplified_ols", "bias", "size"]
     """`simplified_ols` is the simplified Lewis-Mertens bound under the `ols` benchmark."""
     tau: float
@@ -195,6 +197,15 @@ class CurvePoint(Output):
     p_value: float
 
 
+class RegionSlice(Output):
+    """At this coefficient of the first regressor, a range of the second's in the joint AR region, to a grid's
+    precision."""
+
+    beta: float
+    lower: float
+    upper: float
+
+
 class Analysis(Displayed):
     """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
 
@@ -212,6 +223,8 @@ class Analysis(Displayed):
     influence: list[InfluenceRow] = []
     curves: list[CurvePoint]
     """Empty unless `options.curves` is set."""
+    region: list[RegionSlice] = []
+    """With `options.curves` and two regressors."""
     notes: list[Note]
 
     def __repr__(self) -> str:

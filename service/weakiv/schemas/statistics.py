@@ -118,6 +118,8 @@ class Statistics(Input):
     w: Blocks
     sigma_v: Matrix | None = None
     """The covariance of the reduced-form errors, outcome first: (m + 1) x (m + 1)."""
+    sigma_dependent: Matrix | None = None
+    """The same with the clustering or kernel of `w`, for Lewis and Mertens' `ols` benchmark."""
     w_structural: StructuralBlocks | None = None
     ols: LeastSquares | None = None
     residual_dof: Annotated[int, Field(ge=1, le=10**18)] | None = None

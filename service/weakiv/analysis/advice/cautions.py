@@ -109,7 +109,11 @@ def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             "rejected at this level. Raise `options.alpha`, or cluster more finely if the errors allow it.",
         )
     elif unbounded:
-        cause = "there is no first stage" if c.form.m == 1 else "the first stages fail to separate the regressors"
+        cause = (
+            "there is no first stage"
+            if c.form.m == 1 or c.groups
+            else "the first stages fail to separate the regressors"
+        )
         yield warning(
             "unbounded_set",
             f"The {method_name(unbounded[0].method, unbounded[0].estimator)} set is unbounded: the data cannot rule "
@@ -125,6 +129,11 @@ def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             "A K or CLR set has several pieces. These tests have little power wherever the AR statistic is flat, at "
             "its peaks too, so a piece outside the Anderson-Rubin set is no evidence for those coefficients.",
         )
+    if any(row.method == "by_group" for row in advice.sets):
+        message = (
+            "Each group's set, first stage and test use its own rows alone, with its own coefficients on the controls."
+        )
+        yield info("by_group", message)
     if any(row.method == "projection_ar" for row in advice.sets):
         message = "The set for each coefficient is a projection of the joint AR set: valid, and conservative."
         yield info("projection", message)
@@ -147,7 +156,7 @@ def _on_a_small_sample(c: Context[Options]) -> Note:
     return warning(
         "few_clusters" if is_grouped else "small_sample",
         f"With only {units_in_words(c)}, the standard errors, F statistics, J and the other sets take a noisy "
-        "covariance as known and reject too often. They are shown for comparison; report `wild_ar`.",
+        "covariance as known and reject too often. They are shown for comparison; report the recommended set.",
     )
 
 

@@ -37,9 +37,10 @@ CANDIDATES = ("tsls", "gmmf", "liml", "ujive", "ujive_net")
 SETS = {
     Regime.LONE_UNIT: (),
     Regime.MANY_INSTRUMENTS: ("ujive_score", "jackknife_ar"),
-    Regime.SMALL_SAMPLE: ("wild_ar",),
+    Regime.SMALL_SAMPLE: ("by_group", "wild_ar"),
     Regime.LARGE_SAMPLE: (
-        *("clr", "ar", "subvector_ar", "projection_ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
+        *("by_group", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar"),
+        *("clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
         "wild_ar",
     ),
 }
@@ -74,14 +75,24 @@ def deciding_tests(
     tau: float,
     benchmark: str,
     estimators: tuple[str, ...] = CANDIDATES,
+    term: str | None = None,
 ) -> list[WeakInstrumentRow]:
-    """One row for each estimator that has one, in order. The simplified test stands in for `mop`."""
+    """One row for each estimator that has one, in order. The simplified test stands in for a sharp one."""
     found: dict[tuple[str, str], WeakInstrumentRow] = {}
     for row in tests:
-        if row.method in methods and (row.tau == tau or row.benchmark == "size"):
+        if row.method in methods and row.term == term and (row.tau == tau or row.benchmark == "size"):
             found.setdefault((row.estimator, benchmark if row.benchmark == "size" else row.benchmark), row)
-    stand_in = "simplified" if benchmark == "mop" else benchmark
+    stand_in = {"mop": "simplified", "ols": "simplified_ols"}.get(benchmark, benchmark)
     return [test for name in estimators if (test := found.get((name, benchmark)) or found.get((name, stand_in)))]
+
+
+def tests_by_term(c: Context[Options], found: Findings, regime: Regime) -> list[WeakInstrumentRow]:
+    """With several regressors, the test of each coefficient where it can be trusted."""
+    if c.groups:
+        return [row for row in found.tests if row.term is not None]
+    benchmark = "ols" if c.options.benchmark == "ols" else "mop"
+    each = (deciding_tests(found.tests, TESTS[regime], c.options.tau, benchmark, term=term) for term in c.terms)
+    return [rows[0] for rows in each if rows]
 
 
 def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None:
@@ -91,7 +102,7 @@ def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None
 def _sets(c: Context[Options], inference: list[InferenceRow], methods: tuple[str, ...]) -> list[InferenceRow]:
     """With one instrument CLR is AR, and goes by that name where it can."""
     for method in sorted(methods, key=lambda name: name == "clr" and c.form.k == 1):
-        if rows := [row for row in inference if row.method == method and row.term is not None]:
+        if len(rows := [row for row in inference if row.method == method and row.term is not None]) >= c.form.m:
             return rows[: c.form.m]
     return []
 

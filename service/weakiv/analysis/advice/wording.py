@@ -1,9 +1,9 @@
 """The verdict, and a summary that could go into a reply to a referee."""
 
-from weakiv.analysis.advice.rules import Advice, Findings, Regime
+from weakiv.analysis.advice.rules import Advice, Findings, Regime, tests_by_term
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
-from weakiv.errors import quote
+from weakiv.errors import quote, quote_some
 from weakiv.labels import f_figure, listed, number, percent, set_in_words
 from weakiv.notes import count
 from weakiv.schemas.requests import Options
@@ -11,6 +11,8 @@ from weakiv.schemas.responses import (
     Recommendation,
     WeakInstrumentRow,
 )
+
+_LISTED = 6
 
 
 def _comparison(row: WeakInstrumentRow) -> str:
@@ -41,7 +43,7 @@ def _strong(c: Context[Options], found: Findings, deciding: list[WeakInstrumentR
         + ("" if row.std_error is None else f" (standard error {number(row.std_error)})")
         + (f" for {quote(row.term)}" if c.form.m > 1 else "")
         for row in found.estimates
-        if row.estimator == passed.estimator
+        if row.estimator == passed.estimator and c.form.m <= _LISTED
     ]
     return text + (f"{name} gives {listed(estimates)}. " if estimates else "")
 
@@ -103,8 +105,21 @@ def _what_to_report(c: Context[Options], advice: Advice) -> str:
     if c.form.m == 1:
         return f"{reason}, so report the {level} {name} confidence set, which is {set_in_words(sets[0])}."
     each = "; ".join(f"for {quote(row.term)}, {set_in_words(row)}" for row in sets)
-    caveat = " (conservative)" * (sets[0].method == "projection_ar")
+    caveat = " (conservative)" * (sets[0].method in ("projection_ar", "wild_ar"))
+    if c.form.m > _LISTED:
+        return f"{reason}, so report the {level} {name} confidence sets{caveat}, which are in `inference`."
     return f"{reason}, so report the {level} {name} confidence sets{caveat}: {each}."
+
+
+def _one_by_one(c: Context[Options], found: Findings, advice: Advice) -> str:
+    if not (tests := tests_by_term(c, found, advice.regime)):
+        return ""
+    passed, failed = ([str(row.term) for row in tests if row.reject_weak == outcome] for outcome in (True, False))
+    which = f"{quote_some(passed)}, and not for {quote_some(failed)}" if passed and failed else "every coefficient"
+    return (
+        f"{'Group by group' if c.groups else 'Tested one at a time'}, 2SLS can be trusted for "
+        f"{which if passed else 'no coefficient'}. "
+    )
 
 
 def _summary(c: Context[Options], found: Findings, advice: Advice) -> str:
@@ -121,7 +136,7 @@ def _summary(c: Context[Options], found: Findings, advice: Advice) -> str:
             f"and sets overfit, so methods that leave out each {c.form.units.kind} decide. "
         )
     verdict = _strong(c, found, advice.deciding, advice.passed) if advice.passed else _weak(c, found, advice.deciding)
-    return switch + verdict + _what_to_report(c, advice)
+    return switch + verdict + _one_by_one(c, found, advice) + _what_to_report(c, advice)
 
 
 def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommendation:

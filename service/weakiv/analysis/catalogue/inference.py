@@ -1,5 +1,6 @@
 """The tests and sets that survive weak instruments."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,12 +8,14 @@ from typing import NamedTuple
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
 from weakiv.analysis.catalogue.method import (
+    IID,
     LEAVE_OUT,
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
     Method,
     by_name,
     in_small_samples,
+    need,
     unless_costly,
     with_many_instruments,
 )
@@ -24,6 +27,8 @@ from weakiv.core.inference import (
     jackknife_ar,
     kleibergen,
     linear_combination,
+    profile,
+    refined_projection,
     subvector,
     tf,
     ujive_score,
@@ -34,9 +39,11 @@ from weakiv.core.inference import (
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.reduced_form import Unavailable
 from weakiv.notes import info
+from weakiv.numerics import compass
 from weakiv.schemas.requests import Options
 
 CURVE_POINTS = 161
+_ALWAYS_PROJECTED = 8
 _SET_POINTS = 100
 """About how many values of b a simulated test is run at to find its set."""
 
@@ -79,7 +86,52 @@ def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     patterns = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed)
     if case.regressor is None:
         return wild_ar.joint_test(patterns, c.beta0, c.options.alpha)
+    if c.form.m > 1:
+        return wild_ar.projected(patterns, c.form, case.regressor, c.options.alpha)
     return wild_ar.wild_ar(patterns, c.options.alpha)
+
+
+def _wild_cost(c: Context[Options], case: Case) -> costs.Cost:
+    form, count = c.form, c.options.draws or wild_ar.DEFAULT_DRAWS
+    cost = costs.sign_flips(count, form.k * (form.m + 1))
+    if form.m == 1 or case.regressor is None:
+        return cost
+    return cost._replace(work=cost.work + _searches(c) * count * (80 + (form.m + 1) ** 2))
+
+
+def _searches(c: Context[Options]) -> int:
+    """Evaluations of a statistic, to find the set for one coefficient among several."""
+    return (profile.NODES + CURVE_POINTS * c.options.curves) * compass.evaluations(c.form.m)
+
+
+def _refined_cost(c: Context[Options], _: Case) -> costs.Cost:
+    k, m = c.form.k, c.form.m
+    return costs.Cost(_searches(c) * (2e4 + 300 * k**2 + 2 * (k * (m + 1)) ** 2 + k**3) if m > 1 else 0)
+
+
+def _each_if_affordable(c: Context[Options], name: str, cost: Callable[..., costs.Cost]) -> list[Case]:
+    """Unasked, searches are left out where they are slow, or where stacked samples have sets of their own."""
+    if c.options.inference is None and c.form.m > 1:
+        work = c.form.m * cost(c, Case()).work / (1 + 2 * c.options.curves)
+        if c.groups or not c.affords(f"the {TESTS[name].label} set of each", work):
+            return []
+    return _each_of_several(c)
+
+
+def _lc(c: Context[Options], case: Case) -> RobustTest:
+    if c.form.m > 1:
+        return refined_projection.profiled_lc(c.form, case.regressor or 0, c.options.alpha)
+    return linear_combination.linear_combination(c.form, c.options.alpha)
+
+
+def _by_group(c: Context[Options], case: Case) -> RobustTest:
+    group = c.groups[case.regressor or 0]
+    name = "ujive_score" if group.has_many_instruments else "wild_ar" if group.form.is_small_sample else "clr"
+    if group.form.units is not None and group.form.units.lone:
+        raise Unavailable("leverage_one", "one unit of a group is fitted exactly, and has no residual")
+    test = TESTS[name](group, Case())
+    assert isinstance(test, RobustTest)
+    return test
 
 
 def _vtf(c: Context[Options], _: Case) -> RobustTest:
@@ -125,7 +177,16 @@ def _profile_cost(c: Context[Options], _: Case) -> costs.Cost:
     return costs.Cost(work, cure="Set `options.inference` to an empty list.")
 
 
-TESTS = by_name(
+def _projection_cases(c: Context[Options]) -> list[Case]:
+    if c.form.sampling.iid:
+        return []
+    is_usual = c.form.m <= _ALWAYS_PROJECTED and not c.groups
+    return _each_of_several(c) if is_usual else _each_if_affordable(c, "projection_ar", lambda *_: costs.Cost(math.inf))
+
+
+_SEVERAL = need("several regressors", lambda c: c.form.m > 1, "several_regressors_only")
+
+TESTS: dict[str, Inference] = by_name(
     Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=unless_costly, cases=_alone_or_jointly),
     Inference(
         "subvector_ar",
@@ -141,8 +202,35 @@ TESTS = by_name(
         lambda c, case: subvector.profiled_ar(c.form, case.regressor, c.options.alpha),
         "Dufour and Taamouti 2005",
         cost=_profile_cost,
-        cases=lambda c: [] if c.form.sampling.iid else _each_of_several(c),
+        cases=_projection_cases,
         asked_as="ar",
+    ),
+    Inference(
+        "subvector_clr",
+        "subvector CLR",
+        lambda c, case: subvector.subvector_clr(c.form, case.regressor, c.options.alpha),
+        "Kleibergen 2021",
+        needs=(_SEVERAL, IID),
+        default=lambda c: c.form.k > c.form.m,
+        cases=lambda c: _each_of_several(c) or [Case()],
+    ),
+    Inference(
+        "refined_projection",
+        "refined projection",
+        lambda c, case: refined_projection.refined_projection(c.form, case.regressor, c.options.alpha),
+        "Chaudhuri and Zivot 2011",
+        needs=(_SEVERAL,),
+        default=lambda c: not (c.form.sampling.iid or c.form.is_small_sample),
+        cost=_refined_cost,
+        cases=lambda c: _each_if_affordable(c, "refined_projection", _refined_cost) if c.form.m > 1 else [Case()],
+    ),
+    Inference(
+        "by_group",
+        "within-group",
+        _by_group,
+        needs=(need("rows, and a model such as `x:C(g) ~ z:C(g)`", lambda c: bool(c.groups), "not_stacked"),),
+        default=lambda c: True,
+        cases=lambda c: _each_of_several(c) or [Case()],
     ),
     Inference(
         "k",
@@ -162,9 +250,10 @@ TESTS = by_name(
     Inference(
         "lc",
         "two-step LC",
-        lambda c, _: linear_combination.linear_combination(c.form, c.options.alpha),
+        _lc,
         "Andrews 2018",
-        needs=(ONE_REGRESSOR,),
+        cost=_refined_cost,
+        cases=lambda c: _each_of_several(c) or [Case()],
     ),
     Inference(
         "tf",
@@ -198,8 +287,8 @@ TESTS = by_name(
         _wild_ar,
         "Davidson and MacKinnon 2010; Wang and Zhang 2024",
         default=in_small_samples,
-        cost=lambda c, _: costs.sign_flips(c.options.draws or wild_ar.DEFAULT_DRAWS, c.form.k * (c.form.m + 1)),
-        cases=_alone_or_jointly,
+        cost=_wild_cost,
+        cases=lambda c: _alone_or_jointly(c) + _each_if_affordable(c, "wild_ar", _wild_cost),
     ),
     Inference(
         "jackknife_ar",

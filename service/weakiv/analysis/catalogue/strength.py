@@ -27,6 +27,8 @@ from weakiv.numerics.linalg import Array, eigenvalues
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import WeakInstrumentRow
 
+_ALWAYS_SHARP = 8
+
 
 def _taus(c: Context[Options]) -> list[float]:
     return sorted({0.05, 0.1, 0.2, 0.3, c.options.tau})
@@ -124,14 +126,15 @@ def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
 
 
 def _small_sample_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
-    """For 2SLS. The bound is the simplified test's, 1; against OLS's bias it can be more."""
+    """For 2SLS. The bound is the simplified test's, 1; against OLS's bias or with several regressors it can be more."""
     form, benchmark, bound = c.form, "ols" if c.options.benchmark == "ols" else "simplified", 1.0
     test = small_sample_f(form, c.options.alpha)
     if benchmark == "ols" and form.m == 1:
         bias = NagarBias(form, tsls_root(form))
         bound = max(bound, *bias.gmm([bias.axis("ols")]))
-    elif benchmark == "ols":
-        bound = max(bound, LewisMertens(form, c.options.alpha).simplified_bound("ols"))
+    elif form.m > 1:
+        joint = LewisMertens(form, c.options.alpha, c.study.dependent_sigma if benchmark == "ols" else None)
+        bound = max(bound, joint.simplified_bound("ols" if benchmark == "ols" else "mop"))
     cases = [("tsls", benchmark, bound, tau) for tau in _taus(c)]
     return _patnaik_rows("nagar_bias_small_sample", "f_jackknife", test.statistic, test.null, cases)
 
@@ -157,13 +160,9 @@ def _asks_for_a_jackknife(c: Context[Options]) -> bool:
     return c.form.k >= MANY and any(name.startswith(("ujive", "jackknife")) for name in asked)
 
 
-def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
-    form, options = c.form, c.options
-    test = LewisMertens(form, options.alpha)
-    statistic = test.statistic
+def _lewis_mertens_bounds(c: Context[Options], test: LewisMertens) -> dict[str, float]:
+    form, cost = c.form, costs.sharp_bound(c.form.k, c.form.m)
     bounds: dict[str, Callable[[], float]] = {
-        "mop": partial(test.sharp_bound, "mop", options.seed),
-        "ols": partial(test.sharp_bound, "ols", options.seed),
         "simplified": partial(test.simplified_bound, "mop"),
         "simplified_ols": partial(test.simplified_bound, "ols"),
     }
@@ -171,27 +170,51 @@ def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
         message = "With fewer than two surplus instruments the Lewis-Mertens test uses its conservative bound."
         median = " With as many instruments as regressors 2SLS has no mean, so the test concerns its median bias."
         c.notes.append(info("conservative_bound", message + median * (form.k == form.m)))
+    elif form.m <= _ALWAYS_SHARP or c.affords("the sharp Lewis-Mertens bound", 10 * cost.work):
+        cost.charge(c.budget, "the Lewis-Mertens test")
+    else:
+        return {
+            name: bound for name, compute in bounds.items() if (bound := c.attempt("the Lewis-Mertens test", compute))
+        }
+    bounds = {name: partial(test.sharp_bound, name, c.options.seed) for name in ("mop", "ols")} | bounds
+    found = {
+        name: c.attempt(f"the Lewis-Mertens test under the {name} benchmark", each) for name, each in bounds.items()
+    }
+    return {name: bound for name, bound in found.items() if bound is not None}
+
+
+def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    """For all the coefficients, and then for each."""
+    form, options = c.form, c.options
+    test = LewisMertens(form, options.alpha, c.study.dependent_sigma)
+    statistic, bounds = test.statistic, _lewis_mertens_bounds(c, test)
     if form.m > 1 and options.critical_values == "monte_carlo":
         c.notes.append(
             info("one_regressor_only", "Monte Carlo critical values exist for one regressor only; these are Imhof's.")
         )
-    return [
-        _row(
-            statistic,
-            test.critical_value(bound / tau),
-            method="lewis_mertens",
-            estimator="tsls",
-            benchmark=benchmark,
-            tau=tau,
-            statistic_name="g_min",
-            p_value=test.p_value(bound / tau),
-            bias_bound=bound,
-            max_relative_bias=_smallest_tau(bound, test.largest_rejected),
+    cases: list[tuple[str, int | None]] = [(name, None) for name in bounds]
+    if form.m > 1 and not c.groups:
+        names = [name for name in bounds if name in ("mop", "ols")] or list(bounds)
+        cases += [(name, j) for j in range(form.m) for name in names]
+    rows = []
+    for (benchmark, j), tau in product(cases, _taus(c)):
+        bound = bounds[benchmark] / test.tolerance_factor("ols" if benchmark.endswith("ols") else "mop", j)
+        rows.append(
+            _row(
+                statistic,
+                test.critical_value(bound / tau),
+                method="lewis_mertens",
+                estimator="tsls",
+                term=None if j is None else c.terms[j],
+                benchmark=benchmark,
+                tau=tau,
+                statistic_name="g_min",
+                p_value=test.p_value(bound / tau),
+                bias_bound=bounds[benchmark],
+                max_relative_bias=_smallest_tau(bound, test.largest_rejected),
+            )
         )
-        for benchmark, compute in bounds.items()
-        if (bound := c.attempt(f"the Lewis-Mertens test under the {benchmark} benchmark", compute)) is not None
-        for tau in _taus(c)
-    ]
+    return rows
 
 
 def _stock_yogo_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
@@ -249,7 +272,6 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         _lewis_mertens_rows,
         "Lewis and Mertens 2022",
         default=lambda c: c.form.m > 1 or c.options.lewis_mertens,
-        cost=lambda c: costs.sharp_bound(c.form.k, c.form.m),
     ),
     Method("stock_yogo", "the Stock-Yogo tests", _stock_yogo_rows, "Stock and Yogo 2005", (IID,), always),
 )

@@ -76,6 +76,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         units=unit_sums.write(form),
         leave_out=unit_sums.write_leave_out(reduction.leave_out),
         supplement=reduction.supplement,
+        sigma_dependent=None if reduction.dependent_sigma is None else reduction.dependent_sigma.tolist(),
         notes=list(dict.fromkeys(reduction.notes + _precision_notes(ztz))),
     )
 
@@ -289,4 +290,7 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
     counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)
     reduction = Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out, document.model)
+    if document.sigma_dependent is not None:
+        own = symmetric(document.sigma_dependent, form.m + 1, "/statistics/sigma_dependent")
+        reduction = replace(reduction, dependent_sigma=own)
     return replace(reduction, supplement=_checked(document.supplement, form)), covariance

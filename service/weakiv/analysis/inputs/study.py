@@ -1,7 +1,9 @@
 """Whatever the caller sent, reduced: the starting point of an analysis, a simulation or a document."""
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,6 +16,7 @@ from weakiv.core.leave_out import LeaveOut, are_many
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
+from weakiv.numerics.linalg import Array
 from weakiv.reduce.reduction import Reduction, reduce
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
@@ -38,6 +41,8 @@ class Study:
     diagnosis: Diagnosis | None = None
     member: Member | None = None
     equations: Equations | None = None
+    groups: Sequence[Callable[[], "Study"]] = ()
+    """Where samples are stacked, as in `x:C(g) ~ z:C(g)`: the study of each regressor's own rows."""
 
     def has_many_instruments(self, heterogeneous: bool = False) -> bool:
         """Whether the design calls for the leave-out methods, and the input serves them."""
@@ -60,6 +65,10 @@ class Study:
         return None
 
     @property
+    def dependent_sigma(self) -> Array | None:
+        return self.reduction.dependent_sigma if self.equations is None else self.equations.dependent_sigma()
+
+    @property
     def leave_out(self) -> LeaveOut:
         if self.rows is not None:
             return self.rows.leave_out
@@ -74,6 +83,8 @@ class Study:
                 reduction = replace(reduction, leave_out=self.leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
             reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}))
+        if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass
+            reduction = replace(reduction, dependent_sigma=self.dependent_sigma)
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
 
 
@@ -94,7 +105,9 @@ def from_source(source: Source, member: Member) -> Study:
 
 def from_member(table: Table, member: Member, budget: Budget) -> Study:
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
-        return from_source(InMemory(table, member.spec, budget), member)
+        whole = from_source(source := InMemory(table, member.spec, budget), member)
+    parts = (replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups())
+    return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts])
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:

@@ -21,6 +21,9 @@ def _finite(statistic: Method[float], c: Context[Options], j: int) -> float:
 
 
 def first_stage_rows(c: Context[Options]) -> list[FirstStageRow]:
+    if c.groups:
+        own = (first_stage_rows(group)[0] for group in c.groups)
+        return [row.model_copy(update={"term": term}) for row, term in zip(own, c.terms, strict=True)]
     rows, form = [], c.form
     for j, term in enumerate(c.terms):
         values = {

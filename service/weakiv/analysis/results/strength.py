@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from weakiv.analysis.advice.rules import TESTS, deciding_tests, regime_of
 from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.catalogue.strength import STRENGTH_TESTS
 from weakiv.analysis.context import Context
@@ -14,3 +15,12 @@ def strength_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
         c.attempt("the weak-instrument test for GMM with the given weight", c.form.require_one_regressor)
     tests = [STRENGTH_TESTS[name] for name in defaults(STRENGTH_TESTS, c)]
     return [row for test in tests for row in c.attempt(test.label, partial(test, c)) or ()]
+
+
+def group_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
+    """Of stacked samples: the test that would decide for 2SLS in each group alone."""
+    return [
+        row.model_copy(update={"term": term})
+        for term, group in zip(c.terms, c.groups, strict=False)
+        for row in deciding_tests(strength_rows(group), TESTS[regime_of(group)], c.options.tau, c.options.benchmark)[:1]
+    ]

@@ -1,57 +1,116 @@
 """A set for one coefficient among several: AR minimised over the other coefficients.
 
-Under iid errors the minimum has k - m + 1 degrees of freedom (Guggenberger, Kleibergen, Mavroeidis
-and Chen 2012). That does not hold otherwise, so it is judged on k degrees of freedom: the projection
-of the joint set (Dufour and Taamouti 2005), which is valid and conservative.
+Under iid errors the minimum has k - m + 1 degrees of freedom (Guggenberger, Kleibergen, Mavroeidis and Chen 2012),
+and gives a CLR test too (Kleibergen 2021). That does not hold otherwise, so it is judged on k degrees of freedom: the
+projection of the joint set (Dufour and Taamouti 2005), which is valid and conservative.
 """
 
 import math
 
 import numpy as np
+from scipy import special
 
-from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
-from weakiv.core.inference.inversion import around, invert, with_ends
-from weakiv.core.reduced_form import ReducedForm, require_resolvable
+from weakiv.core.inference.clr import conditional_tail
+from weakiv.core.inference.confidence_set import REAL_LINE, ConfidenceSet, Decision, RobustTest
+from weakiv.core.inference.inversion import around, invert, where_forms_hold, with_ends
+from weakiv.core.inference.profile import Profile
+from weakiv.core.reduced_form import ReducedForm
 from weakiv.numerics import sphere
-from weakiv.numerics.circle import Axis, even_angles
+from weakiv.numerics.circle import even_angles
 from weakiv.numerics.distributions import f_quantile, f_tail
-from weakiv.numerics.linalg import Array, block_traces, correlation, in_batches, is_singular, recombine, whitener
+from weakiv.numerics.linalg import Array, block_traces, eigenvalues, in_batches, pencil, recombine, solve
+from weakiv.numerics.roots import find_root
+
+_RIDGE = 1e-10
+
+
+def standardised(form: ReducedForm, j: int) -> tuple[Profile, Array]:
+    """And W in its coordinates. Regressors that are zero outside a group make W singular, which a ridge mends."""
+    form.require("zty", "w.w1", "w.w12")
+    profile = Profile.of(form.r, block_traces(form.w) / form.k, j)
+    w = recombine(form.w, profile.white)
+    form.require_invertible(np.trace(w), "the covariance of the moments")
+    return profile, w + _RIDGE * np.multiply.outer(np.eye(form.m + 1), np.eye(form.k))
+
+
+def _under(profile: Profile, noise: Array, level: float) -> ConfidenceSet:
+    """Under iid errors AR is a ratio of quadratic forms, so the others are eliminated by a Schur complement."""
+    form = profile.r @ profile.r.T - level * noise
+    if eigenvalues(form[:-2, :-2])[0] <= 0:
+        return REAL_LINE
+    left = form[-2:, -2:] - form[-2:, :-2] @ solve(form[:-2, :-2], form[:-2, -2:])
+    return where_forms_hold(profile.axis, -left[None, ::-1, ::-1], np.ones(1))
+
+
+class _Homoskedastic:
+    def __init__(self, form: ReducedForm, j: int) -> None:
+        form.require("zty", "ztz", "w.w1", "w.w12")
+        traces = block_traces(form.w) / form.k
+        self.profile = Profile.of(form.r, traces, j)
+        self.noise = self.profile.white @ traces @ self.profile.white.T
+
+    def distance(self, b: Array) -> Array:
+        profile, span = self.profile, self.profile.spans(self.profile.axis.angle(b))
+        if not profile.is_degenerate:
+            return sphere.least_direction(profile.r, span)[0]
+        return np.array(
+            [pencil(each @ profile.r @ (each @ profile.r).T, each @ self.noise @ each.T)[0] for each in span]
+        )
+
+    def two_least_roots(self) -> tuple[float, float]:
+        signal = self.profile.r @ self.profile.r.T
+        a = pencil(signal, self.noise)[1][:2]
+        first, second = (np.vecdot(a @ signal, a) / np.vecdot(a @ self.noise, a)).tolist()
+        return first, second
+
+
+def subvector_clr(form: ReducedForm, j: int, alpha: float) -> RobustTest:
+    """LR and its conditioning statistic add up to the second root, so the set is one of AR's, at its own level."""
+    if form.k == form.m:
+        return profiled_ar(form, j, alpha)
+    ar, dof = _Homoskedastic(form, j), form.k - form.m + 1
+    least, second = ar.two_least_roots()
+
+    def tail(lr: Array) -> Array:
+        return conditional_tail(lr, np.maximum(second - lr, 0), dof)
+
+    def at(beta0: float) -> Decision:
+        lr = np.maximum(ar.distance(np.array([beta0])) - least, 0)
+        return Decision.by_p_value(lr[0], tail(lr)[0], alpha)
+
+    def confidence_set() -> ConfidenceSet:
+        low, high = 0.999 * special.chdtri(1, alpha), 1.001 * special.chdtri(dof, alpha)
+        critical = find_root(lambda lr: math.log(tail(np.array([lr]))[0] / alpha), low, high, 1e-7)
+        return _under(ar.profile, ar.noise, least + critical)
+
+    return RobustTest(at, confidence_set, lambda b: tail(ar.distance(b) - least))
 
 
 def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
-    form.require("zty", "w.w1", "w.w12")
-    _ = form.first_stage_whiteners
     k, m = form.k, form.m
-    # In the order (other regressors, this one, outcome), triangular whitening keeps each span.
-    order = np.eye(m + 1)[[*(i + 1 for i in range(m) if i != j), j + 1, 0]]
-    traces = order @ block_traces(form.w) @ order.T / k
-    degenerate = is_singular(correlation(traces))
-    white = whitener(traces + degenerate * 1e-3 * np.diag(traces.diagonal()))
-    axis = Axis(-white[m, m - 1] / white[m, m], white[m - 1, m - 1] / white[m, m])
-    r, w = white @ order @ form.r, recombine(form.w, white @ order)
-    require_resolvable(r)
-    closed_form = form.sampling.iid and "ztz" not in form.missing and not degenerate
     restrictions = k - m + 1 if form.sampling.iid else k
     scale, dof = form.sampling.wald_law(restrictions)
+    level = restrictions * f_quantile(alpha, restrictions, dof) / scale
+    exact = _Homoskedastic(form, j) if form.sampling.iid and "ztz" not in form.missing else None
+    profile, w = (exact.profile, form.w) if exact else standardised(form, j)
 
-    def evaluate(theta: Array) -> Array:
-        span = np.tile(np.eye(m, m + 1), (len(theta), 1, 1))
-        span[:, -1, -2], span[:, -1, -1] = -np.sin(theta), np.cos(theta)
-        return (sphere.least_direction(r, span) if closed_form else sphere.minimise(r, w, span))[0] / restrictions
+    def searched(theta: Array) -> Array:
+        size = 8 * m * k * (k + (m + 1) ** 2)
+        return in_batches(lambda part: sphere.minimise(profile.r, w, profile.spans(part))[0], theta, size)
 
-    def statistics(theta: Array) -> Array:
-        return in_batches(evaluate, theta, 8 * m * k * (k + (m + 1) ** 2))
+    def statistics(b: Array) -> Array:
+        return (exact.distance(b) if exact else searched(profile.axis.angle(b))) / restrictions
 
     def at(beta0: float) -> Decision:
-        statistic = statistics(axis.angle(np.array([beta0])))[0]
+        statistic = statistics(np.array([beta0]))[0]
         return Decision.by_p_value(statistic, float(f_tail(scale * statistic, restrictions, dof)), alpha)
 
     def confidence_set() -> ConfidenceSet:
-        critical = math.sqrt(f_quantile(alpha, restrictions, dof) / scale)
-        a = sphere.minimise(r, w, np.eye(m + 1)[None])[1][0]
-        nodes = np.concatenate((even_angles(64), around(np.array([math.atan2(-a[-2], a[-1])]), 0.02)))
-        return invert(
-            lambda theta: np.sqrt(statistics(theta)) - critical, axis, with_ends(nodes), 1e-7 / max(10, np.abs(r).max())
-        )
+        if exact:
+            return _under(profile, exact.noise, level)
+        a = sphere.minimise(profile.r, w, np.eye(m + 1)[None])[1][0]
+        nodes = with_ends(np.concatenate((even_angles(64), around(np.array([math.atan2(-a[-2], a[-1])]), 0.02))))
+        tolerance = 1e-7 / max(10, np.abs(profile.r).max())
+        return invert(lambda theta: np.sqrt(searched(theta)) - math.sqrt(level), profile.axis, nodes, tolerance)
 
-    return RobustTest(at, confidence_set, lambda b: f_tail(scale * statistics(axis.angle(b)), restrictions, dof))
+    return RobustTest(at, confidence_set, lambda b: f_tail(scale * statistics(b), restrictions, dof))

@@ -10,14 +10,17 @@ only if ‖Σ s_g‖² is also large beside its jackknife variance. That seldom 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.inference.confidence_set import REAL_LINE, Decision, RobustTest
 from weakiv.core.inference.inversion import where_forms_hold
+from weakiv.core.inference.profile import Profile
 from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.numerics import compass
 from weakiv.numerics.circle import Axis, directions
 from weakiv.numerics.distributions import f_quantile, f_tail
 from weakiv.numerics.linalg import SINGULAR, Array, block_traces, from_blocks, in_batches, recombine, whitener
@@ -80,10 +83,13 @@ class Patterns:
         ratio = np.vecdot(a @ self.observed, a) / np.maximum(np.vecdot(a @ self.noise, a), 1e-300)
         return np.maximum(p_values, f_tail(ratio / self.k, self.k, self.noise_dof))
 
+    def needed(self, alpha: float) -> int:
+        """How many patterns must reach the observed statistic for a value to be kept."""
+        return int(np.searchsorted(self.p_value(np.arange(len(self.gaps) + 1)), alpha, side="right"))
+
     def votes(self, alpha: float) -> tuple[Array, Array]:
         """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
-        needed = int(np.searchsorted(self.p_value(np.arange(len(self.gaps) + 1)), alpha, side="right"))
-        if not needed:
+        if not (needed := self.needed(alpha)):
             return np.eye(len(self.white))[None], np.ones(1)
         weights = np.full(len(self.gaps), (1 + 1e-9) / needed)
         if self.noise is None:
@@ -150,4 +156,44 @@ def wild_ar(found: Patterns, alpha: float) -> RobustTest:
         lambda beta0: joint_test(found, np.array([beta0]), alpha),
         lambda: where_forms_hold(axis, *found.votes(alpha)),
         lambda b: found.p_values(directions(axis.angle(b))),
+    )
+
+
+def projected(found: Patterns, form: ReducedForm, j: int, alpha: float) -> RobustTest:
+    """One coefficient among several: a value is kept if any values of the others are kept with it."""
+    inverse = np.linalg.inv(found.white)
+    uncentre = np.eye(form.m + 1)
+    uncentre[0, 1:] = found.centre
+    profile = Profile.of(form.r, uncentre @ inverse @ (uncentre @ inverse).T, j)
+    turn, forms = profile.white @ uncentre @ inverse, found.gaps.reshape(len(found.gaps), -1)
+    needed, floor = found.needed(alpha), found.is_exhaustive
+
+    def excess(a: Array) -> Array:
+        """The root of the observed statistic over its critical value, less one."""
+        observed = np.vecdot(a @ found.observed, a)
+        gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms[floor:].T
+        critical = observed + np.partition(gaps, floor - needed, axis=1)[:, floor - needed]
+        if found.noise is not None:
+            guard = found.k * f_quantile(alpha, found.k, found.noise_dof) * np.vecdot(a @ found.noise, a)
+            critical = np.maximum(critical, guard)
+        return np.sqrt(observed / np.maximum(critical, 1e-300)) - 1
+
+    def least(function: Callable[[Array], Array], theta: Array) -> Array:
+        def objective(a: Array, _: Array) -> Array:
+            return in_batches(function, a.reshape(-1, form.m + 1) @ turn, 4 * len(forms)).reshape(a.shape[:2])
+
+        return compass.least(objective, profile.r, profile.spans(theta))
+
+    def p_values(b: Array) -> Array:
+        return -least(lambda a: -found.p_values(a), profile.axis.angle(b))
+
+    def at(beta0: float) -> Decision:
+        """The search for the set is the finer one, so the p-value is made to agree with it."""
+        p_value = float(p_values(np.array([beta0]))[0])
+        if needed > floor and p_value <= alpha and least(excess, profile.axis.angle(np.array([beta0])))[0] <= 0:
+            p_value = float(found.p_value(np.array(needed)))
+        return found.decision(p_value, None, alpha)
+
+    return RobustTest(
+        at, lambda: profile.confidence_set(partial(least, excess)) if needed > floor else REAL_LINE, p_values
     )

@@ -12,6 +12,7 @@ from weakiv.numerics.linalg import Array, block_traces, correlation, from_blocks
 from weakiv.numerics.roots import find_root
 from weakiv.numerics.stiefel import largest_bias
 
+_MEDIAN_OF_CHI_SQUARED = 0.455
 _SHAPES = np.geomspace(1e-3, 1e8, 400)
 
 
@@ -24,6 +25,28 @@ def _gram_norm(blocks: Array) -> float:
 class LewisMertens:
     form: ReducedForm
     alpha: float
+    dependent_sigma: Array | None = None
+    """The covariance estimator applied to the errors alone, where rows are dependent."""
+
+    @cached_property
+    def _sigma(self) -> Array:
+        """Effects nested in the clusters make each cluster's errors add to zero. Then the plain one stands in."""
+        plain, own = self.form.sigma, self.dependent_sigma
+        if own is None or is_singular(correlation(plain)):
+            return plain
+        return own if np.linalg.eigvalsh(whitener(plain) @ own @ whitener(plain).T)[0] > 1e-8 else plain
+
+    def _ols_scale(self) -> float:
+        """‖Φ^-½ S_v^½‖."""
+        return math.sqrt(np.linalg.eigvalsh(self._white @ self._sigma[1:, 1:] @ self._white.T)[-1] / self.form.k)
+
+    def tolerance_factor(self, benchmark: str, j: int | None = None) -> float:
+        """What multiplies tau: for the median bias when k = m = 1, and for one coefficient against OLS's bias."""
+        factor = 1 / _MEDIAN_OF_CHI_SQUARED if self.form.k == 1 else 1.0
+        if j is None or benchmark != "ols":
+            return factor
+        own = self._sigma[j + 1, j + 1] * float(self._white[:, j] @ self._white[:, j]) / self.form.k
+        return factor * self._ols_scale() / math.sqrt(own)
 
     @cached_property
     def _white(self) -> Array:
@@ -47,19 +70,20 @@ class LewisMertens:
     def _bias_blocks(self, benchmark: str) -> tuple[Array, Array]:
         form, white = self.form, self._white
         form.require("w.w12", "w.w1" if benchmark == "mop" else "sigma_v")
-        covariance = block_traces(form.w) if benchmark == "mop" else form.sigma
+        covariance = block_traces(form.w) if benchmark == "mop" else self._sigma
         if is_singular(correlation(covariance)):
             raise form.singular("the covariance that sets the benchmark", form.m + 1)
         right = whitener(covariance)
         if benchmark == "ols":
-            right = right * math.sqrt(np.linalg.eigvalsh(white @ form.sigma[1:, 1:] @ white.T)[-1] / form.k)
+            right = right * self._ols_scale()
         p = recombine(form.w[1:], white, right)
         return p, block_traces(p)[:, :, None, None] / (form.m + 1) * np.eye(form.k) - p
 
     def simplified_bound(self, benchmark: str) -> float:
         p, d = self._bias_blocks(benchmark)
         bounds = math.sqrt(2 * (self.form.m + 1) / self.form.k) * _gram_norm(d), _gram_norm(p)
-        return min(bounds) if self.has_sharp_bound else max(bounds)
+        bound = min(bounds) if self.has_sharp_bound else max(bounds)
+        return min(bound, 1.0) if self.form.m == 1 and benchmark == "mop" else bound
 
     def sharp_bound(self, benchmark: str, seed: int) -> float:
         """With k ≤ m + 1 the Nagar approximation is poor, and the simplified bound stands in."""

@@ -132,6 +132,17 @@ class Layout:
     def __len__(self) -> int:
         return len(self.names)
 
+    def stacked_groups(self) -> list[tuple[str, str]]:
+        """Each regressor's column and level, if one regressor and every instrument are interacted with that column."""
+        roles, span = self.spec.roles, self.spans[-2]
+        if len(roles.endogenous) > 1 or len(span.term.categories) != 1 or not span.term.numerics:
+            return []
+        column = span.term.categories[0].column
+        is_shared = all(column in [atom.column for atom in term.categories] for term in roles.instruments)
+        if not is_shared or self.spec.factors[column] or len(span.cells or ()) < 2:
+            return []
+        return [(column, level) for (level,) in span.cells or ()]
+
 
 def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
     """R's rule: a factor loses its first level when the term without it is already in the model."""

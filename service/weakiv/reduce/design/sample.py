@@ -163,9 +163,9 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
         kept = (values != 0) & (spec.stata_missing | ~np.isnan(values))
         if spec.stata_missing:
             by_missing = kept & np.isnan(Columns(table, spec, stata_missing=False).numbers(spec.filter)[0])
-    if spec.group is not None:
-        factor = table.factor(spec.group[0])
-        own = factor.codes == factor.labels.index(spec.group[1])
+    for column, level in filter(None, (spec.group, spec.stack)):
+        factor = table.factor(column)
+        own = factor.codes == factor.labels.index(level)
         kept = own if kept is None else kept & own
     return kept, by_missing
 
