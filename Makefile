@@ -40,6 +40,7 @@ test-peers: $(VENV)/.has-test $(VENV)/.has-bench
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.features
 	$(BIN)/python -m benchmarks.round_trip
 	$(BIN)/python -m benchmarks.streaming
 
@@ -47,7 +48,7 @@ size-study: $(VENV)/.has-service
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.size_study
 
 advice-study: $(VENV)/.has-service
-	for study in small_samples judges several_regressors; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
+	for study in small_samples judges several_regressors designs; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
 
 openapi: $(VENV)/.has-service
 	$(BIN)/python -m weakiv.api.openapi > openapi/openapi.json

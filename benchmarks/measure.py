@@ -39,10 +39,14 @@ def least_seconds(call: Callable[[], object], budget: float = 5.0) -> float:
     return min(times)
 
 
+def reset_peak() -> float:
+    Path("/proc/self/clear_refs").write_text("5")
+    return megabytes("VmRSS")
+
+
 def report(call: Callable[[], object]) -> None:
     """In the child, after the libraries are warm."""
-    Path("/proc/self/clear_refs").write_text("5")
-    before, started = megabytes("VmRSS"), time.perf_counter()
+    before, started = reset_peak(), time.perf_counter()
     call()
     first, peak = time.perf_counter() - started, megabytes("VmHWM")
     print(json.dumps(asdict(Measurement(first if first > 10 else least_seconds(call), peak, peak - before))))

@@ -22,7 +22,35 @@ def judges(rng: np.random.Generator) -> pl.DataFrame:
     return pl.DataFrame(columns | {"judge": judge, "court": judge % 8, "year": 2015 + day // 400, "docket": day})
 
 
-STUDIES = {"judges": judges}
+def towns(rng: np.random.Generator) -> pl.DataFrame:
+    """The instrument and the errors are both smooth over about 100 km."""
+    latitude, longitude = rng.uniform(40, 52, 3000), rng.uniform(0, 18, 3000)
+    sources = rng.uniform((39, -1), (53, 19), (2000, 2))
+    near = np.hypot(latitude[:, None] - sources[:, 0], 0.7 * (longitude[:, None] - sources[:, 1])) < 0.45
+    z, v, e = rng.normal(size=(3, 2000)) @ near.T / 2.5 + 0.5 * rng.normal(size=(3, 3000))
+    x = 0.3 * z + v
+    return pl.DataFrame({"y": x + 0.6 * v + e, "x": x, "z": z, "lat": latitude, "lon": longitude})
+
+
+def regions(rng: np.random.Generator) -> pl.DataFrame:
+    """Sixty sectors. Regions with like shares have like errors."""
+    shares = rng.dirichlet(np.full(60, 0.1), 700)
+    z, v, e = rng.normal(size=(3, 60)) @ shares.T
+    x = z + 0.7 * v + 0.3 * rng.normal(size=700)
+    columns = {"y": x + 0.5 * v + 0.5 * e + 0.3 * rng.normal(size=700), "x": x, "z": z}
+    return pl.DataFrame(columns | {f"share_{s}": shares[:, s] for s in range(60)})
+
+
+def economy(rng: np.random.Generator) -> pl.DataFrame:
+    """The response of output to the rate is -0.8^h, and the instrument measures the shock with noise."""
+    shock, demand, noise = rng.normal(size=(3, 400))
+    rate = shock + 0.5 * demand
+    output = np.convolve(demand - rate, 0.8 ** np.arange(60))[:400]
+    months = [f"{1990 + t // 12}m{t % 12 + 1}" for t in range(400)]
+    return pl.DataFrame({"month": months, "output": output, "rate": rate, "surprise": shock + noise})
+
+
+STUDIES = {"judges": judges, "towns": towns, "regions": regions, "economy": economy}
 
 
 def write(folder: Path) -> None:

@@ -61,7 +61,7 @@ def test_subvector_ar_against_ivmodels(strength):
     data = study(k=5, m=2, strength=strength)
     ours = analyze(data, model(5, 2), "iid", {"beta0": [0.3, 0.3]})["inference"]
     for term, other in (("x1", "x2"), ("x2", "x1")):
-        given, mine = arrays(data, 5, term) | {"W": data[other][:, None]}, row(ours, term=term)
+        given, mine = arrays(data, 5, term) | {"W": data[other][:, None]}, row(ours, method="subvector_ar", term=term)
         statistic, _ = tests.anderson_rubin_test(**given, beta=np.array([0.3]))
         assert (mine["statistic"], mine["p_value"]) == pytest.approx((statistic, stats.f.sf(statistic, 4, 892)))
         same_level = stats.chi2.sf(4 * stats.f.isf(0.05, 4, 892), 4)

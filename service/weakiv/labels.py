@@ -30,6 +30,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
 def finite_ends(row: InferenceRow) -> list[float]:
     return [end for piece in row.intervals or () for end in (piece.lower, piece.upper) if end is not None]
 

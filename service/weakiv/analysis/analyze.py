@@ -11,7 +11,13 @@ from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.study import Study
 from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
-from weakiv.analysis.results.diagnostics import add_cautions, first_stage_rows, instrument_rows, specification_rows
+from weakiv.analysis.results.diagnostics import (
+    add_cautions,
+    first_stage_rows,
+    instrument_rows,
+    share_rows,
+    specification_rows,
+)
 from weakiv.analysis.results.estimates import estimate_rows
 from weakiv.analysis.results.inference import curve_rows, infer
 from weakiv.analysis.results.influence import influence_rows
@@ -59,7 +65,7 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         advice = advise(c, found)
         region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
         add_cautions(found.specification, advice)
-        coefficients, influence = coefficient_rows(c), influence_rows(c, found, advice)
+        coefficients, influence, shares = coefficient_rows(c), influence_rows(c, found, advice), share_rows(c)
     return Analysis(
         recommendation=recommend(c, found, advice),
         model=study.reduction.model,
@@ -75,6 +81,7 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         instruments=instruments,
         coefficients=coefficients,
         influence=influence,
+        shares=shares,
         curves=curves,
         region=region,
         notes=c.all_notes() + cautions(c, found, advice),

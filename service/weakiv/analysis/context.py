@@ -125,6 +125,10 @@ class Context(Generic[OptionsT]):
 
     @property
     def rows(self) -> Rows:
+        if self.study.covariance and self.study.covariance.shares:
+            raise Unavailable(
+                "needs_rows", "the method leaves out rows, and in a shift-share design the units are sectors"
+            )
         if self.study.rows is None:
             raise Unavailable("needs_rows", "the method needs each row's leverage, so the data themselves")
         return self.study.rows

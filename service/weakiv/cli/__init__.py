@@ -32,7 +32,9 @@ Formula = Annotated[
     str | None, Option("--formula", "-f", help="y ~ controls | absorbed | x ~ z, or R's or Stata's own.")
 ]
 Cluster = Annotated[list[str] | None, Option(help="Cluster by this column; may be repeated.")]
-Kind = Annotated[str | None, Option(help="robust (default), iid, cluster, hac, driscoll_kraay or ewc.")]
+Kind = Annotated[
+    str | None, Option(help="robust (default), iid, cluster, hac, driscoll_kraay or ewc; others by --request.")
+]
 Lags = Annotated[int | None, Option(help="For hac and driscoll_kraay.")]
 Time = Annotated[str | None, Option(help="The column of periods.")]
 Panel = Annotated[str | None, Option(help="The column of panel units.")]

@@ -138,6 +138,11 @@ class CovarianceSpec:
     small_sample_tests: bool = False
     least_lags: int = 0
     """For an outcome that lies ahead, whose errors overlap."""
+    coordinates: tuple[str, ...] = ()
+    """Latitude and longitude."""
+    cutoff_km: float | None = None
+    shares: tuple[str, ...] = ()
+    sector_clusters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -169,6 +174,7 @@ class Specification:
     @cached_property
     def numerics(self) -> list[Atom]:
         atoms = [atom for term in self.terms for atom in term.numerics] + [each.on for each in self.roles.slopes]
+        atoms += map(Atom, self.covariance.coordinates + self.covariance.shares)
         return list(dict.fromkeys(atoms if self.weights is None else [*atoms, self.weights]))
 
     @cached_property

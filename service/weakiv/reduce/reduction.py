@@ -31,6 +31,7 @@ from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.adjustment import POWERS, adjusted_scores
 from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.partition import HeldCensus
+from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.reduce.units.stacks import Frame
 from weakiv.schemas.model import Understood
 from weakiv.schemas.statistics import AbsorbedEffect, Supplement
@@ -104,7 +105,8 @@ def _require_variation(form: ReducedForm, names: list[str]) -> None:
         if not ratio > 1e-10:
             detail = (
                 f"The estimated covariance of the moments of {quote(name)} is zero, as when the instruments are "
-                "dummies for the clusters themselves. Cluster at a finer level, or use the robust covariance."
+                "dummies for the clusters themselves, or a cutoff spans the whole map. Cluster at a finer level, "
+                "shorten the cutoff, or use the robust covariance."
             )
             raise InvalidInput("degenerate_covariance", detail, "/covariance")
 
@@ -160,11 +162,16 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
             structural=Structural(centre, recombine(to_blocks(meats[1], k), centred) * factor),
             ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),
         )
-        return _repair(form, meats, notes) if len(covariance.clusters) > 1 else form
+        return _repair(form, meats, notes) if len(covariance.clusters) > 1 or covariance.coordinates else form
 
     form = form_from(scores)
     _require_variation(form, names)
-    diagnosis = Diagnosis(source, census, KINDS[covariance.kind].partitions(source), form, centred)
+    diagnosis: Diagnosis
+    if covariance.shares:
+        diagnosis = SectorDiagnosis(source, census, form, centred)
+        notes += diagnosis.notes()
+    else:
+        diagnosis = Diagnosis(source, census, KINDS[covariance.kind].partitions(source), form, centred)
     if covariance.adjustment in POWERS:
         assert isinstance(source, InMemory)
         source.spend_on_leverage(3)

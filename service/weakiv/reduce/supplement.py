@@ -173,7 +173,7 @@ class Equations:
 
     def dependent_sigma(self) -> Array | None:
         """The request's covariance applied to the reduced-form errors alone, up to a factor."""
-        if self.source.covariance.kind in ("iid", "robust"):
+        if self.source.covariance.kind in ("iid", "robust", "shift_share"):
             return None
         errors = (self._variables - self.form.r @ self._axes[1]) @ self.geometry.factors.transform[self._kept]
         meat = KINDS[self.source.covariance.kind].meat(self.source, _Errors(errors)).matrix / self.form.n
@@ -196,7 +196,7 @@ class Equations:
             rows.append(ControlCoefficients(**row, variances=variances.tolist()))
         statistics = {}
         with suppress(np.linalg.LinAlgError):
-            statistics = self._statistics(tests, covariances[-2:])
+            statistics = {} if self.source.covariance.shares else self._statistics(tests, covariances[-2:])
         names = ["(Intercept)"] * layout.constant + [layout.names[j] for j in controls[layout.constant :]]
         return Supplement(controls=names * bool(rows), coefficients=rows, tested=len(self._axes[2]), **statistics)
 

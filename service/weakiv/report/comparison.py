@@ -107,13 +107,13 @@ def _columns_of(numbers: list[int], total: int) -> str:
     return "" if len(numbers) == total else "".join(f"({i})" for i in numbers[:12]) + "..." * (len(numbers) > 12) + " "
 
 
-def notes_of(batch: BatchResponse) -> list[Note]:
+def notes_of(batch: BatchResponse, label: Callable[[list[int], int], str] = _columns_of) -> list[Note]:
     """Each once, with the columns that it is about."""
     found: dict[Note, list[int]] = {}
     for i, each in enumerate(batch.results, 1):
         for note in each.result.notes if isinstance(each, BatchResult) else [warning("failed", each.error.detail)]:
             found.setdefault(note, []).append(i)
-    notes = [Note(n.code, n.severity, _columns_of(at, len(batch.results)) + n.message) for n, at in found.items()]
+    notes = [Note(n.code, n.severity, label(at, len(batch.results)) + n.message) for n, at in found.items()]
     return sorted(notes, key=lambda note: note.severity != "warning")
 
 

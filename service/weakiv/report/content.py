@@ -202,6 +202,20 @@ def _first_stage(analysis: Analysis) -> Table:
     return tabulate("first_stage", "First stage", [("Regressor", [row.term or " " for row in rows])], figures)
 
 
+def _shares(analysis: Analysis) -> Table:
+    rows = sorted(analysis.shares, key=lambda row: -abs(row.rotemberg_weight or 0))[:5]
+    return tabulate(
+        "shares",
+        "The shares that weigh most",
+        [("Share", [row.name for row in rows])],
+        [
+            ("Rotemberg weight", each_of([row.rotemberg_weight for row in rows], number)),
+            ("Estimate", each_of([row.estimate for row in rows], number)),
+            ("Robust F", each_of([row.f for row in rows], f_figure)),
+        ],
+    )
+
+
 def _specification(analysis: Analysis) -> Table:
     rows = analysis.specification_tests
     return tabulate(
@@ -239,7 +253,7 @@ def compose(analysis: Analysis) -> Report:
     headline = {"weak": "Weak instruments", "undetermined": "Strength undetermined"}.get(recommendation.verdict)
     tables = (
         build(analysis)
-        for build in (_estimates, _strength, _stock_yogo, _sets, _first_stage, _equations, _specification)
+        for build in (_estimates, _strength, _stock_yogo, _sets, _first_stage, _shares, _equations, _specification)
     )
     return Report(
         headline or f"Strong enough for {NAMES[str(recommendation.estimator)]}",

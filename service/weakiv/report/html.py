@@ -8,7 +8,8 @@ from markupsafe import Markup, escape
 from weakiv.report import plots, scatter
 from weakiv.report.document import Report, marked_up
 from weakiv.report.formats import TEMPLATES, report_policy, stylesheet
-from weakiv.schemas.responses import Analysis
+from weakiv.report.response import responses
+from weakiv.schemas.responses import Analysis, BatchResponse
 
 
 def _prose(text: str) -> Markup:
@@ -34,6 +35,8 @@ def write(report: Report, result: object) -> str:
         verdict = result.recommendation.verdict
         figures = {"strength": plots.strength(result), "sets": plots.sets(result) + scatter.region(result)}
         sections = {"Weights of the instruments": plots.weights(result), "Influence": scatter.influence(result)}
+    elif isinstance(result, BatchResponse):
+        figures = {title: [scatter.impulse_response(points)] for title, points in responses(result).items()}
     return _template().render(
         report=report,
         verdict=verdict,

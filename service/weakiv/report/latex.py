@@ -63,7 +63,7 @@ def _panel(table: Table) -> list[str]:
     body = [[cell.replace("-", "−") if FIGURES.fullmatch(cell) else cell for cell in row] for row in table.rows]
     return [
         r"\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}" + ("l" * table.labels).ljust(width, "r") + "@{}}",
-        rf"\multicolumn{{{width}}}{{@{{}}l}}{{\emph{{{table.title}}}}} \\",
+        rf"\multicolumn{{{width}}}{{@{{}}l}}{{\emph{{{escape(table.title)}}}}} \\",
         r"\toprule",
         line(table.header),
         r"\midrule",

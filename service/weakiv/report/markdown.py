@@ -21,7 +21,7 @@ def _table(table: Table) -> str:
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
     body = [[cell if FIGURES.fullmatch(cell) else escape(cell) for cell in row] for row in table.rows]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in (table.header, rule, *body))
-    return f"## {table.title}\n\n{lines}\n\n{_prose(table.remark)}".rstrip()
+    return f"## {escape(table.title)}\n\n{lines}\n\n{_prose(table.remark)}".rstrip()
 
 
 def write(report: Report) -> str:

@@ -1,7 +1,7 @@
 """A result in the format asked for."""
 
 from weakiv.errors import InvalidInput, quote
-from weakiv.report import comparison, content, latex, markdown, simulation, text
+from weakiv.report import content, latex, markdown, response, simulation, text
 from weakiv.report.document import Report
 from weakiv.report.formats import MEDIA_TYPES
 from weakiv.schemas.responses import Analysis, BatchResponse, Bundle
@@ -13,7 +13,7 @@ _WRITERS = {"text": text.write, "markdown": markdown.write, "latex": latex.write
 def _composed(result: Analysis | BatchResponse | Simulation) -> Report:
     if isinstance(result, Analysis):
         return content.compose(result)
-    return comparison.compose(result) if isinstance(result, BatchResponse) else simulation.compose(result)
+    return response.compose(result) if isinstance(result, BatchResponse) else simulation.compose(result)
 
 
 def render(analysis: Analysis | BatchResponse | Simulation, format: str = "text") -> str:

@@ -3,8 +3,9 @@
 from weakiv.analysis.results.inference import plot_window
 from weakiv.analysis.results.region import SLICES
 from weakiv.errors import visible
-from weakiv.labels import percent
+from weakiv.labels import finite_ends, percent
 from weakiv.report.plots import Figure
+from weakiv.report.response import Point
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis
 
@@ -61,3 +62,37 @@ def region(analysis: Analysis) -> list[Figure]:
         "2SLS. Where the region meets the edge, it goes on."
     )
     return [Figure(drawing.markup(), caption)]
+
+
+def impulse_response(points: list[Point]) -> Figure:
+    sets = [point.robust_set for point in points]
+    wald = [
+        end
+        for p in points
+        for end in (p.estimate.conf_low, p.estimate.estimate, p.estimate.conf_high)
+        if end is not None
+    ]
+    reach = 2 * (max(wald) - min(wald))
+    ends = [end for row in sets if row for end in finite_ends(row) if min(wald) - reach < end < max(wald) + reach]
+    horizons = [point.horizon for point in points]
+    x, y = Scale(min(horizons) - 0.5, max(horizons) + 0.5, LEFT, RIGHT), Scale.around([0, *wald, *ends], FLOOR, TOP)
+    drawing = Drawing(FLOOR + 44, "The estimate and its robust set at each horizon")
+    for point in points:
+        for piece in (point.robust_set and point.robust_set.intervals) or ():
+            top, bottom = (
+                TOP if piece.upper is None else y(piece.upper),
+                FLOOR if piece.lower is None else y(piece.lower),
+            )
+            drawing.box(x(point.horizon - 0.48), x(point.horizon + 0.48), top, bottom - top, "region")
+    drawing.axis(x, FLOOR, FLOOR, "horizon", whole_numbers=True)
+    drawing.side_axis(y, LEFT, RIGHT, "response")
+    drawing.line(LEFT, y(0), RIGHT, y(0), "level")
+    drawing.path([(x(point.horizon), y(point.estimate.estimate)) for point in points], "curve colour0")
+    for point in points:
+        is_strong = point.analysis.recommendation.verdict == "strong"
+        drawing.dot(x(point.horizon), y(point.estimate.estimate), 4, "bar colour0" if is_strong else "estimate")
+    caption = (
+        "The bands are the robust sets; one that meets the edge goes on. A full dot is an estimate whose instruments "
+        "are strong, and a ring one whose are not."
+    )
+    return Figure(drawing.markup(), caption)

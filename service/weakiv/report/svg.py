@@ -37,8 +37,8 @@ class Drawing:
     def text(self, x: float, y: float, content: str, classes: str) -> None:
         self._add("text", classes, content, x=x, y=y)
 
-    def axis(self, scale: "Scale", top: float, y: float, title: str) -> None:
-        for value, label in scale.ticks():
+    def axis(self, scale: "Scale", top: float, y: float, title: str, whole_numbers: bool = False) -> None:
+        for value, label in (tick for tick in scale.ticks() if not (whole_numbers and tick[0] % 1)):
             self.line(scale(value), top, scale(value), y + 4, "grid")
             self.text(scale(value), y + 18, label, "middle soft")
         self.line(scale.start, y, scale.end, y, "rule")

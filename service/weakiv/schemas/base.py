@@ -53,5 +53,7 @@ InferenceName = Literal[
     "subvector_clr",
     "refined_projection",
     "by_group",
+    "akm0",
+    "plausibly_exogenous",
 ]
 Data = dict[str, list[Any]] | list[dict[str, Any]]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from weakiv.schemas.base import Input, Names
+from weakiv.schemas.base import Input, Names, one_or_many
 
 
 class Model(Input):
@@ -51,7 +51,7 @@ class Understood(Input):
 class Covariance(Input):
     """How the errors are dependent."""
 
-    type: Literal["robust", "iid", "cluster", "hac", "driscoll_kraay", "ewc"] = "robust"
+    type: Literal["robust", "iid", "cluster", "hac", "driscoll_kraay", "ewc", "conley", "shift_share"] = "robust"
     small_sample: bool = True
     """Apply Stata's degrees-of-freedom factor, and use t and F distributions."""
     small_sample_tests: bool | None = None
@@ -60,8 +60,8 @@ class Covariance(Input):
     """For `cluster`: up to three columns."""
     lags: Annotated[int, Field(ge=0, le=1_000_000)] | Literal["auto"] | None = None
     """For `hac` and `driscoll_kraay`. The bandwidth is lags + 1. Default `auto`: Newey and West's 1994 choice."""
-    kernel: Literal["bartlett", "parzen", "quadratic_spectral"] | None = None
-    """For `hac` and `driscoll_kraay`. Default `bartlett`."""
+    kernel: Literal["bartlett", "parzen", "quadratic_spectral", "uniform"] | None = None
+    """For `hac` and `driscoll_kraay`. Default `bartlett`. For `conley`: `uniform`, the default, or `bartlett`."""
     time: str | None = None
     """The column of periods. Whole numbers keep their gaps; other values are ranked."""
     panel: str | None = None
@@ -71,6 +71,15 @@ class Covariance(Input):
     """For `robust` and one-way `cluster`, where they are CR1, CR2 and CR3. Default `hc1`."""
     terms: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     """For `ewc`: the number of cosines. Default 0.4 T^(2/3)."""
+    latitude: str | None = None
+    longitude: str | None = None
+    """For `conley`: columns in degrees."""
+    cutoff_km: Annotated[float, Field(gt=0, le=20_100)] | None = None
+    """For `conley`: places further apart than this are independent."""
+    shares: Annotated[Names, Field(max_length=20_000)] | None = None
+    """For `shift_share`: a column of exposure shares for each sector, by name or by a wildcard such as `share_*`."""
+    sector_clusters: Annotated[list[str | int | float], one_or_many(str)] | None = None
+    """For `shift_share`: a label for each share column. Sectors with one label may have correlated shocks."""
 
 
 class FileOptions(Input):

@@ -58,6 +58,13 @@ class SharedOptions(Input):
     seed: Seed = 0
 
 
+class DirectEffect(Input):
+    """Bounds on each instrument's own effect on the outcome, in the outcome's units for one unit of the instrument."""
+
+    low: Numbers
+    high: Numbers
+
+
 class Options(SharedOptions):
     """What to compute."""
 
@@ -70,6 +77,8 @@ class Options(SharedOptions):
     """Add the Lewis-Mertens rows for one endogenous regressor. With several they are always there."""
     heterogeneous_effects: bool = False
     """Let UJIVE's standard error allow effects to differ between people."""
+    direct_effect: DirectEffect | None = None
+    """Adds the set `plausibly_exogenous`, which allows that much direct effect, and recommends it."""
     exhaustive: bool = False
     """Compute the default results that are left out, with a note, because they are slow at this size."""
     coefficients: bool | None = None

@@ -127,6 +127,8 @@ class InferenceRow(Output):
     """An upper estimate of the standard error of a simulated p-value."""
     distortion_cutoff: float | None = None
     """For `lc`: use the Wald interval if you can bear this much less coverage, and this set otherwise."""
+    breakdown: float | None = None
+    """For `plausibly_exogenous`: the least direct effect, for every instrument and of either sign, that admits zero."""
     shape: Literal["bounded", "unbounded", "real_line", "empty"] | None
     intervals: list[Interval] | None
 
@@ -187,6 +189,15 @@ class InstrumentRow(Output):
     weight_gmmf: float | None
 
 
+class ShareRow(Output):
+    """What one share says as an instrument by itself, and its weight in the shift-share estimate."""
+
+    name: str
+    rotemberg_weight: float | None
+    estimate: float | None
+    f: float | None
+
+
 class CurvePoint(Output):
     """The p-value of a robust test at one coefficient."""
 
@@ -221,6 +232,7 @@ class Analysis(Displayed):
     instruments: list[InstrumentRow]
     coefficients: list[CoefficientRow] = []
     influence: list[InfluenceRow] = []
+    shares: list[ShareRow] = []
     curves: list[CurvePoint]
     """Empty unless `options.curves` is set."""
     region: list[RegionSlice] = []

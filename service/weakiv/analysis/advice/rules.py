@@ -40,11 +40,12 @@ SETS = {
     Regime.SMALL_SAMPLE: ("by_group", "wild_ar"),
     Regime.LARGE_SAMPLE: (
         *("by_group", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar"),
-        *("clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
+        *("akm0", "clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
         "wild_ar",
     ),
 }
-"""3. Whatever the verdict, the set to report is the first of these that was computed."""
+"""3. Whatever the verdict, the set to report is the first of these that was computed. With a direct effect, it is the
+set that allows for it."""
 
 
 @dataclass(frozen=True)
@@ -110,4 +111,5 @@ def _sets(c: Context[Options], inference: list[InferenceRow], methods: tuple[str
 def advise(c: Context[Options], found: Findings) -> Advice:
     regime = regime_of(c)
     deciding = deciding_tests(found.tests, TESTS[regime], c.options.tau, c.options.benchmark)
-    return Advice(regime, deciding, first_to_pass(deciding), _sets(c, found.inference, SETS[regime]))
+    methods = ("plausibly_exogenous",) if c.options.direct_effect and SETS[regime] else SETS[regime]
+    return Advice(regime, deciding, first_to_pass(deciding), _sets(c, found.inference, methods))

@@ -103,7 +103,9 @@ def _what_to_report(c: Context[Options], advice: Advice) -> str:
         return f"{reason}, and no robust confidence set can be trusted for this input; the notes say why."
     name = method_name(sets[0].method, sets[0].estimator)
     if c.form.m == 1:
-        return f"{reason}, so report the {level} {name} confidence set, which is {set_in_words(sets[0])}."
+        return f"{reason}, so report the {level} {name} confidence set, which is {set_in_words(sets[0])}." + (
+            f" A direct effect of {number(sets[0].breakdown)} would bring zero into it." if sets[0].breakdown else ""
+        )
     each = "; ".join(f"for {quote(row.term)}, {set_in_words(row)}" for row in sets)
     caveat = " (conservative)" * (sets[0].method in ("projection_ar", "wild_ar"))
     if c.form.m > _LISTED:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
@@ -24,6 +26,7 @@ from weakiv.core.inference import (
     anderson_rubin,
     clr,
     conditional_wald,
+    direct_effect,
     jackknife_ar,
     kleibergen,
     linear_combination,
@@ -38,6 +41,7 @@ from weakiv.core.inference import (
 )
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.reduced_form import Unavailable
+from weakiv.errors import InvalidInput, quote_some
 from weakiv.notes import info
 from weakiv.numerics import compass
 from weakiv.schemas.requests import Options
@@ -132,6 +136,34 @@ def _by_group(c: Context[Options], case: Case) -> RobustTest:
     test = TESTS[name](group, Case())
     assert isinstance(test, RobustTest)
     return test
+
+
+def _is_shift_share(c: Context[Options]) -> bool:
+    return c.study.covariance is not None and c.study.covariance.type == "shift_share"
+
+
+def _akm0(c: Context[Options], _: Case) -> RobustTest:
+    """AR, with the covariance of the residuals under the null."""
+    if c.form.structural is None:
+        raise Unavailable("missing_statistics", "the statistics lack `w_structural`")
+    return anderson_rubin.anderson_rubin(replace(c.form, w=c.form.structural.around(np.zeros(1)).w), c.options.alpha)
+
+
+def _plausibly_exogenous(c: Context[Options], _: Case) -> RobustTest:
+    box, where = c.options.direct_effect, "/options/direct_effect"
+    if box is None:
+        raise InvalidInput(
+            "missing_field", "`plausibly_exogenous` needs `direct_effect`, with `low` and `high`.", where
+        )
+    low, high = np.array(box.low), np.array(box.high)
+    if not len(low) == len(high) == c.form.k or (low > high).any() or max(-low.min(), high.max()) > 1e60:
+        detail = (
+            f"`direct_effect` needs a `low` and a `high` that is no lower, each under 1e60 in size, for each of "
+            f"{quote_some(c.study.reduction.instruments)}."
+        )
+        raise InvalidInput("wrong_shape", detail, where)
+    wild = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed) if c.form.is_small_sample else None
+    return direct_effect.plausibly_exogenous(c.form, low, high, c.options.alpha, wild)
 
 
 def _vtf(c: Context[Options], _: Case) -> RobustTest:
@@ -289,6 +321,22 @@ TESTS: dict[str, Inference] = by_name(
         default=in_small_samples,
         cost=_wild_cost,
         cases=lambda c: _alone_or_jointly(c) + _each_if_affordable(c, "wild_ar", _wild_cost),
+    ),
+    Inference(
+        "akm0",
+        "AKM0",
+        _akm0,
+        "Adão, Kolesár and Morales 2019",
+        needs=(ONE_REGRESSOR, need("the `shift_share` covariance", _is_shift_share, "shift_share_only")),
+        default=lambda c: True,
+    ),
+    Inference(
+        "plausibly_exogenous",
+        "plausibly exogenous",
+        _plausibly_exogenous,
+        "Conley, Hansen and Rossi 2012",
+        needs=(ONE_REGRESSOR,),
+        cost=lambda c, _: costs.Cost(400 * (costs.MILLISECOND / 2 + costs.eigenproblems(c.form.k / 4, c.form.k))),
     ),
     Inference(
         "jackknife_ar",

@@ -34,6 +34,23 @@ def _clusters(by: list[str], entries: Entries) -> tuple[Grouping, ...]:
     return distinct_groupings(found.levels, "/covariance/by")
 
 
+def _shares(covariance: Covariance, entries: Entries) -> tuple[str, ...]:
+    names: list[str] = []
+    for i, text in enumerate(dict.fromkeys(covariance.shares or ())):
+        terms = entries.terms(text, f"/covariance/shares/{i}")
+        if any(len(term.atoms) > 1 or term.categories or term.atoms[0].expression for term in terms):
+            raise InvalidInput("invalid_model", "Shares are columns, by name or by a wildcard.", "/covariance/shares")
+        names += [term.atoms[0].column for term in terms]
+        if len(terms) > 1 and len(set(names)) < len(names):
+            break
+    if len(set(names)) < max(len(names), len(covariance.shares or ())):
+        raise InvalidInput("repeated_column", "A share is listed twice. Keep one.", "/covariance/shares")
+    if covariance.sector_clusters and len(covariance.sector_clusters) != len(names):
+        detail = f"There are {len(covariance.sector_clusters):,} labels for {len(names):,} shares. Give one for each."
+        raise InvalidInput("wrong_shape", detail, "/covariance/sector_clusters")
+    return tuple(names)
+
+
 def _merged(
     given: Covariance | None, statement: Statement, model: Model, entries: Entries, usual: dict[str, Any]
 ) -> Covariance:
@@ -49,6 +66,8 @@ def _merged(
     for name in ("time", "panel"):
         if name in kind.needs + kind.may_have and getattr(model, name):
             fields.setdefault(name, getattr(model, name))
+    if not kind.has_factor:
+        fields.setdefault("small_sample", False)
     return given if given is not None and fields == stated else parse_python(Covariance, fields)
 
 
@@ -78,17 +97,26 @@ def specify_covariance(
     if len(clusters) > 1 and covariance.adjustment not in (None, "hc1"):
         detail = "CR2 and CR3 are defined for one-way clusters. Cluster by one column, or remove `adjustment`."
         raise InvalidInput("conflicting_fields", detail, "/covariance/adjustment")
+    kernels = KINDS[covariance.type].kernels
+    if covariance.kernel not in (None, *kernels):
+        detail = f"The {covariance.type} covariance takes the kernels {', '.join(kernels)}. Choose one of them."
+        raise InvalidInput("conflicting_fields", detail, "/covariance/kernel")
+    places = {field: getattr(covariance, field) for field in ("latitude", "longitude") if getattr(covariance, field)}
     return CovarianceSpec(
         covariance.type,
         covariance.small_sample,
         clusters,
-        covariance.kernel or "bartlett",
+        covariance.kernel or kernels[0],
         None if covariance.lags == "auto" else covariance.lags,
         time,
         panel,
         covariance.adjustment or "hc1",
         covariance.terms,
         bool(covariance.small_sample_tests) and not covariance.small_sample,
+        coordinates=tuple(table.resolve(name, f"/covariance/{field}", notes) for field, name in places.items()),
+        cutoff_km=covariance.cutoff_km,
+        shares=_shares(covariance, entries),
+        sector_clusters=tuple(map(str, covariance.sector_clusters or ())),
     )
 
 
@@ -101,11 +129,15 @@ def resolved(spec: CovarianceSpec) -> Covariance:
             "small_sample": spec.small_sample,
             "by": ["^".join(grouping) for grouping in spec.clusters] or None,
             "lags": spec.lags if lagged else None,
-            "kernel": spec.kernel if lagged else None,
+            "kernel": spec.kernel if "kernel" in KINDS[spec.kind].may_have else None,
             "time": spec.time,
             "panel": spec.panel,
             "adjustment": None if spec.adjustment == "hc1" else spec.adjustment,
             "terms": spec.terms,
             "small_sample_tests": spec.small_sample_tests or None,
+            **dict(zip(("latitude", "longitude"), spec.coordinates, strict=False)),
+            "cutoff_km": spec.cutoff_km,
+            "shares": list(spec.shares) or None,
+            "sector_clusters": list(spec.sector_clusters) or None,
         }
     )

@@ -91,7 +91,11 @@ class Study:
 def from_source(source: Source, member: Member) -> Study:
     with np.errstate(all="ignore"):
         reduction, geometry = reduce(source)
-    rows = Rows(source, geometry, reduction.form) if isinstance(source, InMemory) else None
+    rows = (
+        Rows(source, geometry, reduction.form)
+        if isinstance(source, InMemory) and not source.covariance.shares
+        else None
+    )
     reduction = replace(reduction, notes=member.notes + reduction.notes, model=member.model)
     return Study(
         reduction,

@@ -9,9 +9,11 @@ from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, Spe
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import gmmf_root, tsls_root
 from weakiv.core.strength import instruments
+from weakiv.labels import finite
 from weakiv.numerics.distributions import f_tail
+from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import FirstStageRow, InstrumentRow, SpecificationRow
+from weakiv.schemas.responses import FirstStageRow, InstrumentRow, ShareRow, SpecificationRow
 
 
 def _finite(statistic: Method[float], c: Context[Options], j: int) -> float:
@@ -56,7 +58,7 @@ def specification_rows(c: Context[Options]) -> list[SpecificationRow]:
 def add_cautions(rows: list[SpecificationRow], advice: Advice) -> None:
     for row in rows:
         if row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and row.method != "hahn_hausman":
-            row.caution = "With so few units to an instrument, the p-value is too small."
+            row.caution = "With so few units to an instrument, the p-value is unreliable."
         if SPECIFICATION[row.method].if_weak and not (advice.passed and advice.passed.estimator == "tsls"):
             row.caution = SPECIFICATION[row.method].if_weak
 
@@ -71,11 +73,22 @@ def instrument_rows(c: Context[Options]) -> list[InstrumentRow]:
         c.attempt("the 2SLS weights", lambda: instruments.weights(form, tsls_root(form))),
         c.attempt("the GMMf weights", lambda: instruments.weights(form, gmmf_root(form))),
     )
-    cells = [
-        [None] * form.k if column is None else [v if math.isfinite(v) else None for v in column.tolist()]
-        for column in columns
-    ]
+    cells = [[None] * form.k if column is None else list(map(finite, column.tolist())) for column in columns]
     return [
         InstrumentRow(name=name, f=f, estimate=estimate, weight_tsls=tsls, weight_gmmf=gmmf)
         for name, f, estimate, tsls, gmmf in zip(c.study.reduction.instruments, *cells, strict=True)
+    ]
+
+
+def share_rows(c: Context[Options]) -> list[ShareRow]:
+    if c.form.m > 1 or not isinstance(diagnosis := c.study.diagnosis, SectorDiagnosis):
+        return []
+    return [
+        ShareRow(
+            name=each.name,
+            rotemberg_weight=finite(each.rotemberg_weight),
+            estimate=finite(each.estimate),
+            f=finite(each.f),
+        )
+        for each in diagnosis.shares()
     ]

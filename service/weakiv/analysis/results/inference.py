@@ -1,6 +1,5 @@
 """The `inference` and `curves` tables."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +11,7 @@ from weakiv.analysis.catalogue.inference import CURVE_POINTS, TESTS, Case, Infer
 from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.context import Context
 from weakiv.core.inference.confidence_set import Decision, RobustTest
-from weakiv.labels import finite_ends
+from weakiv.labels import finite, finite_ends
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import CurvePoint, EstimateRow, InferenceRow, Interval
@@ -32,10 +31,7 @@ def _run(c: Context[Options], method: Inference, case: Case) -> Inferred:
         )
     assert case.regressor is not None
     found, term, beta0 = test.confidence_set(), c.terms[case.regressor], float(c.beta0[case.regressor])
-    intervals = [
-        Interval(lower=a if math.isfinite(a) else None, upper=b if math.isfinite(b) else None)
-        for a, b in found.intervals
-    ]
+    intervals = [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
 
     def row(decision: Decision) -> InferenceRow:
         return InferenceRow(
@@ -53,8 +49,8 @@ def _run(c: Context[Options], method: Inference, case: Case) -> Inferred:
 
 
 def infer(c: Context[Options]) -> list[Inferred]:
-    asked = defaults(TESTS, c) if c.options.inference is None else dict.fromkeys(c.options.inference)
-    results = []
+    named = defaults(TESTS, c) if c.options.inference is None else c.options.inference
+    asked, results = dict.fromkeys([*named, *["plausibly_exogenous"] * bool(c.options.direct_effect)]), []
     for method in (each for name in asked for each in TESTS.values() if (each.asked_as or each.name) == name):
         for case in method.cases(c):
             what = f"the {'joint ' * (case.regressor is None)}{method_name(method.name, case.estimator)} test"

@@ -6,7 +6,7 @@ from weakiv.analysis.advice.rules import Advice, Findings, Regime
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import tsls
 from weakiv.errors import quote
-from weakiv.labels import f_figure, number
+from weakiv.labels import f_figure, finite, number
 from weakiv.notes import info, warning
 from weakiv.reduce.units.influence import SHOWN, Influence, Omission
 from weakiv.schemas.requests import Options
@@ -24,10 +24,6 @@ def _is_wanted(c: Context[Options]) -> bool:
         return False
     is_modest = form.n * len(c.study.rows.source.layout) * form.m < _MODEST_CELLS
     return c.options.exhaustive or (is_modest and form.n <= _FEW_ROWS)
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _changed_verdict(c: Context[Options], found: Findings, advice: Advice, omissions: list[Omission]) -> None:
@@ -66,7 +62,7 @@ def _rows(c: Context[Options], found: Findings, advice: Advice) -> list[Influenc
         _changed_verdict(c, found, advice, omissions)
         _changed_sign(c, omissions)
     return [
-        InfluenceRow(unit=each.unit, term=term, leverage=each.leverage, estimate=_finite(b), f_effective=_finite(f))
+        InfluenceRow(unit=each.unit, term=term, leverage=each.leverage, estimate=finite(b), f_effective=finite(f))
         for each in omissions[:SHOWN]
         for term, b, f in zip(c.terms, each.estimate.tolist(), each.f_effective.tolist(), strict=True)
     ]

@@ -44,6 +44,7 @@ class Decision:
     critical_value: float | None = None
     simulation_error: float | None = None
     distortion_cutoff: float | None = None
+    breakdown: float | None = None
 
     @classmethod
     def by_p_value(cls, statistic: float, p_value: float, alpha: float, error: float | None = None) -> "Decision":

@@ -57,6 +57,7 @@ class Patterns:
 
     centre: Array
     white: Array
+    moments: Array
     observed: Array
     gaps: Array
     """For each pattern, the quadratic form that is not negative where it reaches the observed statistic."""
@@ -86,6 +87,20 @@ class Patterns:
     def needed(self, alpha: float) -> int:
         """How many patterns must reach the observed statistic for a value to be kept."""
         return int(np.searchsorted(self.p_value(np.arange(len(self.gaps) + 1)), alpha, side="right"))
+
+    def critical_values(self, a: Array, alpha: float) -> Array:
+        """Of the observed statistic, in each direction."""
+        forms, needed = self.gaps[self.is_exhaustive :], self.needed(alpha) - self.is_exhaustive
+        if needed < 1:
+            return np.full(len(a), np.inf)
+        gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms.reshape(len(forms), -1).T
+        critical = np.vecdot(a @ self.observed, a) + np.partition(gaps, -needed, axis=1)[:, -needed]
+        guard = (
+            0
+            if self.noise is None
+            else self.k * f_quantile(alpha, self.k, self.noise_dof) * np.vecdot(a @ self.noise, a)
+        )
+        return np.maximum(np.maximum(critical, guard), 1e-300)
 
     def votes(self, alpha: float) -> tuple[Array, Array]:
         """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
@@ -136,7 +151,7 @@ def patterns(form: ReducedForm, draws: int | None, seed: int) -> Patterns:
         gaps[0] = np.eye(len(r))  # the pattern that flips nothing is the sample itself
     noise = None if is_exhaustive or jackknife is None else white @ jackknife.traces @ white.T / form.k
     return Patterns(
-        centre, white, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * max(form.units.effective - 1, 1)
+        centre, white, r, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * max(form.units.effective - 1, 1)
     )
 
 
@@ -165,22 +180,16 @@ def projected(found: Patterns, form: ReducedForm, j: int, alpha: float) -> Robus
     uncentre = np.eye(form.m + 1)
     uncentre[0, 1:] = found.centre
     profile = Profile.of(form.r, uncentre @ inverse @ (uncentre @ inverse).T, j)
-    turn, forms = profile.white @ uncentre @ inverse, found.gaps.reshape(len(found.gaps), -1)
+    turn = profile.white @ uncentre @ inverse
     needed, floor = found.needed(alpha), found.is_exhaustive
 
     def excess(a: Array) -> Array:
         """The root of the observed statistic over its critical value, less one."""
-        observed = np.vecdot(a @ found.observed, a)
-        gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms[floor:].T
-        critical = observed + np.partition(gaps, floor - needed, axis=1)[:, floor - needed]
-        if found.noise is not None:
-            guard = found.k * f_quantile(alpha, found.k, found.noise_dof) * np.vecdot(a @ found.noise, a)
-            critical = np.maximum(critical, guard)
-        return np.sqrt(observed / np.maximum(critical, 1e-300)) - 1
+        return np.sqrt(np.vecdot(a @ found.observed, a) / found.critical_values(a, alpha)) - 1
 
     def least(function: Callable[[Array], Array], theta: Array) -> Array:
         def objective(a: Array, _: Array) -> Array:
-            return in_batches(function, a.reshape(-1, form.m + 1) @ turn, 4 * len(forms)).reshape(a.shape[:2])
+            return in_batches(function, a.reshape(-1, form.m + 1) @ turn, 4 * len(found.gaps)).reshape(a.shape[:2])
 
         return compass.least(objective, profile.r, profile.spans(theta))
 

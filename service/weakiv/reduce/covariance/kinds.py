@@ -4,13 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from weakiv.labels import listed
-from weakiv.reduce.covariance import cluster, cosines, hac, robust
+from weakiv.reduce.covariance import cluster, conley, cosines, hac, robust, shift_share
 from weakiv.reduce.covariance.scores import Meat, Scorer
 from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.partition import ROWS, Partition
 from weakiv.schemas.model import Covariance
 
-_KERNELS = {"bartlett": "Bartlett", "parzen": "Parzen", "quadratic_spectral": "quadratic spectral", None: "Bartlett"}
+_KERNELS = {
+    "bartlett": "Bartlett",
+    "parzen": "Parzen",
+    "quadratic_spectral": "quadratic spectral",
+    None: "Bartlett",
+    "uniform": "uniform",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,10 @@ class Kind:
     may_have: tuple[str, ...] = ()
     streams: bool = False
     """Whether sums over chunks of rows give it."""
+    kernels: tuple[str, ...] = ("bartlett", "parzen", "quadratic_spectral")
+    """The default first."""
+    has_factor: bool = True
+    """Whether a small-sample factor is the default."""
 
 
 def _lags(covariance: Covariance) -> str:
@@ -75,6 +85,29 @@ KINDS = {
             cosines.meat,
             hac.runs,
             may_have=("terms", "time"),
+        ),
+        Kind(
+            "conley",
+            lambda c: (
+                "robust to spatial correlation, by Conley's method"
+                + (f" ({_KERNELS[c.kernel or 'uniform']} kernel, {c.cutoff_km:g} km)" if c.cutoff_km else "")
+            ),
+            conley.meat,
+            conley.areas,
+            needs=("latitude", "longitude", "cutoff_km"),
+            may_have=("kernel",),
+            kernels=("uniform", "bartlett"),
+        ),
+        Kind(
+            "shift_share",
+            lambda c: (
+                "robust to shared sector shocks (Adão, Kolesár and Morales 2019)"
+                + ", by sector clusters" * bool(c.sector_clusters)
+            ),
+            shift_share.meat,
+            needs=("shares",),
+            may_have=("sector_clusters",),
+            has_factor=False,
         ),
     )
 }

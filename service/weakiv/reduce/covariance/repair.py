@@ -1,4 +1,4 @@
-"""Make a two-way clustered covariance, A + B - (A∩B), positive semidefinite where it must be.
+"""Make a two-way clustered covariance, A + B - (A∩B), or Conley's, positive semidefinite where it must be.
 
 Stata uses it as it is. So each variable's own block, which gives the F statistics, the standard errors
 and AR at zero, is kept unless it is itself indefinite. The covariances between variables give way.
@@ -11,8 +11,9 @@ from weakiv.numerics.linalg import SINGULAR, Array, from_blocks, psd_root, to_bl
 
 NOTE = warning(
     "covariance_repaired",
-    "The multi-way clustered covariance gave negative variances, and was repaired by setting negative eigenvalues to "
-    "zero. This happens with few clusters, and makes the robust sets doubtful; consider clustering one way.",
+    "The covariance gave negative variances, and was repaired by setting negative eigenvalues to zero. This happens "
+    "with few clusters or areas, and makes the large-sample sets doubtful; consider clustering one way, or Conley's "
+    "Bartlett kernel.",
 )
 
 

@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
-from weakiv.notes import info, warning
+from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import (
     Meat,
@@ -43,7 +44,7 @@ class InMemory(Source):
             budget.spend("the terms", _SMALLER, (200 * len(table) + 1e5) * steps, 32 * len(table) * depth)
         self.sample = without_lone_levels(complete_rows(table, spec))
         super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
-        self._day_first = table.day_first
+        self._day_first, self._held = table.day_first, dict[object, Any]()
         self.design = Design(self.sample, self.layout)
         self.notes += table.notes
         if spec.roles.absorb or spec.roles.slopes:
@@ -108,7 +109,7 @@ class InMemory(Source):
 
     def over_groups(self, scores: Scorer, groupings: list[Grouping], summarise: Summary[T]) -> list[T]:
         groups = [self.sample.groups(grouping) for grouping in groupings]
-        return [summarise(np.ndarray.tolist, sums) for sums in self._sums(scores, groups)]
+        return [summarise(np.ndarray.tolist, sums) for sums in self.sums(scores, groups)]
 
     def _spend_on_sparse_pass(self, scores: Products) -> None:
         self.spend_on_pass(sum(scores.counts) ** 2, 0)
@@ -134,18 +135,26 @@ class InMemory(Source):
         return HeldCensus(self, frame, self.design, by_row=self.covariance.kind in ("iid", "robust"))
 
     def units_of(self, design: Design, partition: Partition) -> Array:
+        if partition.of_row is not None:
+            return partition.of_row
         if partition.of_group is None:
             return super().units_of(design, partition)
         return partition.of_group[self._slots[0]]
+
+    def held(self, build: Callable[[Design, Budget, list[Note]], T]) -> T:
+        if build not in self._held:
+            self._held[build] = build(self.design, self.budget, self.notes)
+        result: T = self._held[build]
+        return result
 
     @property
     def timeline(self) -> Timeline:
         return self._slots[1]
 
     def period_sums(self, scores: Scorer) -> Array:
-        return self._sums(scores, [self._slots[0]])[0]
+        return self.sums(scores, [self._slots[0]])[0]
 
-    def _sums(self, scores: Scorer, groupings: list[Array]) -> list[Array]:
+    def sums(self, scores: Scorer, groupings: list[Array]) -> list[Array]:
         self.spend_on_pass(scores.size, scores.size**2)
         sizes = [int(groups.max()) + 1 for groups in groupings]
         work = 30 * len(self.sample) * scores.size * len(sizes)

@@ -65,6 +65,14 @@ class Source(ABC):
     def units_of(self, design: Design, partition: Partition) -> Array:
         return design.sample.groups(partition.grouping)
 
+    def held(self, build: Callable[[Design, Budget, list[Note]], T]) -> T:
+        """What a covariance works out once from rows in memory, such as each place's neighbours."""
+        raise NotImplementedError
+
+    def sums(self, scores: Scorer, groupings: list[Array]) -> list[Array]:
+        """For rows in memory and each numbering of their groups, one column for each group."""
+        raise NotImplementedError
+
     @property
     def timeline(self) -> Timeline:
         raise NotImplementedError

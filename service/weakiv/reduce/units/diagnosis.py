@@ -16,7 +16,7 @@ FLIPPED = 256
 _EXAMINED_CELLS, _EXAMINED_SHARE = 400_000, 0.01
 
 
-def _outer(sums: Array) -> Array:
+def outer_blocks(sums: Array) -> Array:
     flat, (_, size, k) = sums.reshape(len(sums), -1), sums.shape
     return (flat.T @ flat).reshape(size, k, size, k).transpose(0, 2, 1, 3)
 
@@ -30,7 +30,8 @@ class Diagnosis:
         self._source, self.census, self._form, self._centred = source, census, form, centred
         tallies = [(census.tally(partition), partition) for partition in partitions]
         self._tally, self.partition = max(tallies, key=lambda pair: pair[0].squares)
-        self._is_whole = len(partitions) == 1 and self._tally.count <= FLIPPED
+        # Areas border on each other, and what W holds across their borders is added like a second dimension.
+        self._is_whole = len(partitions) == 1 and self._tally.count <= FLIPPED and self.partition.kind != "area"
 
     def _examined(self) -> int:
         """In a large, even sample only the heaviest groups are opened, for a hundredth of the rows or so."""
@@ -88,7 +89,7 @@ class Diagnosis:
             return Flips(adjusted, None)
         assert form.structural is not None
         total = form.structural.around(centre).w
-        rest = total * light if form.sampling.iid else total - _outer(plain) * form.structural_factor
+        rest = total * light if form.sampling.iid else total - outer_blocks(plain) * form.structural_factor
         return Flips(adjusted, rest)
 
 

@@ -31,6 +31,8 @@ class Partition:
     """Each group's unit, where several make one; groups are numbered as `Source.groups` numbers them."""
     power: float = 0.5
     """Of the adjustment for the controls' leverage. Units that are not quite independent take 1."""
+    of_row: Array | None = None
+    """Each row's unit, where no column names it."""
 
     @property
     def is_by_row(self) -> bool:
@@ -98,7 +100,10 @@ class HeldCensus(Census):
     def name(self, partition: Partition, key: object) -> str:
         row = np.flatnonzero(self.units(partition) == key)[:1]
         if not partition.grouping:
-            return f"the run of periods from {self._design.sample.row_name(int(row[0]))}"
+            return (
+                f"the {'area around' if partition.kind == 'area' else 'run of periods from'} "
+                f"{self._design.sample.row_name(int(row[0]))}"
+            )
         first = super().name(partition, self._design.sample.labels(partition.grouping, row)[0])
         return first if partition.of_group is None else f"the {partition.kind} that holds {first}"
 

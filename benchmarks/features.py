@@ -1,0 +1,138 @@
+"""What single methods cost, each beside a plainer call in the same process. Run it with one BLAS thread."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import weakiv
+from benchmarks.measure import duration, least_seconds, megabytes, reset_peak
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.units.diagnosis import Diagnosis
+from weakiv.reduce.units.partition import HeldCensus
+
+Call = Callable[[], object]
+Pair = tuple[str, Call, str, Call]
+ONE, TWO, BARE = "y ~ w | x ~ z0", "y ~ w | x ~ z0 + z1", {"coefficients": False, "influence": False}
+
+
+def rows(n: int, groups: int = 30) -> dict[str, Array]:
+    rng = np.random.default_rng(0)
+    *z, w, v, v2, e = rng.standard_normal((9, n))
+    g = rng.integers(0, groups, n)
+    x, x2 = 0.3 * (z[0] + z[1]) + 0.3 * rng.standard_normal(groups)[g] + v, 0.3 * (z[2] + z[3]) + v2
+    data = {"y": x + x2 + w + 0.5 * v + e, "x": x, "x2": x2, "w": w, "g": g, "t": np.arange(n)}
+    data |= {"lat": rng.uniform(-10, 10, n), "lon": rng.uniform(-10, 10, n)}
+    return data | {f"z{i}": each for i, each in enumerate(z)}
+
+
+def analysis(*arguments: Any) -> Call:
+    return partial(weakiv.analyze, *arguments)
+
+
+def undiagnosed(call: Call) -> Call:
+    def run() -> object:
+        with (
+            patch.multiple(Diagnosis, __init__=lambda *_: None, units=lambda *_: None),
+            patch.object(HeldCensus, "hear", lambda *_: None),
+        ):
+            return call()
+
+    return run
+
+
+def samples() -> Iterator[Pair]:
+    small, clustered = rows(3000), {"type": "cluster", "by": "g"}
+    for name, covariance in (("robust", None), ("1,000 clusters", clustered)):
+        call = analysis(rows(10**6, 1000), TWO, covariance)
+        yield f"1M rows, {name}", call, "without the diagnosis", undiagnosed(call)
+    call = analysis(small, TWO, clustered)
+    yield "3,000 rows in 30 clusters, with `wild_ar`", call, "without the diagnosis", undiagnosed(call)
+    for n in (3000, 50_000):
+        yield (
+            f"{n:,} rows",
+            analysis(rows(n), TWO),
+            "without the controls' coefficients",
+            analysis(rows(n), TWO, None, BARE),
+        )
+    yield (
+        "3,000 rows, with `influence`",
+        analysis(small, TWO, None, {"influence": True}),
+        "without",
+        analysis(small, TWO),
+    )
+
+
+def judges() -> Iterator[Pair]:
+    formula, data = "y ~ w | x ~ C(g)", rows(10**6, 1000)
+    yield "1M rows, 1,000 judges", analysis(data, formula), "one instrument", analysis(data, ONE)
+    yield (
+        "2M rows, 100 judges",
+        analysis(rows(2 * 10**6, 100), formula),
+        "200,000 rows",
+        analysis(rows(200_000, 100), formula),
+    )
+
+
+def subvectors() -> Iterator[Pair]:
+    from ivmodels import tests
+
+    data, formula = rows(3000), "y ~ w | x + x2 ~ z0 + z1 + z2 + z3 + z4"
+    z, w = np.column_stack([data[f"z{i}"] for i in range(5)]), data["w"][:, None]
+    for name, invert in (
+        ("ar", tests.inverse_anderson_rubin_test),
+        ("subvector_clr", tests.inverse_conditional_likelihood_ratio_test),
+    ):
+
+        def theirs(invert: Any = invert) -> object:
+            pairs = (("x", "x2"), ("x2", "x"))
+            return [invert(Z=z, X=data[a][:, None], W=data[b][:, None], y=data["y"], C=w) for a, b in pairs]
+
+        ours = partial(subvector_sets, data, formula, name)
+        yield f"both `subvector_{name.removeprefix('subvector_')}` sets, from 3,000 rows", ours, "ivmodels", theirs
+
+
+def subvector_sets(data: dict[str, Array], formula: str, name: str) -> object:
+    """The sets alone, as the peer gives them."""
+    from weakiv.analysis.inputs import study
+    from weakiv.core.inference import subvector
+    from weakiv.limits import Budget
+    from weakiv.tables.columns import table_of
+
+    stated = weakiv.Model(formula=formula), weakiv.Covariance(type="iid")
+    form = study.from_table(table_of(data, Budget()), *stated, Budget()).reduction.form
+    test = subvector.profiled_ar if name == "ar" else subvector.subvector_clr
+    return [test(form, j, 0.05).confidence_set() for j in (0, 1)]
+
+
+def designs() -> Iterator[Pair]:
+    data, conley = rows(100_000), {"type": "conley", "latitude": "lat", "longitude": "lon"}
+    near, far = (analysis(data, TWO, conley | {"cutoff_km": km}) for km in (56, 112))
+    yield "Conley, 100,000 points, 200 neighbours each", near, "robust", analysis(data, TWO)
+    yield "Conley, 800 neighbours each", far, "200 neighbours", near
+    for n in (500, 20_000):
+        data = rows(n)
+        one, many = (
+            {"model": {"formula": f"f(y, {h}) ~ l(y, 1:4) + l(x, 1:4) | x ~ z0", "time": "t"}, "covariance": "hac"}
+            for h in ("1", "0:19")
+        )
+        yield f"20 horizons, {n:,} periods", partial(weakiv.batch, many, data), "one", partial(weakiv.batch, one, data)
+
+
+def main() -> None:
+    print("| case | time | rise in memory | beside | its time | ratio |\n|---|---|---|---|---|---|")
+    for name, call, other, plain in (pair for group in (designs, samples, judges, subvectors) for pair in group()):
+        before = reset_peak()
+        call()
+        rise = megabytes("VmHWM") - before
+        ours, theirs = np.min([[least_seconds(each, 0.5) for each in (call, plain)] for _ in range(3)], axis=0)
+        print(
+            f"| {name} | {duration(ours)} | {rise:,.0f} MB | {other} | {duration(theirs)} | {ours / theirs:.3g} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
