@@ -18,6 +18,6 @@ ENV PATH=/opt/weakiv/bin:/usr/local/bin:/usr/bin:/bin \
 USER 10001:10001
 EXPOSE 8000
 HEALTHCHECK --interval=30s --timeout=5s --start-period=30s \
-    CMD ["python3", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['WEAKIV_PORT'])); c.request('GET', '/healthz'); assert c.getresponse().status == 200"]
+    CMD ["python3", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['WEAKIV_PORT'])); c.request('GET', '/readyz'); assert c.getresponse().status == 200"]
 ENTRYPOINT ["weakiv"]
 CMD ["serve"]

@@ -33,11 +33,11 @@ spec:
             requests: { cpu: "2", memory: 4Gi }
             limits: { cpu: "2", memory: 8Gi }
           startupProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /readyz, port: http }
             periodSeconds: 2
             failureThreshold: 30
           readinessProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /readyz, port: http }
             timeoutSeconds: 3
           livenessProbe:
             httpGet: { path: /healthz, port: http }

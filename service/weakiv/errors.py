@@ -6,13 +6,17 @@ WeakIVError
 ├── LimitExceeded       413  the request is over a configured limit
 ├── UnsupportedMedia    415  a media type or file format that is not served
 ├── InvalidInput        422  bad model, data or statistics
-├── Busy                503  the queue is full
+├── Busy                503  the queue or the disk is full, or no worker is running
 └── ConnectionFailed         the client got no answer
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from heapq import nsmallest
+from itertools import pairwise
+
+_COMPARED = 30
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,11 @@ def quote_some(names: Sequence[str], most: int = 6) -> str:
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing."""
     by_folded = {candidate[:100].casefold(): candidate for candidate in known}
-    nearest = get_close_matches(name[:100].casefold(), list(by_folded)[:5000], n=1)
+    wanted, candidates = name[:100].casefold(), list(by_folded)[:5000]
+    if len(candidates) > _COMPARED:  # difflib is slow, so it sees only those that share most pairs of letters
+        pairs = set(pairwise(wanted))
+        candidates = nsmallest(_COMPARED, candidates, key=lambda each: len(pairs.symmetric_difference(pairwise(each))))
+    nearest = get_close_matches(wanted, candidates, n=1)
     return f" Did you mean {quote(by_folded[nearest[0]])}?" if nearest else ""
 
 

@@ -1,6 +1,8 @@
 """Limits on a request, and the budget that is checked before each large step."""
 
+import math
 import os
+import re
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 from weakiv.errors import InvalidInput, LimitExceeded, quote
 
 MIB = 2**20
+_AMOUNT = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,3})?) ?(?:([kmgt])(i)?)?b?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,20 @@ class Limits:
     max_memory_bytes: int = 3072 * MIB
     max_work: float = 3e12
 
+    @property
+    def max_cells(self) -> int:
+        """Rows times the columns that a model uses: each is held as read, and again while rows are dropped."""
+        return self.max_memory_bytes // 24
+
+
+def amount(text: object) -> object:
+    """A number as people write one: 2000000, 2e9, 2GiB or 500 MB. Anything else is passed on, to be refused."""
+    if not isinstance(text, str) or not (found := _AMOUNT.fullmatch(text.strip().replace("_", ""))):
+        return text
+    power = " kmgt".index((found[2] or " ").lower())
+    value = float(found[1]) * (1024 if found[3] else 1000) ** power
+    return int(value) if value.is_integer() or (power and math.isfinite(value)) else value
+
 
 @cache
 def local_limits() -> Limits:
@@ -40,9 +57,11 @@ def local_limits() -> Limits:
     for field in fields(Limits):
         if text := os.environ.get(name := f"WEAKIV_{field.name.upper()}"):
             try:
-                values[field.name] = int(float(text))
+                values[field.name] = int(amount(text))  # type: ignore[call-overload]
             except (ValueError, OverflowError):
-                raise InvalidInput("invalid_setting", f"{name} must be a plain number, not {quote(text)}.") from None
+                raise InvalidInput(
+                    "invalid_setting", f"{name} must be a number such as 2e9 or 2GiB, not {quote(text)}."
+                ) from None
     return Limits(**values)
 
 
@@ -55,10 +74,10 @@ class Budget:
         """Whether any step was refused for its work, even one whose refusal a batch went on from."""
         self._work = self._held = 0.0
 
-    def check(self, limit: str, amount: float, what: str, cure: str, where: str = "") -> None:
+    def check(self, limit: str, size: float, what: str, cure: str, where: str = "") -> None:
         allowed = getattr(self.limits, limit)
-        if amount > allowed:
-            raise over_limit(limit, allowed, f"{what} ({_figure(amount)})", cure, where)
+        if size > allowed:
+            raise over_limit(limit, allowed, f"{what} ({_figure(size)})", cure, where)
 
     def spend(self, what: str, cure: str, work: float = 0.0, memory: float = 0.0) -> None:
         """Refuse a step before it starts. Work adds up over the request; memory is per step."""
@@ -66,6 +85,16 @@ class Budget:
         self.out_of_work |= self._work + work > self.limits.max_work
         self.check("max_work", self._work + work, f"The work needed for {what}", cure)
         self._work += work
+
+    def admit_table(self, rows: int, columns: int, where: str = "/data") -> None:
+        cure = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
+        self.check("max_rows", rows, "The number of rows", cure, where)
+        if rows * columns > self.limits.max_cells:
+            detail = (
+                f"{rows:,} rows of the {columns:,} columns that the model uses are over the limit of "
+                f"{self.limits.max_cells:,} cells, which WEAKIV_MAX_MEMORY_BYTES sets. {cure}"
+            )
+            raise LimitExceeded("max_memory_bytes", detail, where)
 
     def hold(self, what: str, cure: str, memory: float) -> None:
         """Memory that stays taken until the request ends."""
@@ -78,5 +107,5 @@ def over_limit(limit: str, allowed: float, what: str, cure: str, where: str = ""
     return LimitExceeded(limit, detail, where or ())
 
 
-def _figure(amount: float) -> str:
-    return f"{amount:,.0f}" if amount < 1e11 else f"{float(min(amount, 1e300)):.2g}"
+def _figure(size: float) -> str:
+    return f"{size:,.0f}" if size < 1e11 else f"{float(min(size, 1e300)):.2g}"

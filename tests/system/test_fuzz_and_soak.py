@@ -1,9 +1,14 @@
 """Generated requests against the schema, and a bounded soak at twice capacity. Both stay on loopback."""
 
+import os
+import resource
+import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import httpx
 import pytest
@@ -11,6 +16,7 @@ import pytest
 from benchmarks.measure import megabytes
 from tests.support import ROOT
 from tests.support.designs import model, study
+from tests.support.load import HEAVY, is_alive, misjudged, running, sent
 from tests.support.server import Server, encode, request, wait_until
 
 pytestmark = pytest.mark.system
@@ -78,3 +84,54 @@ def test_a_soak_gives_only_right_answers_or_clean_refusals_in_flat_memory():
         assert memory[-1] < 1.05 * max(memory[:2])
         assert server.metric("weakiv_worker_restarts_total") == 0
         wait_until(lambda: not list(server.temp.iterdir()))
+
+
+def test_a_soak_with_workers_killed_callers_stalled_and_the_disk_full():
+    csv = (ROOT / "examples/grouped.csv").read_bytes()
+    calls = [
+        ("/v1/analyze", {"content": encode(request(study(), model()))}),
+        ("/v1/analyze", {"content": encode(request(study(n=9000), model(absorb=["firm"])))}),
+        ("/v1/analyze/file", {"files": {"file": csv + b"\n" * 300_000}, "data": {"formula": "y ~ 0 | x ~ C(group)"}}),
+        ("/v1/batch", {"content": encode(misjudged(10))}),
+    ]
+    capacity, unlimited = (2 + 1) + (3 + 1), resource.RLIM_INFINITY
+    with Server(workers=2, max_queue=1, max_small_queue=1, read_timeout=2) as server:
+        expected, seen = [server.http.post(path, **fields).content for path, fields in calls], set(server.workers)
+
+        def caller(first):
+            outcomes = Counter()
+            with httpx.Client(base_url=server.url, timeout=120, trust_env=False) as http:
+                for turn in range(first, first + 100):
+                    path, fields = calls[i := turn % len(calls)]
+                    response = http.post(path, **fields)
+                    assert response.content == expected[i] or "retry-after" in response.headers
+                    outcomes[response.json().get("code", "right")] += 1
+                    time.sleep(0.05 * (response.status_code == 503))
+            return outcomes
+
+        def limit_files(size):
+            for pid in server.workers:
+                with suppress(ProcessLookupError):
+                    resource.prlimit(pid, resource.RLIMIT_FSIZE, (size, unlimited))
+
+        outcomes, memory = Counter(), []
+        with ThreadPoolExecutor(2 * capacity) as pool:
+            for _ in range(5):
+                with (
+                    sent(server, "/v1/analyze", b" " * 1000, 2_000_000),
+                    sent(server, "/v1/batch", calls[3][1]["content"]),
+                ):
+                    pending = pool.map(caller, range(2 * capacity))
+                    for size in (100_000, unlimited):
+                        limit_files(size)
+                        time.sleep(1.5)
+                        os.kill(wait_until(lambda: running(server)).pop(), signal.SIGKILL)
+                    outcomes += sum(pending, Counter())
+                wait_until(lambda: server.metric("weakiv_workers") == 3)
+                seen |= set(server.workers)
+                memory.append(megabytes("VmRSS", server.process.pid))
+        print(dict(outcomes), [round(each) for each in memory])
+        assert {"right", "busy", "worker_lost", "disk_full"} == outcomes.keys() - {"no_worker"}
+        assert memory[-1] < 1.1 * max(memory[:2])
+        wait_until(lambda: not list(server.temp.iterdir()) and server.metric(HEAVY) == 0)
+    assert not any(map(is_alive, seen))

@@ -145,3 +145,16 @@ def test_the_api_viewer_works_offline_under_the_policy(api, page):
     page.goto(f"{api.url}/docs")
     page.get_by_text("Analyse a regression", exact=True).click()
     assert page.get_by_role("button", name="Try it out").text_content()
+
+
+def test_the_schemas_viewer_keeps_a_path_prefix(api, page):
+    """The browser plays the proxy, which strips the prefix."""
+    page.route(
+        "**/tools/**", lambda route: route.fulfill(response=route.fetch(url=route.request.url.replace("/tools", "")))
+    )
+    page.goto(f"{api.url}/tools/docs")
+    page.get_by_text("/healthz").first.click()
+    page.get_by_role("button", name="Try it out").click()
+    with page.expect_response(f"{api.url}/tools/healthz") as response:
+        page.get_by_role("button", name="Execute").click()
+    assert response.value.status == 200

@@ -30,6 +30,11 @@ _COSTLY_INSTRUMENTS, _PATIENCE = 200, 1e11
 _NUMERICAL = "the numbers are too extreme, or too close to singular, to compute it reliably"
 
 
+def admit_options(options: SharedOptions, budget: Budget) -> None:
+    """What can be refused before any row is read."""
+    budget.check("max_draws", options.draws or 0, "The number of draws", "Ask for fewer.", "/options/draws")
+
+
 def _with_the_formulas(options: Any, study: Study) -> Any:
     if study.member is None or not (own := study.member.options):
         return options
@@ -46,8 +51,7 @@ class Context(Generic[OptionsT]):
         self.form, self.terms = study.reduction.form, study.reduction.endogenous
         self.notes = list(study.reduction.notes)
         self._gaps: dict[tuple[str, str], dict[str, None]] = {}
-        if options.draws is not None:
-            budget.check("max_draws", options.draws, "The number of draws", "Ask for fewer.", "/options/draws")
+        admit_options(options, budget)
         self.named_estimates: dict[str, Estimate] = {}
         """Those whose whole equation is tabulated."""
         self.weight_root = np.empty(0)

@@ -1,5 +1,6 @@
 """The application: routes, pages and middleware put together."""
 
+import asyncio
 from pathlib import Path
 
 import fastapi_offline
@@ -19,13 +20,24 @@ from weakiv.api.metrics import Metrics
 from weakiv.api.middleware import KeyGuard, Observer, respond
 from weakiv.api.pool import Pool
 from weakiv.api.routes import ROUTES, endpoint
+from weakiv.api.scratch import Scratch, disk_fault
 from weakiv.api.settings import Settings
-from weakiv.errors import WeakIVError, suggest
+from weakiv.errors import Busy, WeakIVError, suggest
 from weakiv.report.formats import STYLESHEET
+from weakiv.schemas.responses import ServerLimits
 
 _STATIC = Path(__file__).parent / "static"
 _FILES = {"/": _STATIC / "index.html", "/docs": _STATIC / "docs.html", "/static/report.css": STYLESHEET}
-_PATHS = (*(route.path for route in ROUTES), "/healthz", "/metrics", "/openapi.json", "/docs", "/")
+_PATHS = (
+    *(route.path for route in ROUTES),
+    "/v1/limits",
+    "/healthz",
+    "/readyz",
+    "/metrics",
+    "/openapi.json",
+    "/docs",
+    "/",
+)
 
 
 async def _no_such_route(request: Request, failure: Exception) -> Response:
@@ -41,17 +53,36 @@ async def _no_such_route(request: Request, failure: Exception) -> Response:
     return respond(request.scope, refusal(error), headers)
 
 
-def _add_pages(app: FastAPI, metrics: Metrics) -> None:
+def _add_probes(app: FastAPI, settings: Settings, pool: Pool) -> None:
+    values = settings.model_dump() | {"max_cells": settings.limits.max_cells}
+
     async def health(request: Request) -> Response:
         return JSONResponse({"status": "ok", "version": __version__})
 
+    async def ready(request: Request) -> Response:
+        if pool.is_running and not pool.live:
+            return respond(request.scope, refusal(Busy("no_worker", "No worker is running. See the server's log.")))
+        try:
+            await asyncio.to_thread(lambda: Scratch(settings.temp_dir).remove())
+        except OSError as failure:
+            return respond(request.scope, refusal(disk_fault(failure) or Busy("disk_unavailable", "The disk failed.")))
+        return await health(request)
+
+    async def limits(request: Request) -> Response:
+        return JSONResponse(ServerLimits.model_validate(values).model_dump())
+
+    app.add_route("/healthz", health)
+    app.add_route("/readyz", ready)
+    app.add_route("/v1/limits", limits)
+
+
+def _add_pages(app: FastAPI, metrics: Metrics) -> None:
     async def scrape(request: Request) -> Response:
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def schema(request: Request) -> Response:
         return JSONResponse(openapi.document())
 
-    app.add_route("/healthz", health)
     app.add_route("/metrics", scrape)
     app.add_route("/openapi.json", schema)
     app.add_route("/static/grouped.csv", lambda request: Response(sample.as_csv(), media_type="text/csv"))
@@ -69,6 +100,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.openapi = openapi.document  # type: ignore[method-assign]
     for route in ROUTES:
         app.add_route(route.path, endpoint(route, settings, lanes), methods=["POST"])
+    _add_probes(app, settings, pool)
     _add_pages(app, metrics)
     app.add_exception_handler(HTTPException, _no_such_route)
     if settings.api_keys:
@@ -78,7 +110,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             CORSMiddleware,
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "POST"],
-            allow_headers=["Authorization", "X-Request-ID"],
+            allow_headers=["Authorization", "Content-Encoding", "X-Request-ID"],
             expose_headers=["Retry-After", "X-Request-ID"],
         )
     app.add_middleware(Observer, metrics=metrics, routes=_PATHS)

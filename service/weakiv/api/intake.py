@@ -1,8 +1,7 @@
 """Receive a body: check its headers, bound its size and its pace, and spool a large one to disk."""
 
 import asyncio
-import shutil
-import tempfile
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -10,12 +9,14 @@ from typing import IO
 from starlette.requests import Request
 
 from weakiv.api.lanes import SMALL_BYTES, Ticket
-from weakiv.api.messages import is_disk_full
+from weakiv.api.messages import Job
+from weakiv.api.scratch import Scratch, disk_fault
 from weakiv.api.settings import Settings
-from weakiv.errors import Busy, UnreadableInput, UnsupportedMedia, quote
-from weakiv.limits import over_limit
+from weakiv.errors import UnreadableInput, UnsupportedMedia, quote
+from weakiv.limits import Limits, over_limit
 
 _SLOWEST_BYTES_PER_SECOND = 2**15
+_GZIP = re.compile(r"(^|,)\s*gzip\s*($|,|;\s*q=(1|0?\.0*[1-9]))", re.IGNORECASE)
 
 
 class Intake:
@@ -23,17 +24,18 @@ class Intake:
 
     def __init__(self, request: Request, settings: Settings, is_upload: bool) -> None:
         self._request, self._settings, self._is_upload = request, settings, is_upload
-        self.scratch: Path | None = None
-        self.content_type = request.headers.get("content-type", "")
+        self._scratch: Scratch | None = None
+        self._encoding = request.headers.get("content-encoding", "").strip().lower() or "identity"
+        self._content_type = request.headers.get("content-type", "")
         length = request.headers.get("content-length", "")
         self.declared_bytes = int(length) if length.isdecimal() and len(length) < 30 else 0
         self._check_media()
         self._check_size(self.declared_bytes)
 
     def _check_media(self) -> None:
-        media = self.content_type.partition(";")[0].strip().lower()
-        if self._request.headers.get("content-encoding", "identity").lower() != "identity":
-            detail = "Content-Encoding is not accepted. Send the body plain, or upload a gzipped file."
+        media = self._content_type.partition(";")[0].strip().lower()
+        if self._encoding not in ("identity", "gzip", "x-gzip"):
+            detail = f"The Content-Encoding {quote(self._encoding)} is not accepted. Send the body plain, or as gzip."
             raise UnsupportedMedia("unsupported_encoding", detail)
         if self._is_upload and media != "multipart/form-data":
             detail = f"This route takes multipart/form-data, not {quote(media)}. With curl, use -F file=@data.csv."
@@ -52,8 +54,8 @@ class Intake:
             raise over_limit(limit, allowed, "The size of the body in bytes", cure)
 
     def _folder(self) -> Path:
-        self.scratch = self.scratch or Path(tempfile.mkdtemp(prefix="weakiv-", dir=self._settings.temp_dir))
-        return self.scratch
+        self._scratch = self._scratch or Scratch(self._settings.temp_dir)
+        return self._scratch.path
 
     async def _receive(self, ticket: Ticket) -> bytes | Path:
         held: list[bytes] = []
@@ -71,21 +73,24 @@ class Intake:
                         spool = spool or files.enter_context((self._folder() / "body").open("wb"))
                         spool.writelines(held)
                         held.clear()
-                        deadline.reschedule(min(now(), started + size / _SLOWEST_BYTES_PER_SECOND) + patience)
+                    deadline.reschedule(min(now(), started + size / _SLOWEST_BYTES_PER_SECOND) + patience)
         if self._is_upload:
             self._folder()
         return b"".join(held) if spool is None else self._folder() / "body"
 
-    async def body(self, ticket: Ticket) -> bytes | Path:
+    async def job(self, ticket: Ticket, operation: str, limits: Limits, format: str) -> Job:
         try:
-            return await self._receive(ticket)
+            body = await self._receive(ticket)
         except TimeoutError:
             raise UnreadableInput("body_too_slow", "The body arrived too slowly. Send it again, or smaller.") from None
         except OSError as failure:
-            if not is_disk_full(failure):
-                raise
-            raise Busy("disk_full", "The server has no room for the body now. Retry.") from None
+            raise disk_fault(failure) or failure from None
+        folder = self._scratch.path if self._scratch else None
+        accepts_gzip = bool(_GZIP.search(self._request.headers.get("accept-encoding", "")))
+        return Job(
+            operation, body, limits, format, self._content_type, folder, self._encoding != "identity", accepts_gzip
+        )
 
     async def close(self) -> None:
-        if self.scratch is not None:
-            await asyncio.shield(asyncio.to_thread(shutil.rmtree, self.scratch, ignore_errors=True))
+        if self._scratch is not None:
+            await asyncio.shield(asyncio.to_thread(self._scratch.remove))

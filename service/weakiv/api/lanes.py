@@ -1,7 +1,7 @@
 """Admission: a bounded queue for small requests and another for heavy ones.
 
-A request starts as small unless its body is large. It then runs with a small allowance of work, and
-if that runs out it starts again as a heavy one. So the cost need not be guessed from the bytes.
+A request starts as small unless its body is large. It then runs with a small allowance of work and of time. If either
+runs out it becomes a heavy one, so the cost need not be guessed from the bytes, and a wrong estimate holds up no one.
 """
 
 import asyncio
@@ -13,12 +13,12 @@ from starlette.requests import ClientDisconnect
 
 from weakiv.api.messages import Answer, Job
 from weakiv.api.metrics import Metrics
-from weakiv.api.pool import Pool
+from weakiv.api.pool import Pool, Run
 from weakiv.api.settings import Settings
 from weakiv.errors import Busy
 
 SMALL_BYTES = 2**20
-SMALL_WORK = 2e9
+SMALL_WORK, SMALL_SECONDS = 2e9, 0.25
 
 
 class Lane:
@@ -59,6 +59,7 @@ class Lanes:
         self._small = Lane("small", settings.workers + 1 + settings.max_small_queue, metrics)
         self._heavy = Lane("heavy", settings.workers + settings.max_queue, metrics)
         self._heavy_workers = asyncio.Semaphore(settings.workers)
+        self._heavy_running = 0
         self._small_limits = replace(settings.limits, max_work=min(settings.max_work, SMALL_WORK))
 
     @contextmanager
@@ -69,17 +70,43 @@ class Lanes:
         finally:
             ticket.lane.leave()
 
-    async def _run_heavy(self, job: Job) -> Answer:
+    def _is_final(self, answer: Answer, job: Job) -> bool:
+        return not answer.out_of_work or job.limits == self._small_limits
+
+    async def _run_heavy(self, job: Job, run: Run | None) -> Answer:
+        """A small job that is still running keeps its worker if a heavy place is free, and else starts again."""
+        if run is not None and self._heavy_workers.locked():
+            await asyncio.shield(run.stop())
+            run = None
         async with self._heavy_workers:
-            return await self._pool.run(job)
+            self._heavy_running += 1
+            try:
+                if run is not None and self._is_final(answer := await asyncio.shield(run.answer), job):
+                    return answer
+                await self._pool.until_live(self._heavy_running + 1)  # the last one is for small requests
+                run = await self._pool.start(job)
+                return await asyncio.shield(run.answer)
+            finally:
+                if run is not None:
+                    await run.stop()
+                self._heavy_running -= 1
 
     async def run(self, ticket: Ticket, job: Job, caller_leaves: Callable[[], Awaitable[object]]) -> Answer:
+        if not self._pool.is_running:
+            from weakiv.api.operations import perform
+
+            return await asyncio.to_thread(perform, job)
+        small = None
         if not ticket.is_heavy:
-            answer = await self._pool.run(replace(job, limits=self._small_limits))
-            if not answer.out_of_work or job.limits == self._small_limits:
-                return answer
-            ticket.make_heavy()
-        work, left = asyncio.ensure_future(self._run_heavy(job)), asyncio.ensure_future(caller_leaves())
+            small = await self._pool.start(replace(job, limits=self._small_limits))
+            if await small.ends_within(SMALL_SECONDS) and self._is_final(small.answer.result(), job):
+                return small.answer.result()
+            try:
+                ticket.make_heavy()
+            except Busy:
+                await small.stop()
+                raise
+        work, left = asyncio.ensure_future(self._run_heavy(job, small)), asyncio.ensure_future(caller_leaves())
         try:
             await asyncio.wait((work, left), return_when=asyncio.FIRST_COMPLETED)
         finally:

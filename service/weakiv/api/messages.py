@@ -1,7 +1,7 @@
 """What passes between the HTTP process and a worker."""
 
-import errno
 import pickle
+import signal
 import traceback
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,9 @@ from weakiv.limits import Limits
 from weakiv.schemas.validation import problem
 
 HEADER_BYTES = 8
+INTERRUPT = getattr(signal, "SIGUSR1", signal.SIGTERM)
+"""Asks a worker to give up its job, which it then answers with `GIVEN_UP`."""
+GIVEN_UP = 499
 PROBLEM = "application/problem+json"
 
 
@@ -24,6 +27,8 @@ class Job:
     content_type: str = ""
     scratch: Path | None = None
     """A folder that the HTTP process removes afterwards, whatever becomes of the worker."""
+    is_gzipped: bool = False
+    accepts_gzip: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,12 @@ class Answer:
     out_of_work: bool = False
     """Some step was refused for its work, so a larger allowance would give another answer."""
     trace: list[str] | None = None
+    is_gzipped: bool = False
 
 
 def form_fields(operation: str) -> tuple[str, ...]:
     """The parts that an upload may have."""
     return ("file", "request") if operation == "list_columns" else ("file", "request", "formula", "cluster")
-
-
-def is_disk_full(failure: BaseException) -> bool:
-    return isinstance(failure, OSError) and failure.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def refusal(error: WeakIVError) -> Answer:

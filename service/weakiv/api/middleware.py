@@ -17,7 +17,6 @@ from weakiv.errors import Unauthorized
 
 log = logging.getLogger("weakiv")
 
-CLIENT_LEFT = 499
 PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -30,7 +29,7 @@ _SAFE_HEADERS = {
 _BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
 _REQUEST_ID = re.compile(rb"[\w-]{1,64}")
 _METHODS = ("GET", "HEAD", "POST", "OPTIONS")
-_OPEN = ("/", "/healthz", "/docs", "/openapi.json")
+_OPEN = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")
 
 
 def respond(scope: Scope, answer: Answer, headers: Mapping[str, str] | None = None) -> Response:

@@ -1,8 +1,6 @@
 """Split an upload into its file, written to disk, and its small text fields."""
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
@@ -74,17 +72,9 @@ class _Parts:
         self.finished = True
 
 
-@contextmanager
-def _consumed(body: bytes | Path) -> Iterator[IO[bytes]]:
-    with io.BytesIO(body) if isinstance(body, bytes) else body.open("rb") as stream:
-        yield stream
-    if isinstance(body, Path):
-        body.unlink()
-
-
-def split(body: bytes | Path, content_type: str, folder: Path, known: tuple[str, ...], budget: Budget) -> Upload:
+def split(pieces: Iterable[bytes], content_type: str, folder: Path, known: tuple[str, ...], budget: Budget) -> Upload:
     upload = Upload(folder / "upload")
-    with _consumed(body) as stream, upload.file.open("wb") as sink:
+    with upload.file.open("wb") as sink:
         parts = _Parts(upload, sink, known, budget)
         try:
             parser = MultipartParser(
@@ -99,7 +89,7 @@ def split(body: bytes | Path, content_type: str, folder: Path, known: tuple[str,
                     "on_end": parts.end,
                 },
             )
-            while piece := stream.read(2**20):
+            for piece in pieces:
                 parser.write(piece)
         except (ValueError, LookupError, TypeError):
             parts.finished = False

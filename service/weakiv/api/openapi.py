@@ -16,7 +16,7 @@ from weakiv.api.messages import PROBLEM, form_fields
 from weakiv.api.routes import ROUTES, Route
 from weakiv.report.formats import BUNDLE, FORMATS, MEDIA_TYPES
 from weakiv.schemas.requests import BatchFileRequest, FileRequest
-from weakiv.schemas.responses import Bundle, Health, Problem
+from weakiv.schemas.responses import Bundle, Health, Problem, ServerLimits
 
 Json = dict[str, Any]
 
@@ -31,7 +31,7 @@ _ERRORS = {
     "413": "The request is over a limit, which `code` names.",
     "415": "The media type or file format is not served.",
     "422": "The model, data or statistics are invalid.",
-    "503": "The server is busy. Retry after `Retry-After` seconds.",
+    "503": "The server is busy, or lacks a worker or disk space. Retry after `Retry-After` seconds.",
 }
 _FORM = {
     "file": {"type": "string", "format": "binary", "description": "The table."},
@@ -108,7 +108,7 @@ def _tidy(field: Json) -> None:
 def _schemas() -> Json:
     """Inputs and outputs share their few common parts, so each schema is written once and keeps its name."""
     inputs = [route.request for route in ROUTES if route.request] + [FileRequest, BatchFileRequest]
-    outputs = [route.response for route in ROUTES] + [Bundle, Health, Problem]
+    outputs = [route.response for route in ROUTES] + [Bundle, Health, Problem, ServerLimits]
     template = "#/components/schemas/{model}"
     written = models_json_schema([(model, "serialization") for model in outputs], ref_template=template)[1]["$defs"]
     written |= models_json_schema([(model, "validation") for model in inputs], ref_template=template)[1]["$defs"]
@@ -130,6 +130,9 @@ def _problems() -> Json:
 @cache
 def document() -> Json:
     health = {"application/json": {"schema": _reference(Health)}}
+    limits = {"application/json": {"schema": _reference(ServerLimits)}}
+    ready = _get("ready", "Check that requests can be served", "It needs no key.", health, guarded=False)
+    ready["get"]["responses"] |= _errors("503")
     return {
         "openapi": "3.1.0",
         "info": {"title": "weakiv", "version": __version__, "description": _DESCRIPTION},
@@ -137,6 +140,8 @@ def document() -> Json:
         "paths": {
             **{route.path: {"post": _post(route)} for route in ROUTES},
             "/healthz": _get("health", "Check that the service is up", "It needs no key.", health, guarded=False),
+            "/readyz": ready,
+            "/v1/limits": _get("limits", "Read this server's limits", "As they act.", limits, guarded=True),
             "/metrics": _get(
                 "metrics", "Read the metrics", "In Prometheus format.", {"text/plain": _TEXT}, guarded=True
             ),

@@ -9,12 +9,14 @@ from pydantic import BaseModel
 
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.batch import analyze_batch
+from weakiv.analysis.context import admit_options
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.inputs import study
 from weakiv.analysis.simulate import simulate
-from weakiv.api import multipart
-from weakiv.api.messages import Answer, Job, fault, form_fields, is_disk_full, refusal
-from weakiv.errors import Busy, InvalidInput, LimitExceeded, WeakIVError
+from weakiv.api import bodies, multipart
+from weakiv.api.messages import Answer, Job, fault, form_fields, refusal
+from weakiv.api.scratch import disk_fault
+from weakiv.errors import InvalidInput, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
 from weakiv.report.formats import BUNDLE, MEDIA_TYPES, PLOTTED
 from weakiv.report.render import bundle, render
@@ -39,7 +41,7 @@ F = TypeVar("F", bound=FileRequest)
 
 
 def _parsed(model: type[M], job: Job, budget: Budget) -> M:
-    return parse_json(model, job.body if isinstance(job.body, bytes) else job.body.read_bytes(), budget)
+    return parse_json(model, bodies.whole(job, budget), budget)
 
 
 def _json(result: BaseModel) -> Answer:
@@ -72,7 +74,9 @@ def _uploaded(job: Job, kind: type[F], budget: Budget) -> Iterator[tuple[Table, 
     from weakiv.tables.files import open_table  # loads polars
 
     assert job.scratch is not None
-    upload = multipart.split(job.body, job.content_type, job.scratch, form_fields(job.operation), budget)
+    upload = multipart.split(
+        bodies.pieces(job, budget), job.content_type, job.scratch, form_fields(job.operation), budget
+    )
     request = _with_shorthands(upload, kind, budget)
     with open_table(upload.file, request.file, budget, job.scratch) as table:
         yield table, request
@@ -94,11 +98,13 @@ def _analysis(subject: study.Study, options: Options, job: Job, budget: Budget) 
 
 def _analyze(job: Job, budget: Budget) -> Answer:
     request = _parsed(AnalyzeRequest, job, budget)
+    admit_options(request.options, budget)
     return _analysis(study.from_request(request, budget), request.options, job, budget)
 
 
 def _analyze_file(job: Job, budget: Budget) -> Answer:
     with _uploaded(job, FileRequest, budget) as (table, request):
+        admit_options(request.options, budget)
         subject = study.from_table(table, request.model, request.covariance, budget)
         return _analysis(subject, request.options, job, budget)
 
@@ -146,16 +152,15 @@ OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {
 
 
 def perform(job: Job) -> Answer:
-    """Never raises."""
+    """Raises only if it is interrupted."""
     budget = Budget(job.limits)
     try:
-        answer = OPERATIONS[job.operation](job, budget)
+        answer = bodies.compressed(OPERATIONS[job.operation](job, budget), job)
     except WeakIVError as error:
         answer = refusal(error)
     except MemoryError:
         detail = "The request needs more memory than the server has. Reduce the rows locally with `weakiv statistics`."
         answer = refusal(LimitExceeded("out_of_memory", detail))
     except Exception as failure:
-        full = Busy("disk_full", "The server has no room for the file now. Retry.")
-        answer = refusal(full) if is_disk_full(failure) else fault(failure)
+        answer = refusal(busy) if (busy := disk_fault(failure)) else fault(failure)
     return replace(answer, out_of_work=True) if budget.out_of_work else answer

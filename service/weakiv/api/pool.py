@@ -14,22 +14,22 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from weakiv.api.messages import HEADER_BYTES, Answer, Job, framed
+from weakiv.api.messages import HEADER_BYTES, INTERRUPT, Answer, Job, framed, refusal
 from weakiv.api.metrics import Metrics
+from weakiv.api.scratch import sweep
 from weakiv.api.settings import Settings
 from weakiv.errors import Busy, LimitExceeded
 from weakiv.limits import over_limit
 
 log = logging.getLogger("weakiv")
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "POLARS_MAX_THREADS",
-    "RAYON_NUM_THREADS",
+# Sums that are split among threads round differently, so arithmetic has one. Reading files may have more.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"), "1"
 )
+_ASKS, _BETWEEN_ASKS = 25, 0.02
+"""A job that does not give up in that time is inside a library, and its worker is killed."""
+_START_SECONDS, _PATIENCE = 120, 10
 
 
 async def _answer_from(worker: Process) -> Answer:
@@ -47,45 +47,108 @@ async def _kill(worker: Process) -> None:
     await worker.wait()
 
 
+class Run:
+    """A job in a worker. The worker goes back to the pool by itself when it has answered."""
+
+    def __init__(self, worker: Process, job: Job, idle: asyncio.LifoQueue[Process], max_seconds: float) -> None:
+        self._worker = worker
+        self.answer = asyncio.ensure_future(self._perform(job, idle, max_seconds))
+
+    async def _perform(self, job: Job, idle: asyncio.LifoQueue[Process], max_seconds: float) -> Answer:
+        worker = self._worker
+        assert worker.stdin is not None
+        try:
+            async with asyncio.timeout(max_seconds):
+                worker.stdin.write(framed(job))
+                answer = await _answer_from(worker)
+        except (TimeoutError, EOFError, OSError, RuntimeError) as failure:
+            await _kill(worker)
+            if isinstance(failure, TimeoutError):
+                cure = "Ask for less, or run it locally with `weakiv analyze`."
+                return refusal(over_limit("max_seconds", max_seconds, "The time in seconds", cure))
+            if worker.returncode in (-signal.SIGABRT, -signal.SIGSEGV):  # its own doing, so a retry would not help
+                detail = "The request needs more memory than the server has, or the file is damaged. Try it locally."
+                return refusal(LimitExceeded("out_of_memory", detail))
+            detail = "The worker stopped during the request. Retry; if it recurs, the request needs too much memory."
+            return refusal(Busy("worker_lost", detail))
+        idle.put_nowait(worker)
+        return answer
+
+    async def ends_within(self, seconds: float) -> bool:
+        return self.answer.done() or bool((await asyncio.wait([self.answer], timeout=seconds))[0])
+
+    async def stop(self) -> None:
+        for _ in range(_ASKS):
+            if self.answer.done():
+                return
+            with suppress(ProcessLookupError):
+                self._worker.send_signal(INTERRUPT)
+            await self.ends_within(_BETWEEN_ASKS)
+        if not self.answer.done():
+            with suppress(ProcessLookupError):
+                self._worker.kill()
+            await asyncio.wait([self.answer])
+
+
 class Pool:
     """One more worker than `settings.workers`, so that one is always left for small requests."""
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._settings, self._metrics = settings, metrics
         self._idle: asyncio.LifoQueue[Process] | None = None
+        self._workers: set[Process] = set()
+        self._cannot_start = False
+        metrics.workers.set_function(lambda: self.live)
+
+    @property
+    def is_running(self) -> bool:
+        """False where the application is mounted without a lifespan, as under httpx's ASGITransport."""
+        return self._idle is not None
+
+    @property
+    def live(self) -> int:
+        return sum(worker.returncode is None for worker in self._workers)
 
     async def _spawn(self) -> Process:
+        settings = self._settings
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("WEAKIV_")}
-        threads = dict.fromkeys(_THREAD_VARIABLES, str(self._settings.threads_per_worker))
+        variables = inherited | _ONE_THREAD | {"POLARS_MAX_THREADS": str(settings.threads_per_worker)}
         # -P keeps the working directory off the worker's import path.
-        command = (sys.executable, "-P", "-m", "weakiv.api.worker")
-        worker = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, env=inherited | threads)
+        arguments = map(str, filter(None, ("-P", "-m", "weakiv.api.worker", os.getpid(), settings.temp_dir)))
+        worker = await asyncio.create_subprocess_exec(
+            sys.executable, *arguments, stdin=PIPE, stdout=PIPE, env=variables
+        )
         try:
-            await _answer_from(worker)
+            await asyncio.wait_for(_answer_from(worker), _START_SECONDS)
         except BaseException:
             await _kill(worker)
             raise
+        self._workers.add(worker)
         return worker
 
     async def _keep_alive(self, worker: Process, idle: asyncio.LifoQueue[Process]) -> None:
         try:
             while True:
                 idle.put_nowait(worker)
-                with self._metrics.workers.track_inprogress():
-                    status = await worker.wait()
+                status = await worker.wait()
+                self._workers.remove(worker)
                 log.warning("worker ended", extra={"fields": {"pid": worker.pid, "exit_status": status}})
                 self._metrics.restarts.inc()
-                while worker.returncode is not None:
+                while worker not in self._workers:
                     try:
-                        worker = await self._spawn()
+                        worker, self._cannot_start = await self._spawn(), False
                     except (OSError, EOFError):
+                        self._cannot_start = True
                         log.error("a worker could not be started")
                         await asyncio.sleep(1)
         finally:
-            await _kill(worker)
+            with suppress(ProcessLookupError):
+                worker.kill()
+            await worker.wait()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        await asyncio.to_thread(sweep, self._settings.temp_dir)
         workers = await asyncio.gather(*(self._spawn() for _ in range(self._settings.workers + 1)))
         self._idle = asyncio.LifoQueue()
         keepers = [asyncio.create_task(self._keep_alive(worker, self._idle)) for worker in workers]
@@ -98,32 +161,22 @@ class Pool:
                 keeper.cancel()
             await asyncio.gather(*keepers, return_exceptions=True)
 
-    async def run(self, job: Job) -> Answer:
-        """Cancelling this stops the work."""
-        if (idle := self._idle) is None:  # mounted without a lifespan, as under httpx's ASGITransport
-            from weakiv.api.operations import perform
+    async def until_live(self, count: int) -> None:
+        """Or until it is plain that the replacements are not coming."""
+        for _ in range(50 * _PATIENCE):
+            if self.live >= count or self._cannot_start:
+                return
+            await asyncio.sleep(0.02)
 
-            return await asyncio.to_thread(perform, job)
-        while (worker := await idle.get()).returncode is not None:
-            pass
-        assert worker.stdin is not None
-        try:
-            async with asyncio.timeout(self._settings.max_seconds):
-                worker.stdin.write(framed(job))
-                answer = await _answer_from(worker)
-        except BaseException as failure:
-            await _kill(worker)
-            if isinstance(failure, TimeoutError):
-                cure = "Ask for less, or run it locally with `weakiv analyze`."
-                raise over_limit("max_seconds", self._settings.max_seconds, "The time in seconds", cure) from None
-            if worker.returncode in (-signal.SIGABRT, -signal.SIGSEGV):  # its own doing, so a retry would not help
-                detail = "The request needs more memory than the server has, or the file is damaged. Try it locally."
-                raise LimitExceeded("out_of_memory", detail) from None
-            if isinstance(failure, EOFError | OSError | RuntimeError):
-                detail = (
-                    "The worker stopped during the request. Retry; if it recurs, the request needs too much memory."
-                )
-                raise Busy("worker_lost", detail) from None
-            raise
-        idle.put_nowait(worker)
-        return answer
+    async def start(self, job: Job) -> Run:
+        assert self._idle is not None
+        while True:
+            if not self.live:
+                await self.until_live(1)
+            if not self.live:
+                raise Busy("no_worker", "No worker is running. Retry, or tell the server's operator.")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(0.5):
+                    worker = await self._idle.get()
+                if worker.returncode is None:
+                    return Run(worker, job, self._idle, self._settings.max_seconds)

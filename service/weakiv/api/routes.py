@@ -9,8 +9,8 @@ from starlette.responses import Response
 
 from weakiv.api.intake import Intake
 from weakiv.api.lanes import Lanes
-from weakiv.api.messages import Answer, Job, refusal
-from weakiv.api.middleware import CLIENT_LEFT, respond
+from weakiv.api.messages import GIVEN_UP, Answer, refusal
+from weakiv.api.middleware import respond
 from weakiv.api.settings import Settings
 from weakiv.errors import InvalidInput, WeakIVError, quote, suggest
 from weakiv.report.formats import FORMATS, report_policy
@@ -135,8 +135,7 @@ def endpoint(route: Route, settings: Settings, lanes: Lanes) -> Callable[[Reques
         form, intake = _format(request, route), Intake(request, settings, is_upload=route.request is None)
         with lanes.admit(intake.declared_bytes) as ticket:
             try:
-                body = await intake.body(ticket)
-                job = Job(route.operation, body, limits, form, intake.content_type, intake.scratch)
+                job = await intake.job(ticket, route.operation, limits, form)
                 return await lanes.run(ticket, job, caller_leaves=request.receive)
             finally:
                 await intake.close()
@@ -147,8 +146,10 @@ def endpoint(route: Route, settings: Settings, lanes: Lanes) -> Callable[[Reques
         except WeakIVError as error:
             answer = refusal(error)
         except ClientDisconnect:
-            answer = Answer(b"", status=CLIENT_LEFT)
-        headers = {"Content-Security-Policy": report_policy()} if answer.media_type == "text/html" else None
+            answer = Answer(b"", status=GIVEN_UP)
+        headers = {"Content-Security-Policy": report_policy()} if answer.media_type == "text/html" else {}
+        if answer.is_gzipped:
+            headers |= {"Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
         return respond(request.scope, answer, headers)
 
     return handle

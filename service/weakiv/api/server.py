@@ -1,14 +1,38 @@
 """Run the application until a signal stops it."""
 
+import asyncio
 import logging
+import math
 import signal
 import sys
 
 import uvicorn
+from uvicorn.protocols.http.auto import AutoHTTPProtocol
 
 from weakiv.api import logs
 from weakiv.api.app import create_app
 from weakiv.api.settings import Settings, unknown_variables
+
+
+def _impatient(seconds: float) -> type[asyncio.Protocol]:
+    """The HTTP protocol, but for dropping a caller who reads nothing of an answer for so long."""
+
+    class Protocol(AutoHTTPProtocol):  # type: ignore[valid-type,misc]
+        def connection_made(self, transport: asyncio.Transport) -> None:
+            super().connection_made(transport)
+            self._look(0)
+
+        def _look(self, before: int) -> None:
+            if (unsent := self.transport.get_write_buffer_size()) == before > 0:
+                self.transport.abort()
+            else:
+                self._next_look = self.loop.call_later(seconds, self._look, unsent)
+
+        def connection_lost(self, failure: Exception | None) -> None:
+            self._next_look.cancel()
+            super().connection_lost(failure)
+
+    return Protocol
 
 
 def serve(settings: Settings) -> None:
@@ -24,6 +48,8 @@ def serve(settings: Settings) -> None:
         workers=1,
         lifespan="on",
         ws="none",
+        http=_impatient(settings.read_timeout),
+        timeout_graceful_shutdown=math.ceil(settings.max_seconds + settings.read_timeout),
         log_config=None,
         access_log=False,
         server_header=False,

@@ -1,25 +1,16 @@
 """The server's settings, read from `WEAKIV_*` variables. docs/deployment.md explains each."""
 
-import math
 import os
-from contextlib import suppress
 from dataclasses import fields
-from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, DirectoryPath, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, DirectoryPath, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from weakiv.limits import Limits
+from weakiv.api.machine import available_cpus, available_memory
+from weakiv.limits import MIB, Limits, amount
 
-
-def available_cpus() -> int:
-    """The cores that this process may use, which in a container can be far fewer than the host has."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cpus = min(cpus, math.ceil(int(quota) / int(period)))
-    return cpus
+_PROCESS_BYTES = 200 * MIB
 
 
 def _split(value: object) -> object:
@@ -29,6 +20,12 @@ def _split(value: object) -> object:
     if value and not items:  # an operator who meant to set keys must not get an open server
         raise ValueError("it holds only commas or spaces; give a value or leave it empty")
     return items
+
+
+def _memory_for_each_worker(settings: dict[str, Any]) -> int:
+    workers: int = settings.get("workers", 1)
+    share = (available_memory() - (workers + 2) * _PROCESS_BYTES) // workers
+    return min(Limits.max_memory_bytes, max(share, 256 * MIB))
 
 
 CommaSeparated = Annotated[list[str], NoDecode, BeforeValidator(_split)]
@@ -62,8 +59,24 @@ class Settings(BaseSettings):
     max_batch: PositiveInt = Limits.max_batch
     max_draws: PositiveInt = Limits.max_draws
     max_jackknife_rows: PositiveInt = Limits.max_jackknife_rows
-    max_memory_bytes: PositiveInt = Limits.max_memory_bytes
+    max_memory_bytes: PositiveInt = Field(default_factory=_memory_for_each_worker)
     max_work: PositiveFloat = Limits.max_work
+
+    @field_validator("max_queue", "max_small_queue", *(field.name for field in fields(Limits)), mode="before")
+    @classmethod
+    def _as_people_write_numbers(cls, value: object) -> object:
+        return amount(value)
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object) -> str:
+        level = str(value).strip().lower()
+        return {"debug": "info", "warn": "warning", "critical": "error"}.get(level, level)
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _as_browsers_send_them(cls, origins: list[str]) -> list[str]:
+        return [origin.rstrip("/").lower() for origin in origins]
 
     @property
     def limits(self) -> Limits:

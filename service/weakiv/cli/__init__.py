@@ -208,7 +208,11 @@ def serve(
     try:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as failure:
-        problems = (f"WEAKIV_{str(error['loc'][0]).upper()}: {error['msg']}." for error in failure.errors())
+        problems = (
+            f"WEAKIV_{str(error['loc'][0]).upper()}: {error['msg']}."
+            for error in failure.errors()
+            if error["type"] != "default_factory_not_called"
+        )
         raise InvalidInput("invalid_setting", " ".join(problems)) from None
     server.serve(settings)
 

@@ -280,6 +280,32 @@ class Health(Output):
     version: str
 
 
+class ServerLimits(Output):
+    """What this server admits. Each but `max_cells` is the setting `WEAKIV_<NAME>`."""
+
+    max_body_bytes: int
+    max_upload_bytes: int
+    max_expanded_bytes: int
+    max_json_depth: int
+    max_rows: int
+    max_cells: int
+    """Rows times the columns that a model uses. It follows from `max_memory_bytes`."""
+    max_columns: int
+    max_instruments: int
+    max_endogenous: int
+    max_formula_length: int
+    max_batch: int
+    max_draws: int
+    max_jackknife_rows: int
+    max_memory_bytes: int
+    max_work: float
+    max_seconds: float
+    max_queue: int
+    max_small_queue: int
+    read_timeout: float
+    workers: int
+
+
 class Problem(Output):
     """An RFC 9457 problem. `code` is stable; `detail` names the cause and the cure."""
 

@@ -17,7 +17,16 @@ from weakiv.tables.cells import CellStyle
 from weakiv.tables.table import Factor, Table
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
-_THE_MACHINES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EMFILE, errno.ENFILE, errno.EIO)
+_THE_MACHINES = (
+    errno.ENOENT,
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.EROFS,
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.EIO,
+)
 LOCALLY = "Reduce the rows locally with `weakiv statistics`."
 
 
@@ -126,6 +135,10 @@ class Reader(ABC):
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         """These columns alone, in at least one chunk of rows."""
 
+    def stated_rows(self) -> int | None:
+        """Where a header says how many there are."""
+        return None
+
     def chunks(self, names: list[str]) -> Iterator[Table]:
         first_row = 0
         with reading(self.kind):
@@ -152,6 +165,11 @@ class FileTable(FrameTable):
         self.names, self.notes, self.reader, self._budget = reader.names, reader.notes, reader, budget
         self.epoch, self.hint = reader.epoch, reader.hint
 
+    @property
+    def stated_rows(self) -> int | None:
+        with reading(self.reader.kind):
+            return self.frame.height or self.reader.stated_rows()
+
     def load(self, names: Iterable[str]) -> None:
         if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame.columns]):
             return
@@ -160,6 +178,6 @@ class FileTable(FrameTable):
             for frame in self.reader.frames(wanted):
                 frames.append(frame)
                 rows, size = rows + frame.height, size + sum(map(_size, frame))
-                self._budget.check("max_rows", rows, "The number of rows", LOCALLY, "/file")
+                self._budget.admit_table(rows, len(wanted), "/file")
                 self._budget.spend("the file's columns", LOCALLY, 1000 * frame.height * frame.width, size)
             self.frame = pl.concat(frames, rechunk=False).hstack(self.frame.get_columns())

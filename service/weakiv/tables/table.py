@@ -142,6 +142,11 @@ class Table(ABC):
 
     reads_files = False
 
+    @property
+    def stated_rows(self) -> int | None:
+        """How many there are, if that is known before they are read."""
+        return len(self)
+
     def __init__(self, names: Sequence[str], first_row: int = 0) -> None:
         self.names = list(names)
         self.first_row = first_row

@@ -255,7 +255,7 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         raise InvalidInput("too_few_rows", detail, "/statistics/n")
     covariance = _described(document, stated)
     notes = [*document.notes, *_assumptions(document, covariance)]
-    two_way = covariance is not None and len(covariance.by or ()) > 1
+    two_way = covariance is not None and (len(covariance.by or ()) > 1 or covariance.type == "conley")
     w = _joint(document.w, k, m, "/statistics/w", two_way)
     white = _to_working_basis(document, w, notes)
     zty = np.full((k, 1), np.nan) if document.zty is None else shaped(document.zty, k, 1, "/statistics/zty")

@@ -109,6 +109,7 @@ def from_source(source: Source, member: Member) -> Study:
 
 def from_member(table: Table, member: Member, budget: Budget) -> Study:
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
+        budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
         whole = from_source(source := InMemory(table, member.spec, budget), member)
     parts = (replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups())
     return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts])

@@ -58,6 +58,11 @@ class ParquetReader(ArrowTypes):
             scans.append(scan.with_columns(pl.lit(value, pl.String).alias(name) for name, value in values.items()))
         return pl.concat(scans, how="diagonal_relaxed")
 
+    def stated_rows(self) -> int | None:
+        with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return int(self._scan().select(pl.len()).collect().item())
+        return None
+
     def _batches(self) -> Any:
         from arro3.io import read_parquet
 

@@ -52,6 +52,9 @@ class _ReadStat(TypedReader):
             "bad_encoding", "The file's text is not in that encoding. Set `file.encoding`.", "/file/encoding"
         )
 
+    def stated_rows(self) -> int | None:
+        return int(self._details.number_rows or 0)
+
     def _columns(self, names: list[str], **arguments: Any) -> pl.DataFrame:
         # The reader holds Python objects on the way. Some files do not state their rows, so those are bounded.
         limits, rows = self._budget.limits, self._details.number_rows
