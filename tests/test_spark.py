@@ -8,9 +8,10 @@ import polars as pl
 import pytest
 
 import weakiv
-from tests.reduce.test_chunked import FORMULA, awkward_frame
+from tests.reduce.test_chunked import FORMULA, awkward_frame, workers_and_firms
 from tests.support.designs import COVARIANCES, study
 from tests.support.results import assert_close
+from weakiv.reduce.streams import levels
 
 pytestmark = pytest.mark.spark
 
@@ -80,6 +81,40 @@ def test_one_absorbed_effect_with_singletons(load, kind, effect, weights):
     assert assert_agrees(load(frame).repartition(4), frame, model, COVARIANCES[kind]).n_singletons
 
 
+@pytest.mark.parametrize(
+    ("absorbed", "kind", "held"), [("worker + plant + year", "two_way", 128), ("plant + year", "driscoll_kraay", 1000)]
+)
+def test_panels_where_nothing_may_be_cached(load, monkeypatch, absorbed, kind, held):
+    from pyspark.errors import AnalysisException
+
+    def refuse(*_):
+        raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported.")
+
+    df = load(frame := workers_and_firms()).repartition(3)
+    monkeypatch.setattr(type(df), "persist", refuse)
+    monkeypatch.setattr(levels, "HELD_LEVELS", held)
+    assert_agrees(df, frame, f"y ~ w1 | {absorbed} | x ~ z1 + z2", COVARIANCES[kind])
+
+
+def test_timestamps_in_a_zone_with_half_an_hour(session, load):
+    months = pl.datetime(2000 + pl.col("year") // 12, 1 + pl.col("year") % 12, 1, time_zone="Asia/Kolkata")
+    frame = pl.DataFrame(study()).filter(pl.col("year") != 7).with_columns(year=months)
+    session.conf.set("spark.sql.session.timeZone", "+05:30")
+    try:
+        assert_agrees(load(frame), frame, "y ~ w1 | x ~ z1", COVARIANCES["driscoll_kraay"])
+    finally:
+        session.conf.unset("spark.sql.session.timeZone")
+
+
+def test_the_number_of_jobs_does_not_depend_on_the_columns(session, load):
+    df, tracker, counts = load(pl.DataFrame(study(k=12))), session.sparkContext.statusTracker(), []
+    for controls in ("z3", " + ".join(f"z{i}" for i in range(3, 13))):
+        session.sparkContext.setJobGroup(controls, "")
+        weakiv.spark.statistics(df, f"y ~ {controls} | firm + year | x ~ z1", "iid")
+        counts.append(len(tracker.getJobIdsForGroup(controls)))
+    assert counts[0] == counts[1] > 0
+
+
 def test_a_million_clusters_stay_off_the_driver(session, load):
     frame = pl.DataFrame(study(n=2_000_000, k=1, years=2)).select("y", "x", "z1", pl.col("firm").shuffle(0))
     session.conf.set("spark.sql.execution.arrow.maxRecordsPerBatch", "50000")
@@ -106,7 +141,7 @@ def test_odd_names_and_types(load):
     ("model", "covariance", "code"),
     [
         (FORMULA, COVARIANCES["hac"], "not_served_on_spark"),
-        ("y ~ 1 | firm + year | x ~ z1", None, "not_served_on_spark"),
+        ("y ~ 1 | firm[year] | x ~ z1", None, "not_served_on_spark"),
         ("y ~ region | x ~ z1", None, "non_numeric_column"),
         ({"formula": FORMULA, "weights": "z2"}, None, "negative_weight"),
         ("y ~ 1 | id | x ~ z1", None, "too_few_rows"),

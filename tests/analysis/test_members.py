@@ -43,7 +43,7 @@ def test_one_upload_and_every_way_to_call(api, tmp_path):
 
 @pytest.mark.parametrize("direct_levels", [0, 1000])
 def test_absorbed_effects_are_set_up_once(monkeypatch, direct_levels):
-    monkeypatch.setattr(effects, "_DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr(effects, "DIRECT_LEVELS", direct_levels)
     alone, made, original = analyze(DATA, "w2 ~ w1 | firm + year | x ~ z1"), [], effects.Absorption
     monkeypatch.setattr(effects, "Absorption", lambda *arguments: made.append(1) or original(*arguments))
     results = weakiv.batch("c(y, weight, w2) ~ w1 | firm + year | x ~ z1", DATA).results

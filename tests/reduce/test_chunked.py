@@ -13,9 +13,12 @@ from weakiv.analysis.inputs.specification import specify
 from weakiv.analysis.inputs.study import from_source
 from weakiv.client import local
 from weakiv.limits import Budget
-from weakiv.reduce.sources.chunked import Chunked
+from weakiv.reduce.design import effects
+from weakiv.reduce.streams import levels, spool
+from weakiv.reduce.streams.source import Streamed
 from weakiv.schemas.model import Covariance, Model
 from weakiv.tables.formats import typed
+from weakiv.tables.formats.delimited import DelimitedReader
 from weakiv.tables.frame import FrameTable
 
 FORMULA = "y ~ w1 + w2 + C(region) | x ~ z1 + z2 + C(late):z3"
@@ -35,12 +38,69 @@ def awkward_frame(n=900):
 @pytest.mark.parametrize("kind", ["iid", "robust", "cluster", "two_way"])
 @pytest.mark.parametrize("edges", [[0, 900], [0, 0, 1, 100, 200, 200, 555, 900, 900], list(range(0, 901, 36))])
 def test_any_partition(edges, kind, weights):
-    frame, model, covariance = awkward_frame(), Model(formula=FORMULA, **weights), Covariance(**COVARIANCES[kind])
+    assert_streams(awkward_frame(), edges, {"formula": FORMULA, **weights}, kind)
+
+
+def assert_streams(frame, edges, model, kind, rel=1e-9):
+    model, covariance = Model(**model), Covariance(**COVARIANCES[kind])
     member = specify(model, covariance, FrameTable(frame), Budget())
-    source = Chunked(lambda: (FrameTable(frame[a:b]) for a, b in pairwise(edges)), member.spec, Budget())
-    assert_close(
-        from_source(source, member).document().model_dump(), weakiv.statistics(frame, model, covariance).model_dump()
+    chunks = spool.Spooled.of_tables(lambda: (FrameTable(frame[a:b]) for a, b in pairwise(edges)), member.spec, [])
+    with np.errstate(all="ignore"):
+        found = from_source(Streamed(chunks, member.spec, Budget()), member).document()
+    expected = weakiv.statistics(frame, model, covariance)
+    assert_close(found.model_dump(), expected.model_dump(), rel)
+    return expected.statistics
+
+
+def workers_and_firms():
+    """Shuffled, with a chain of singletons, two unconnected markets, and ids that are numbers and text."""
+    rng, data = np.random.default_rng(0), study(n=3000, years=10)
+    worker = np.where(np.arange(3000) < 6, 1000 + np.arange(3000) // 2, data["firm"])
+    plant = (worker + (rng.random(3000) < 0.3) * rng.integers(0, 20, 3000)) % 20 + 20 * (worker % 2)
+    plant[:6] = [90, 91, 91, 92, 92, 0]
+    columns = {
+        "worker": worker,
+        "plant": [f"p{each}" if each % 3 else str(each) for each in plant],
+        "firm": worker // 2,
+    }
+    return pl.DataFrame(data | columns | {"copies": np.where(worker < 1000, data["copies"], 1)}).sample(
+        fraction=1, shuffle=True, seed=0
     )
+
+
+@pytest.mark.parametrize("solver", ["held", "local", "iterative"])
+@pytest.mark.parametrize(
+    ("absorbed", "kind", "weights"),
+    [
+        ("worker", "cluster", {}),
+        ("plant + worker + year", "robust", {"weights": "weight"}),
+        ("worker + plant", "cluster", {"weights": "copies", "weight_type": "frequency"}),
+        ("worker + plant^year", "two_way", {}),
+        ("worker + plant + year + copies", "cluster", {"drop_singletons": False}),
+        ("worker + year", "iid", {}),
+        ("plant + year", "driscoll_kraay", {"weights": "weight"}),
+    ],
+)
+def test_panels(absorbed, kind, weights, solver, monkeypatch):
+    monkeypatch.setattr(spool, "GROUPED_CELLS", 5000)
+    if solver != "held":
+        monkeypatch.setattr(levels, "HELD_LEVELS", 128)
+    if solver == "iterative":
+        monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
+    model = {"formula": f"y ~ w1 + w2 | {absorbed} | x ~ z1 + z2", **weights}
+    assert_streams(workers_and_firms(), [0, 0, 7, 1000, 2200, 3000], model, kind, 1e-8)
+
+
+def test_a_file_is_parsed_once_or_again_if_there_is_no_room(tmp_path, monkeypatch):
+    awkward_frame().write_csv(file := tmp_path / "data")
+    expected, parses, frames = weakiv.statistics(file, FORMULA).model_dump(), [], DelimitedReader.frames
+    monkeypatch.setattr(local, "_LARGE_FILE", 0)
+    monkeypatch.setattr(DelimitedReader, "frames", lambda *given: parses.append(1) or frames(*given))
+    assert_close(weakiv.statistics(file, FORMULA).model_dump(), expected)
+    assert len(parses) == 1
+    monkeypatch.setattr(spool.tempfile, "TemporaryFile", lambda: (tmp_path / "absent/file").open("w+b"))
+    assert_close(weakiv.statistics(file, FORMULA).model_dump(), expected)
+    assert len(parses) > 3
 
 
 @pytest.mark.parametrize("writer", ["write_csv", "write_parquet", "write_ipc"])

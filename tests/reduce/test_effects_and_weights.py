@@ -36,7 +36,7 @@ def test_absorbing_equals_explicit_dummies(data, names, kind, weights):
 def test_the_iterative_solver_agrees_with_the_direct_one(data, monkeypatch, weights):
     roles = model(absorb=["firm", "year", "shop"], weights=weights)
     direct = analyze(data, roles)
-    monkeypatch.setattr(effects, "_DIRECT_LEVELS", 0)
+    monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
     assert_same_results(iterative := analyze(data, roles), direct, 1e-8)
     assert "conservative_dof" in codes(iterative)
 
@@ -61,7 +61,7 @@ def test_an_effect_nested_in_the_clusters_uses_no_degrees_of_freedom(data):
 @pytest.mark.parametrize("direct_levels", [0, 1000])
 @pytest.mark.parametrize("names", [["firm"], ["firm", "year", "shop"]])
 def test_ujive_with_absorbed_effects(data, monkeypatch, names, direct_levels):
-    monkeypatch.setattr(effects, "_DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr(effects, "DIRECT_LEVELS", direct_levels)
     options = {"estimators": ["jive", "ujive", "ujive_net"], "inference": "ujive_score", "heterogeneous_effects": True}
     absorbed = analyze(data, model(absorb=names, weights="weight"), options=options)
     explicit = analyze(data, with_dummies(names, weights="weight"), options=options)

@@ -25,7 +25,9 @@ from weakiv.client.arguments import (
 from weakiv.client.calls import json_columns
 from weakiv.core.leave_out import MANY
 from weakiv.limits import MIB, Budget
-from weakiv.reduce.sources.chunked import Chunked, can_be_chunked
+from weakiv.notes import Note
+from weakiv.reduce.streams.source import Streamed, obstacle
+from weakiv.reduce.streams.spool import Spooled
 from weakiv.schemas.requests import AnalyzeRequest, BatchRequest, FileRequest
 from weakiv.schemas.responses import Analysis, BatchResponse
 from weakiv.schemas.simulation import SimulateRequest, Simulation
@@ -47,29 +49,27 @@ def _table_for(task: Task[Any], budget: Budget) -> Iterator[Table | None]:
         yield table
 
 
+def _is_large(data: Any) -> bool:
+    return is_path(data) and (Path(data).is_dir() or Path(data).stat().st_size > _LARGE_FILE)
+
+
 def _in_chunks(
     table: Table, request: FileRequest | AnalyzeRequest, budget: Budget, progress: Progress | None
 ) -> study.Study | None:
     from weakiv.tables.frame import FileTable
 
     member = specify(request.model, request.covariance, table, budget)
-    spec = member.spec
-    if not (isinstance(table, FileTable) and table.reader.streams and can_be_chunked(spec)):
+    spec, notes = member.spec, list[Note]()
+    if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec):
         return None
-    passes, total = 0, None
-
-    def chunks() -> Iterator[Table]:
-        nonlocal passes, total
-        passes, rows = passes + 1, 0
-        for chunk in table.reader.chunks(list(spec.columns)):
-            yield chunk
-            rows += len(chunk)
-            if progress:
-                progress(passes, rows, total)
-        total = rows
-
-    source = Chunked(chunks, spec, budget)
+    # Text is slow to parse, and absorbing takes many passes. Other files are quicker to read again than to copy.
+    keep = bool(spec.roles.absorb) or not table.reader.style.is_typed
+    chunks = Spooled.of_tables(partial(table.reader.chunks, list(spec.columns)), spec, notes, keep, progress)
+    source = Streamed(chunks, spec, budget, table.day_first)
+    source.notes[:0] = notes
     layout = source.layout
+    if layout.stacked_groups() and layout.n * len(spec.columns) < _HELD_CELLS:
+        return None  # each group is analysed alone
     if layout.first_endogenous - layout.first_instrument >= MANY and layout.n * len(spec.columns) < _HELD_CELLS:
         return None  # many instruments call for leaving out each row
     return study.from_source(source, member)
@@ -80,8 +80,11 @@ def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
     asked = [*(request.options.estimators or ()), *(request.options.inference or ())]
     with _table_for(task, budget) as table:
         subject = None
-        is_large = is_path(task.data) and (Path(task.data).is_dir() or Path(task.data).stat().st_size > _LARGE_FILE)
-        if table is not None and is_large and not (request.options.influence or any(map(needs_rows, asked))):
+        if (
+            table is not None
+            and _is_large(task.data)
+            and not (request.options.influence or any(map(needs_rows, asked)))
+        ):
             subject = _in_chunks(table, request, budget, task.progress)
         return analyze_study(subject or study.from_request(request, budget, table), request.options, budget)
 
@@ -96,7 +99,7 @@ def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDoc
     request = parse_python(FileRequest, task.fields)
     with _table_for(task, budget) as table:
         assert table is not None
-        chunked = _in_chunks(table, request, budget, task.progress) if is_path(task.data) else None
+        chunked = _in_chunks(table, request, budget, task.progress) if _is_large(task.data) else None
         return (chunked or study.from_table(table, request.model, request.covariance, budget)).document()
 
 

@@ -20,7 +20,7 @@ from weakiv.numerics.linalg import (
     thin_qr,
     to_blocks,
 )
-from weakiv.reduce.covariance import repair
+from weakiv.reduce.covariance import conley, repair
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Products, Scores
 from weakiv.reduce.design.factorise import Factorisation, factorise
@@ -35,6 +35,8 @@ from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.reduce.units.stacks import Frame
 from weakiv.schemas.model import Understood
 from weakiv.schemas.statistics import AbsorbedEffect, Supplement
+
+_NO_NOISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,13 @@ def _require_clusters(n_clusters: int | None) -> None:
         raise InvalidInput("too_few_clusters", detail, "/covariance")
 
 
+def _noise_ratios(form: ReducedForm) -> Array:
+    return block_traces(form.w).diagonal() / form.sigma.diagonal()
+
+
 def _require_variation(form: ReducedForm, names: list[str]) -> None:
-    for name, ratio in zip(names, block_traces(form.w).diagonal() / form.sigma.diagonal(), strict=True):
-        if not ratio > 1e-10:
+    for name, ratio in zip(names, _noise_ratios(form), strict=True):
+        if not ratio > _NO_NOISE:
             detail = (
                 f"The estimated covariance of the moments of {quote(name)} is zero, as when the instruments are "
                 "dummies for the clusters themselves, or a cutoff spans the whole map. Cluster at a finer level, "
@@ -165,6 +171,9 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         return _repair(form, meats, notes) if len(covariance.clusters) > 1 or covariance.coordinates else form
 
     form = form_from(scores)
+    if covariance.coordinates and not _noise_ratios(form).min() > _NO_NOISE:
+        notes[-1:] = [*(each for each in notes[-1:] if each is not repair.NOTE), conley.fall_back_on_areas(source)]
+        form = form_from(scores)
     _require_variation(form, names)
     diagnosis: Diagnosis
     if covariance.shares:

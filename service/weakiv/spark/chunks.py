@@ -1,24 +1,21 @@
-"""What runs on the executors: the local path's own functions, on Arrow batches."""
+"""A DataFrame as chunks. The executors run the local path's own functions, on Arrow batches."""
 
-from ast import literal_eval
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
+from pyspark.sql import types
 
 from weakiv.errors import InvalidInput, pointer, quote
-from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
-from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Scorer, add_by_group
-from weakiv.reduce.design.effects_hat import EffectsHat, Layer
-from weakiv.reduce.design.layout import Layout, Survey, survey
-from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.keys import ByKey, keyed, with_keys
 from weakiv.reduce.design.sample import Sample, complete_rows
-from weakiv.reduce.sources.source import Summary, T
-from weakiv.spark.partitions import Batches, matrix_of
+from weakiv.reduce.sources.source import T
+from weakiv.reduce.streams.chunks import Chunks
+from weakiv.spark.partitions import Batches, sorted_by_key, total, total_by_key, whole_keys
 from weakiv.tables.frame import FrameTable
 
 
@@ -28,73 +25,52 @@ class _Chunk(FrameTable):
         return InvalidInput(code, f"Column {quote(name)}: {problem}", pointer("data", name))
 
 
-def _groups(sample: Sample, grouping: Grouping) -> tuple[Array, list[str]]:
-    codes, cells = sample.labelled_groups(grouping)
-    return codes, list(map(ascii, cells))
-
-
 @dataclass(frozen=True)
 class Samples:
     """Reads batches whose first columns are the model's, in order."""
 
     spec: Specification
-    masses: dict[str, float] | None = None
-    """The weight of every level of the effect, if they are few."""
+    is_grouped: bool = False
+    filter: Callable[[Sample], Sample] | None = None
 
-    def _each(self, batches: Batches) -> Iterator[tuple[pa.RecordBatch, Sample]]:
-        names = list(self.spec.columns)
+    def _read(self, batch: pa.RecordBatch) -> Sample:
+        frame = pl.DataFrame(batch.select(range(len(self.spec.columns))))
+        frame.columns = list(self.spec.columns)
+        sample = replace(complete_rows(_Chunk(frame), self.spec), first_row=None)
+        return with_keys(sample) if len(sample) else sample
+
+    def mapped(self, function: Callable[[Sample], T], batches: Batches) -> Iterator[T]:
+        samples = map(self._read, whole_keys(batches) if self.is_grouped else batches)
+        return map(function, samples if self.filter is None else map(self.filter, samples))
+
+    def with_key(self, grouping: Grouping, batches: Batches) -> Batches:
+        """The complete rows, each with its group."""
         for batch in batches:
-            frame = pl.DataFrame(batch.select(range(len(names))))
-            frame.columns = names
-            yield batch, replace(complete_rows(_Chunk(frame), self.spec), first_row=None)
-
-    def surveys(self, batches: Batches) -> Iterator[Survey]:
-        return (survey(sample, Budget()) for _, sample in self._each(batches))
-
-    def with_keys(self, batches: Batches) -> Batches:
-        """The complete rows, with how many copies each stands for, its level of the effect, and its clusters."""
-        for batch, sample in self._each(batches):
-            if len(sample):
-                copies = sample.weights if self.spec.frequency else np.ones(len(sample))
-                rows = (batch if sample.rows is None else batch.take(sample.rows)).append_column(
-                    "copies", pa.array(copies)
+            if len(sample := self._read(batch)):
+                codes, keys = keyed(sample, grouping)
+                yield (batch if sample.rows is None else batch.take(sample.rows)).append_column(
+                    "key", pa.array(keys[codes])
                 )
-                for i, grouping in enumerate(self.spec.roles.absorb + self.spec.covariance.clusters):
-                    codes, keys = _groups(sample, grouping)
-                    rows = rows.append_column(f"cluster{i}" if i else "key", pa.array(keys).take(codes))
-                yield rows
-
-    def _hat(self, batch: pa.RecordBatch, mass: Array) -> EffectsHat:
-        if self.masses is None:
-            return EffectsHat(np.arange(len(mass)), mass, is_local=True)
-        position = {key: i for i, key in enumerate(self.masses)}
-        levels = np.array([position[key] for key in batch["key"].to_pylist()])
-        return EffectsHat(levels, np.array(list(self.masses.values())))
-
-    def designs(self, layout: Layout, batches: Batches) -> Iterator[Design]:
-        """Net of the effect, once each row has been joined to its level's weight and sums."""
-        for batch, sample in self._each(batches):
-            if len(sample):
-                design = Design(sample, layout)
-                if "sums" in batch.schema.names:
-                    sums = matrix_of(batch)
-                    design.absorbed = [(Layer(np.arange(len(sample))), sums[:, 1:] / sums[:, :1])]
-                    design.effects_hat = self._hat(batch, sums[:, 0])
-                yield design
 
 
-def level_sums(design: Design) -> tuple[list[str], Array]:
-    codes, keys = _groups(design.sample, design.layout.spec.roles.absorb[0])
-    return keys, np.column_stack((np.bincount(codes, design.weights), design.level_sums(Layer(codes))))
+@dataclass(frozen=True)
+class SparkChunks(Chunks):
+    """The driver's side: each pass is one job."""
 
+    df: Any
+    samples: Samples
+    cached: Callable[[Any], Any]
 
-def cluster_sums(design: Design, scores: Scorer, grouping: Grouping) -> tuple[list[str], Array]:
-    codes, keys = _groups(design.sample, grouping)
-    sums = np.zeros((scores.size, len(keys)))
-    add_by_group(design, scores, [(sums, codes)])
-    return keys, sums.T
+    def total(self, function: Callable[[Sample], T | None]) -> T | None:
+        return total(self.df, partial(self.samples.mapped, function))
 
+    def by_key(self, function: Callable[[Sample], ByKey | None], summarise: Callable[[ByKey], T]) -> T | None:
+        return total_by_key(self.df, partial(self.samples.mapped, function), summarise)
 
-def summary(batch: pa.RecordBatch, summarise: Summary[T]) -> T:
-    """The keys are our own `ascii` of tuples of strings, which `literal_eval` reads back and never runs."""
-    return summarise(lambda at: list(map(literal_eval, batch["key"].take(at).to_pylist())), matrix_of(batch).T)
+    def regrouped(self, grouping: Grouping, rows: int) -> "SparkChunks":
+        schema = types.StructType([*self.df.schema, types.StructField("key", types.LongType())])
+        df = sorted_by_key(self.df.mapInArrow(partial(self.samples.with_key, grouping), schema))
+        return replace(self, df=self.cached(df), samples=replace(self.samples, is_grouped=True))
+
+    def filtered(self, function: Callable[[Sample], Sample]) -> "SparkChunks":
+        return replace(self, samples=replace(self.samples, filter=function))

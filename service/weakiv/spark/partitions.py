@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from weakiv.errors import WeakIVError
-from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.keys import ByKey
 
 T = TypeVar("T")
 Batches = Iterator[Any]
 
 
-def total(df: Any, parts: Callable[[Batches], Iterable[T]]) -> T | None:
+def total(df: Any, parts: Callable[[Batches], Iterable[T | None]]) -> T | None:
     """The sum of the parts of all partitions, or None if there are none. Each partition sends one value."""
 
     def run(batches: Batches) -> Batches:
@@ -24,7 +24,7 @@ def total(df: Any, parts: Callable[[Batches], Iterable[T]]) -> T | None:
         try:
             with np.errstate(all="ignore"):
                 for part in parts(batches):
-                    result = part if result is None else result + part
+                    result = part if result is None else result if part is None else result + part
         except WeakIVError as refusal:  # raised here, Spark would retry it and bury it in a Java trace
             result = refusal
         yield pa.record_batch({"value": pa.array([pickle.dumps(result)], pa.binary())})
@@ -37,37 +37,38 @@ def total(df: Any, parts: Callable[[Batches], Iterable[T]]) -> T | None:
     return reduce(add, found) if found else None
 
 
-def matrix_of(batch: Any) -> Array:
-    """The column `sums`, with one row for each row of the batch."""
-    return np.asarray(batch["sums"].flatten().to_numpy().reshape(batch.num_rows, -1))
+def _keyed(sums: ByKey) -> Any:
+    offsets = pa.array(np.arange(len(sums.keys) + 1) * sums.values.shape[1], pa.int32())
+    return pa.record_batch({"key": sums.keys, "sums": pa.ListArray.from_arrays(offsets, sums.values.ravel())})
 
 
-def _keyed(keys: Any, sums: Array) -> Any:
-    offsets = pa.array(np.arange(len(sums) + 1) * sums.shape[1], pa.int32())
-    return pa.record_batch(
-        {"key": pa.array(keys, pa.string()), "sums": pa.ListArray.from_arrays(offsets, sums.ravel())}
-    )
+def _unkeyed(batch: Any) -> ByKey:
+    return ByKey.of(batch["key"].to_numpy(), batch["sums"].flatten().to_numpy().reshape(batch.num_rows, -1))
 
 
-def _merge_runs(batches: Batches) -> Batches:
-    """Add the rows of each key, which arrive together. The last key may go on in the next batch."""
-    keys, sums = np.empty(0, dtype=object), None
-    for batch in batches:
-        if not batch.num_rows:
-            continue
-        keys = np.concatenate((keys, batch["key"].to_numpy(zero_copy_only=False)))
-        sums = matrix_of(batch) if sums is None else np.vstack((sums, matrix_of(batch)))
-        starts = np.flatnonzero(np.concatenate(([True], keys[1:] != keys[:-1])))
-        keys, sums = keys[starts], np.add.reduceat(sums, starts)
-        if len(keys) > 1:
-            yield _keyed(keys[:-1], sums[:-1])
-        keys, sums = keys[-1:], sums[-1:]
-    if sums is not None:
-        yield _keyed(keys, sums)
+def whole_keys(batches: Batches) -> Batches:
+    """From batches sorted by `key`, in which a key may go on from one to the next, to batches in which none does."""
+    waiting: list[Any] = []
+    for batch in (each for each in batches if each.num_rows):
+        keys = batch["key"].to_numpy()
+        if last := int(np.searchsorted(keys, keys[-1])):
+            yield pa.concat_batches([*waiting, batch.slice(0, last)])
+            waiting = []
+        elif waiting and waiting[-1]["key"][0].as_py() != keys[0]:
+            yield pa.concat_batches(waiting)
+            waiting = []
+        waiting.append(batch.slice(last))
+    if waiting:
+        yield pa.concat_batches(waiting)
 
 
-def sums_by_key(df: Any, parts: Callable[[Batches], Iterable[tuple[list[str], Array]]]) -> Any:
-    """A DataFrame of `key` and `sums`, one row to a key. No machine ever holds all the keys."""
-    schema = "key string, sums array<double>"
-    partial = df.mapInArrow(lambda batches: (_keyed(*part) for part in parts(batches)), schema)
-    return partial.repartition("key").sortWithinPartitions("key").mapInArrow(_merge_runs, schema)
+def sorted_by_key(df: Any) -> Any:
+    return df.repartition("key").sortWithinPartitions("key")
+
+
+def total_by_key(
+    df: Any, parts: Callable[[Batches], Iterable[ByKey | None]], summarise: Callable[[ByKey], T]
+) -> T | None:
+    """No machine ever holds all the keys."""
+    sums = df.mapInArrow(lambda batches: map(_keyed, filter(None, parts(batches))), "key long, sums array<double>")
+    return total(sorted_by_key(sums), lambda batches: (summarise(_unkeyed(each)) for each in whole_keys(batches)))

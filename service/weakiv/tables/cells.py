@@ -70,7 +70,7 @@ class CellStyle:
         point_is_usual: bool = True,
         typed: bool = False,
     ) -> None:
-        self._stated, self._point_is_usual, self._typed = decimal, point_is_usual, typed
+        self._stated, self._point_is_usual, self.is_typed = decimal, point_is_usual, typed
         self._file_mark = decimal or (next(iter(marks)) if len(marks := set(shown)) == 1 else None)
         self._missing_stated = missing is not None
         self._missing_category = {"", *((() if typed else MISSING) if missing is None else missing)}
@@ -140,13 +140,17 @@ class CellStyle:
         ):
             return None
         cell = unicodedata.normalize("NFC", cell)
-        if self._typed:
+        if self.is_typed:
             return cell
         if self._file_mark == "," and "," in cell and _MATCHERS[","](cell):
             cell = cell.replace(".", "").replace(",", ".")
         return _BOOLEANS.get(cell, cell)
 
     def factor(self, text: pl.Series, table: Table, name: str) -> Factor:
+        whole = text.cast(pl.Int64, strict=False)
+        may_be_plain = len(text) and not (self._missing_stated or whole.null_count() or name in self._spellings)
+        if may_be_plain and (whole.cast(pl.String) == text).all():  # whole numbers, as most identifiers are
+            return Factor.of_numbers(whole.to_numpy())
         text = text.fill_null("")
         distinct = text.unique()
         cells = distinct.to_list()

@@ -79,6 +79,8 @@ class Factor:
     codes: Array
     levels: Array
     """Numbers, or the labels themselves. Numbers are labelled only when asked: there may be millions."""
+    keys: Array | None = None
+    """A 64-bit number for each level, which is the same in every chunk of a table."""
 
     @classmethod
     def of_numbers(cls, values: Array) -> "Factor":
@@ -114,7 +116,7 @@ class Factor:
     def take(self, rows: Array) -> "Factor":
         """Complete rows only, without the levels that they do not use."""
         used, codes = compact(self.codes[rows])
-        return Factor(codes, self.levels[used])
+        return Factor(codes, self.levels[used], None if self.keys is None else self.keys[used])
 
 
 def cross(factors: Sequence[Factor]) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ time grows with the number of pairs and memory does not.
 import math
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ import numpy as np
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
 from weakiv.model.terms import Atom
-from weakiv.notes import Note
+from weakiv.notes import Note, warning
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scorer
+from weakiv.reduce.covariance.scores import Meat, Scorer, outer_sum
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.sample import Sample
 from weakiv.reduce.sources.source import Source
@@ -66,6 +67,7 @@ class Places:
         self._pairs_up_to = np.cumsum(np.repeat(sampled, step)[: len(distinct)])
         self.pairs = float(self._pairs_up_to[-1])
         """An estimate."""
+        self.is_by_area = False
 
     def __len__(self) -> int:
         return len(self._points)
@@ -91,6 +93,7 @@ class Places:
             self._kept += [rows] * (self.pairs < 4 * _PAIRS_AT_A_TIME)
             yield rows
 
+    @cached_property
     def areas(self) -> Array:
         """Each place goes to the nearest of some centres that are two cutoffs apart, taken from south to north."""
         from scipy.spatial import KDTree
@@ -106,12 +109,24 @@ class Places:
 
 def meat(source: Source, scores: Scorer) -> Meat:
     places = source.held(Places)
+    if places.is_by_area:
+        return Meat(outer_sum(source.sums(scores, [places.areas[places.of_row]])[0]))
     source.budget.spend("the pairs of neighbours", "Use a shorter cutoff.", places.pairs * (600 + 10 * scores.size))
     sums = np.ascontiguousarray(source.sums(scores, [places.of_row])[0].T)
     total = np.asarray(sum(sums[part].T @ (weights @ sums) for part, weights in places.weights()))
     return Meat((total + total.T) / 2)
 
 
+def fall_back_on_areas(source: Source) -> Note:
+    source.held(Places).is_by_area = True
+    message = (
+        "Conley's covariance gave a negative variance, which no repair mends, so errors are clustered by "
+        "areas about two "
+        "cutoffs across. The map is small for this cutoff; consider a shorter one."
+    )
+    return warning("covariance_repaired", message)
+
+
 def areas(source: Source) -> list[Partition]:
     places = source.held(Places)
-    return [Partition("area", power=1.0, of_row=places.areas()[places.of_row])]
+    return [Partition("area", power=1.0, of_row=places.areas[places.of_row])]

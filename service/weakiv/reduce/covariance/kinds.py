@@ -78,6 +78,7 @@ KINDS = {
             hac.runs,
             needs=("time",),
             may_have=("lags", "kernel"),
+            streams=True,
         ),
         Kind(
             "ewc",

@@ -1,27 +1,25 @@
 """Absorbed fixed effects: what each level takes from each column, and the degrees of freedom they use."""
 
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
-from weakiv.reduce.design.layout import Effect
 from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.redundancy import Overlap, inverse_root, linked_components
 from weakiv.tables.table import is_nested
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
-_DIRECT_LEVELS = 1000
+DIRECT_LEVELS = 1000
 _ABSORBING = "absorbing the effects", "Absorb fewer effects, or use fewer columns."
 
 
-def _crosstab(first: Layer, second: Layer, weights: Array | None) -> Any:
+def crosstab(first: Layer, second: Layer, weights: Array | None) -> Any:
     shape, weights = (first.levels, second.levels), first.times(second.times(weights))
     if shape[0] * shape[1] <= 2 * len(first.codes):
         counts = np.bincount(first.codes * shape[1] + second.codes, weights, shape[0] * shape[1])
@@ -40,7 +38,7 @@ def _minor_levels(layers: list[Layer]) -> int:
 
 
 def _is_direct(layers: list[Layer]) -> bool:
-    return _minor_levels(layers) <= _DIRECT_LEVELS
+    return _minor_levels(layers) <= DIRECT_LEVELS
 
 
 class _NormalEquations:
@@ -51,16 +49,13 @@ class _NormalEquations:
         main, rest = layers[self.largest], [layer for i, layer in enumerate(layers) if i != self.largest]
         self.mass = np.bincount(main.codes, weights)[:, None]
         self.edges = np.cumsum([layer.levels for layer in rest])
-        self.links = sparse.hstack([_crosstab(main, layer, weights) for layer in rest], format="csr")
-        inner = np.block([[_crosstab(a, b, weights).toarray() for b in rest] for a in rest]).astype(float)
+        self.links = sparse.hstack([crosstab(main, layer, weights) for layer in rest], format="csr")
+        inner = np.block([[crosstab(a, b, weights).toarray() for b in rest] for a in rest]).astype(float)
         scaled = sparse.diags_array(self.mass[:, 0] ** -0.5) @ self.links
         if scaled.nnz > 0.1 * scaled.shape[0] * scaled.shape[1]:
             scaled = scaled.toarray()
-        scale = np.where(inner.diagonal() > 0, inner.diagonal(), 1) ** -0.5
-        values, vectors = np.linalg.eigh((inner - scaled.T @ scaled) * scale * scale[:, None])
-        real = values > 1e-11
-        self.root = vectors[:, real] * scale[:, None] / np.sqrt(values[real])
-        self.rank = len(self.mass) + int(real.sum())
+        self.root = inverse_root(inner - scaled.T @ scaled, inner.diagonal())
+        self.rank = len(self.mass) + self.root.shape[1]
         others = (
             Layer(each.codes + start if start else each.codes, each.values)
             for each, start in zip(rest, [0, *self.edges], strict=False)
@@ -90,31 +85,20 @@ def _slope(codes: Array, values: Array, weights: Array | None, earlier: list[Lay
     return Layer(codes, values * np.sqrt((left > 1e-20 * size) / np.maximum(left, 1e-300))[codes])
 
 
-def _components(first: Layer, second: Layer) -> int:
-    links = _crosstab(first, second, None)
-    return int(connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)[0])
+class _LayersOverlap(Overlap):
+    def __init__(self, layers: list[Layer]) -> None:
+        self._layers, self.levels = layers, [each.levels for each in layers]
+        slopes = ((i, each.codes, each.values) for i, each in enumerate(layers) if each.values is not None)
+        self.slopes = {i: int((np.bincount(codes, values**2) == 0).sum()) for i, codes, values in slopes}
 
+    def components(self, first: int, second: int) -> int:
+        return linked_components(crosstab(self._layers[first], self._layers[second], None))
 
-def _redundant(layers: list[Layer]) -> tuple[list[int], bool]:
-    """Each effect's levels that those before it imply, and whether the count is exact.
+    def rank(self, chosen: list[int]) -> int:
+        return _NormalEquations([self._layers[i] for i in chosen], None).rank
 
-    Two effects have one redundant level for each connected component. For a third, or a slope, the rank is
-    exact where the levels are few enough, and otherwise bounded pair by pair, which is conservative.
-    """
-    redundant = [
-        0 if each.values is None else int((np.bincount(each.codes, each.values**2) == 0).sum()) for each in layers
-    ]
-    plain = [i for i, layer in enumerate(layers) if layer.values is None]
-    for i, j in combinations(plain, 2):
-        redundant[j] = max(redundant[j], _components(layers[i], layers[j]))
-    known = max(min(len(plain), 2), 1)
-    exact = len(layers) <= known or (bool(plain) and _is_direct(layers))
-    for last in range(known, len(layers)) if exact else ():
-        so_far = layers[: last + 1]
-        redundant[last] = (
-            sum(each.levels for each in so_far) - sum(redundant[:last]) - _NormalEquations(so_far, None).rank
-        )
-    return redundant, exact
+    def is_direct(self, chosen: list[int]) -> bool:
+        return _is_direct([self._layers[i] for i in chosen])
 
 
 class Absorption:
@@ -140,23 +124,11 @@ class Absorption:
             self.hat = EffectsHat(main, np.bincount(main, self._weights), is_complete=len(layers) == 1)
         else:
             self.hat = self._equations.hat
-        self._count([sample.groups(grouping) for grouping in sample.spec.covariance.clusters])
-
-    def _count(self, clusters: list[Array]) -> None:
-        """As in reghdfe, an effect nested in a cluster variable counts no levels, but its slopes do."""
-        layers = self._layers
+        clusters = [sample.groups(grouping) for grouping in sample.spec.covariance.clusters]
         inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]
-        nested = [each and layer.values is None for each, layer in zip(inside, layers, strict=True)]
-        counted = [i for i in range(len(layers)) if not nested[i]]
-        lost, self.is_exact = _redundant([layers[i] for i in counted])
-        self.is_exact |= self._is_direct
-        redundant = {i: layer.levels for i, layer in enumerate(layers)} | dict(zip(counted, lost, strict=True))
-        self.effects = [Effect(name, layers[i].levels, redundant[i], nested[i]) for i, name in enumerate(self._names)]
-        self.slopes_in_clusters = sum(layers[i].levels - redundant[i] for i in counted if inside[i])
-        if self._equations is not None:
-            self.rank = self._equations.rank
-        else:
-            self.rank = sum(each.levels for each in layers) - sum(_redundant(layers)[0] if any(nested) else lost)
+        self.counted = _LayersOverlap(layers).count(
+            self._names, inside, self._equations.rank if self._equations else None
+        )
 
     @cached_property
     def _solver(self) -> Any:

@@ -112,20 +112,14 @@ class Sample:
         factors = [self.factors[name] for name in grouping]
         return list(zip(*(each.labels_of(each.codes[rows]) for each in factors), strict=True))
 
-    def labelled_groups(self, grouping: Grouping) -> tuple[Array, list[tuple[str, ...]]]:
-        """Each row's group, and the groups' labels, which mean the same in every chunk."""
-        factors = [self.factors[name] for name in grouping]
-        codes, cells = cross(factors)
-        labels = ([each.labels[code] for code in cells[:, i].tolist()] for i, each in enumerate(factors))
-        return codes, list(zip(*labels, strict=True))
-
     def row_name(self, row: int) -> str:
         if self.first_row is None:
             return "one row"
         return f"row {self.first_row + 1 + (row if self.rows is None else int(self.rows[row]))}"
 
     def take(self, keep: Array, losses: Losses) -> "Sample":
-        rows = np.flatnonzero(keep)
+        """By a mask, or by positions."""
+        rows = np.flatnonzero(keep) if keep.dtype == bool else keep
         numbers = {atom: values[rows] for atom, values in self.numbers.items()}
         factors = {name: factor.take(rows) for name, factor in self.factors.items()}
         return Sample(

@@ -1,1 +1,1 @@
-"""Where the rows are: in memory, or read again in chunks. Spark provides the same interface."""
+"""What the reduction asks of the rows, and the answer for rows in memory. `streams` has the other."""

@@ -69,11 +69,7 @@ class InMemory(Source):
         )
         absorption = table.shared(key, lambda: Absorption(self.design, self.budget))
         absorption.apply(self.design, self.budget)
-        self.effects, self.effects_rank = absorption.effects, absorption.rank
-        self.slopes_in_clusters = absorption.slopes_in_clusters
-        if not absorption.is_exact:
-            message = "Redundant levels were counted pair by pair, so the degrees of freedom may be slightly too few."
-            self.notes.append(info("conservative_dof", message))
+        self.record_effects(*absorption.counted)
 
     def spend_on_pass(self, width: int, products: float) -> None:
         """A pass that forms `width` combinations of the columns, and `products` products in each row."""

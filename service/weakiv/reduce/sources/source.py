@@ -7,17 +7,17 @@ from typing import Any, NamedTuple, TypeVar
 
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping
-from weakiv.notes import Note
+from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import Meat, Scorer, outer_sum, robust_meat_of
 from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.units.partition import Census, Partition, StreamedCensus
+from weakiv.reduce.units.partition import Census, Partition
 from weakiv.reduce.units.stacks import Frame
 
 T = TypeVar("T")
 Summary = Callable[[Callable[[Array], list[Any]], Array], T]
-"""Takes a function from positions to groups' labels, and the sums, with one column for each group."""
+"""Takes a function from positions to groups' numbers or keys, and the sums, with one column for each group."""
 
 
 class Timeline(NamedTuple):
@@ -35,9 +35,13 @@ class Source(ABC):
         self.notes: list[Note] = []
         self.effects: list[Effect] = []
         self.effects_rank = self.slopes_in_clusters = 0
-        self.splitting: set[Grouping] = set()
-        """The kinds of cluster that the largest effect is not nested in."""
         self.squares_before_absorbing: Array | None = None
+
+    def record_effects(self, effects: list[Effect], rank: int, slopes_in_clusters: int, is_exact: bool) -> None:
+        self.effects, self.effects_rank, self.slopes_in_clusters = effects, rank, slopes_in_clusters
+        if not is_exact:
+            message = "Redundant levels were counted pair by pair, so the degrees of freedom may be slightly too few."
+            self.notes.append(info("conservative_dof", message))
 
     @abstractmethod
     def total(self, function: Callable[[Design], T]) -> T:
@@ -59,8 +63,8 @@ class Source(ABC):
         """For each grouping, the same of each group's sums."""
         return self.over_groups(scores, groupings, _meat_of_groups)
 
-    def census(self, frame: Frame) -> Census:
-        return StreamedCensus(self, frame)
+    @abstractmethod
+    def census(self, frame: Frame) -> Census: ...
 
     def units_of(self, design: Design, partition: Partition) -> Array:
         return design.sample.groups(partition.grouping)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +11,10 @@ from weakiv.model.terms import Grouping
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.sample import Sample
 from weakiv.reduce.units.gathering import HeavyRows, UnitGrams, whole_units
 from weakiv.reduce.units.stacks import Frame, Stack
-from weakiv.reduce.units.tally import Gauge, Information, Tally
+from weakiv.reduce.units.tally import Gauge, Tally
 
 if TYPE_CHECKING:
     from weakiv.reduce.sources.source import Source
@@ -38,6 +38,12 @@ class Partition:
     def is_by_row(self) -> bool:
         return self.kind == "row"
 
+    def name_at(self, sample: Sample, row: Array) -> str:
+        """Of the unit that holds this one row."""
+        (labels,) = sample.labels(self.grouping, row)
+        first = ", ".join(f"{column}={level}" for column, level in zip(self.grouping, labels, strict=True))
+        return first if self.of_group is None else f"the {self.kind} that holds {first}"
+
 
 ROWS = Partition("row")
 
@@ -53,9 +59,8 @@ class Census(ABC):
     def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
         """Of the `count` heaviest units."""
 
-    def name(self, partition: Partition, key: object) -> str:
-        assert isinstance(key, tuple)
-        return ", ".join(f"{column}={level}" for column, level in zip(partition.grouping, key, strict=True))
+    @abstractmethod
+    def name(self, partition: Partition, key: object) -> str: ...
 
 
 class HeldCensus(Census):
@@ -104,47 +109,4 @@ class HeldCensus(Census):
                 f"the {'area around' if partition.kind == 'area' else 'run of periods from'} "
                 f"{self._design.sample.row_name(int(row[0]))}"
             )
-        first = super().name(partition, self._design.sample.labels(partition.grouping, row)[0])
-        return first if partition.of_group is None else f"the {partition.kind} that holds {first}"
-
-
-@dataclass(frozen=True)
-class _OnChunk:
-    """What runs on each chunk. It holds no source, since Spark sends it to the executors."""
-
-    frame: Frame
-    count: int = 0
-    grouping: Grouping = ()
-    names: tuple[object, ...] = ()
-    is_split: bool = False
-
-    def tally(self, design: Design) -> Tally:
-        return Gauge(design, self.frame, by_row=True).tally()
-
-    def rows(self, design: Design) -> HeavyRows:
-        return HeavyRows.of(design, self.frame, Gauge(design, self.frame, by_row=True).information, self.count)
-
-    @cached_property
-    def _positions(self) -> dict[object, int]:
-        return {name: i for i, name in enumerate(self.names)}
-
-    def grams(self, design: Design) -> UnitGrams:
-        codes, cells = design.sample.labelled_groups(self.grouping)
-        position = np.array([self._positions.get(cell, -1) for cell in cells], dtype=np.intp)[codes]
-        return UnitGrams.of(design, self.frame, position, self.is_split)
-
-
-class StreamedCensus(Census):
-    """Of rows that are read again for each question. Units are known by their labels."""
-
-    def tally(self, partition: Partition) -> Tally:
-        if partition.is_by_row:
-            return self._source.total(_OnChunk(self.frame).tally)
-        return self._source.over_groups(Information(self.frame.instruments), [partition.grouping], Tally.of_groups)[0]
-
-    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
-        if partition.is_by_row:
-            return self._source.total(_OnChunk(self.frame, count).rows).stacks(self.frame)
-        names, is_split = tuple(name for _, name in tally.top[:count]), partition.grouping in self._source.splitting
-        grams = self._source.total(_OnChunk(self.frame, count, partition.grouping, names, is_split).grams)
-        return grams.stacks(self.frame, names.__getitem__)
+        return partition.name_at(self._design.sample, row)

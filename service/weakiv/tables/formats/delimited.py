@@ -92,7 +92,9 @@ class DelimitedReader(Reader):
         self.notes = []
         self._opener, self._options, self._budget = opener, options, budget
         head = next(text.pieces(opener, options.encoding, self.notes, _HEAD_BYTES))
-        budget.check("max_expanded_bytes", 100 * head.find(b"\n"), "A hundred times the first line", "Check the line endings.")
+        budget.check(
+            "max_expanded_bytes", 100 * head.find(b"\n"), "A hundred times the first line", "Check the line endings."
+        )
         declared = _DECLARED.match(head)
         lines = head[declared.end() if declared else 0 :].decode()
         self._delimiter = options.delimiter or (declared[1].decode() if declared else _sniff(lines))

@@ -1,0 +1,61 @@
+"""The census of a stream's independent units, which are known by their keys."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.keys import UnitKeys
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.units.gathering import HeavyRows, UnitGrams
+from weakiv.reduce.units.partition import Census, Partition
+from weakiv.reduce.units.stacks import Frame, Stack
+from weakiv.reduce.units.tally import Gauge, Information, Tally
+
+if TYPE_CHECKING:
+    from weakiv.reduce.streams.source import Streamed
+
+
+def _row_tally(frame: Frame, design: Design) -> Tally:
+    return Gauge(design, frame, by_row=True).tally()
+
+
+def _heavy_rows(frame: Frame, count: int, design: Design) -> HeavyRows:
+    return HeavyRows.of(design, frame, Gauge(design, frame, by_row=True).information, count)
+
+
+def _grams(frame: Frame, units: UnitKeys, chosen: Array, is_split: bool, design: Design) -> UnitGrams:
+    (codes, keys), order = units(design.sample), np.argsort(chosen)
+    nearest = order[np.minimum(np.searchsorted(chosen[order], keys), len(order) - 1)]
+    return UnitGrams.of(design, frame, np.where(chosen[nearest] == keys, nearest, -1)[codes], is_split)
+
+
+def _names(partition: Partition, units: UnitKeys, key: object, design: Design) -> list[str]:
+    codes, keys = units(design.sample)
+    row = np.flatnonzero((keys == key)[codes])[:1]
+    return [partition.name_at(design.sample, row)] if len(row) else []
+
+
+class StreamedCensus(Census):
+    _source: "Streamed"
+
+    def tally(self, partition: Partition) -> Tally:
+        if partition.is_by_row:
+            return self._source.total(partial(_row_tally, self.frame))
+        information = Information(self.frame.instruments)
+        if partition.of_group is None:
+            return self._source.over_groups(information, [partition.grouping], Tally.of_groups)[0]
+        return Tally.of_groups(
+            np.ndarray.tolist, np.bincount(partition.of_group, self._source.period_sums(information)[0])[None]
+        )
+
+    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+        if partition.is_by_row:
+            return self._source.total(partial(_heavy_rows, self.frame, count)).stacks(self.frame)
+        units, chosen = self._source.unit_keys(partition), np.array([key for _, key in tally.top[:count]])
+        grams = self._source.total(partial(_grams, self.frame, units, chosen, self._source.splits_main_effect(units)))
+        return grams.stacks(self.frame, chosen.item)
+
+    def name(self, partition: Partition, key: object) -> str:
+        return min(self._source.total(partial(_names, partition, self._source.unit_keys(partition), key)))
