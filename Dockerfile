@@ -7,7 +7,10 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY service service
 RUN python3 -m venv /opt/weakiv \
     && PIP_CONSTRAINT=/source/constraints.txt /opt/weakiv/bin/pip install --no-cache-dir . \
-    && /opt/weakiv/bin/pip uninstall --yes pip
+    && /opt/weakiv/bin/pip uninstall --yes pip setuptools \
+    && cd /opt/weakiv/lib/python*/site-packages \
+    && find numpy scipy -type d -name tests -prune -exec rm -r {} + \
+    && find . \( -name '*.pyi' -o -name '*.pxd' -o -name '*.a' -o -name '*.h' -o -name '*.js.map' \) -delete
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/weakiv /opt/weakiv

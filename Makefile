@@ -15,7 +15,7 @@ test: $(VENV)/.has-test
 # The same tests, on the lowest version of each dependency that pyproject.toml allows. The schema's wording varies.
 test-lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
-	sed -nE '/^dependencies/,/^]/s/^ *"([^[>]+)[^>]*>=([^,"]+).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
+	sed -nE '/^dependencies/,/^]/s/^ *"([^[>]+)[^>]*>=([^,;"]+).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
 	$(VENV)-lowest/bin/python -m pip install --quiet --upgrade pip
 	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/lowest.txt --editable . --group test
 	$(VENV)-lowest/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile \

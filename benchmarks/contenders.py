@@ -63,6 +63,8 @@ CASES = {
     "small": Case(3000, 2, 14),
     "large": Case(1_000_000, 5, 10),
     "tenfold": Case(10_000_000, 5, 10),
+    "controls": Case(1_000_000, 5, 100),
+    "instruments": Case(1_000_000, 50, 10),
     "effects": Case(1_000_000, 5, 10, effects=True),
     "dummies": Case(330_000, 180, 60, dummies="coded"),
     "expanded": Case(330_000, 180, 60, dummies="expanded"),

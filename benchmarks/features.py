@@ -68,6 +68,8 @@ def samples() -> Iterator[Pair]:
 def judges() -> Iterator[Pair]:
     formula, data = "y ~ w | x ~ C(g)", rows(10**6, 1000)
     yield "1M rows, 1,000 judges", analysis(data, formula), "one instrument", analysis(data, ONE)
+    few, fewer = (analysis(rows(10**6, count), formula) for count in (200, 20))
+    yield "1M rows, 200 judges", few, "20 judges", fewer
     yield (
         "2M rows, 100 judges",
         analysis(rows(2 * 10**6, 100), formula),

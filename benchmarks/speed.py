@@ -25,6 +25,8 @@ ROWS = [
         [("expanded", peer) for peer in ("ivmodels", "pyfixest")],
     ),
     ("the same, as 240 columns of 0/1", ("expanded", "ours"), [("expanded", "ivmodels")]),
+    ("1M rows, 100 controls", ("controls", "ours"), [("large", "ours"), ("controls", "floor")]),
+    ("1M rows, 50 instruments", ("instruments", "ours"), [("large", "ours"), ("instruments", "floor")]),
     ("10M rows", ("tenfold", "ours"), [("large", "ours")]),
     ("sharp Lewis-Mertens, m = 2, k = 6", ("two_regressors", "ours_strength"), [("six", "ours")]),
 ]

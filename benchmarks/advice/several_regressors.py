@@ -13,7 +13,7 @@ import numpy as np
 
 import weakiv
 from benchmarks.advice.study import holds, percents, print_table, recommended
-from weakiv.schemas.responses import InferenceRow
+from weakiv.schemas.rows import InferenceRow
 
 ROWS, FORMULA = 2000, "y ~ 1 | x1 + x2 ~ z0 + z1 + z2 + z3"
 FIRST_STAGES = {  # each row's squares add to about its concentration

@@ -11,7 +11,7 @@ import numpy as np
 
 import weakiv
 from weakiv.numerics.linalg import Array
-from weakiv.schemas.responses import InferenceRow
+from weakiv.schemas.rows import InferenceRow
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 
-from weakiv.schemas.responses import InferenceRow
+from weakiv.schemas.rows import InferenceRow
 
 
 def listed(items: list[str]) -> str:

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ParamSpec
 
+import numpy as np
+
 from weakiv.analysis.analyze import analyze as analyze_study
 from weakiv.analysis.batch import analyze_batch
 from weakiv.analysis.catalogue import needs_rows
@@ -65,7 +67,8 @@ def _in_chunks(
     # Text is slow to parse, and absorbing takes many passes. Other files are quicker to read again than to copy.
     keep = bool(spec.roles.absorb) or not table.reader.style.is_typed
     chunks = Spooled.of_tables(partial(table.reader.chunks, list(spec.columns)), spec, notes, keep, progress)
-    source = Streamed(chunks, spec, budget, table.day_first)
+    with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
+        source = Streamed(chunks, spec, budget, table.day_first)
     source.notes[:0] = notes
     layout = source.layout
     if layout.stacked_groups() and layout.n * len(spec.columns) < _HELD_CELLS:

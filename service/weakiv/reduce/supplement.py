@@ -41,14 +41,14 @@ class _Moments(NamedTuple):
 class _Scorer:
     transform: Array
     """The columns of each `_Moments` in turn, and then the residuals."""
-    spans: list[slice]
+    stacks: list[slice]
 
     @property
     def size(self) -> int:
-        return self.spans[-1].stop
+        return self.stacks[-1].stop
 
     def times(self, values: Array) -> Array:
-        for span, residual in zip(self.spans, values[self.size :], strict=True):
+        for span, residual in zip(self.stacks, values[self.size :], strict=True):
             values[span] *= residual
         return values[: self.size]
 

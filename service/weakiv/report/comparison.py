@@ -10,7 +10,8 @@ from weakiv.notes import Note, warning
 from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, with_error
 from weakiv.report.document import Report, Table, heading, p_figure
 from weakiv.report.methods import cited, covariance_in_words
-from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult, EstimateRow, InferenceRow
+from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
+from weakiv.schemas.rows import EstimateRow, InferenceRow
 
 _COLUMNS = 4
 """To a panel, so that the sets fit on a page."""

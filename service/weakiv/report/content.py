@@ -9,7 +9,8 @@ from weakiv.labels import distinct_digits, f_figure, finite_ends, listed, number
 from weakiv.notes import count
 from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
 from weakiv.report.methods import covariance_in_words, methods
-from weakiv.schemas.responses import Analysis, EstimateRow, InferenceRow, WeakInstrumentRow
+from weakiv.schemas.responses import Analysis
+from weakiv.schemas.rows import EstimateRow, InferenceRow, WeakInstrumentRow
 
 MOST_TERMS, _MOST_COLUMNS = 20, 5
 

@@ -7,7 +7,8 @@ from weakiv.analysis.catalogue import NAMES, SOURCES
 from weakiv.labels import listed
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.schemas.model import Covariance
-from weakiv.schemas.responses import Analysis, WeakInstrumentRow
+from weakiv.schemas.responses import Analysis
+from weakiv.schemas.rows import WeakInstrumentRow
 
 
 def cited(names: Iterable[str]) -> str:

@@ -13,7 +13,8 @@ from weakiv.labels import f_figure, number, percent
 from weakiv.report.content import shown_tests
 from weakiv.report.document import heading
 from weakiv.report.svg import WIDTH, Drawing, Scale
-from weakiv.schemas.responses import Analysis, Interval
+from weakiv.schemas.responses import Analysis
+from weakiv.schemas.rows import Interval
 
 _RIGHT = WIDTH - 24
 _MOST_INSTRUMENTS = 12

@@ -9,7 +9,8 @@ from weakiv.labels import f_figure
 from weakiv.report import comparison
 from weakiv.report.content import set_in_symbols, with_error
 from weakiv.report.document import Report, Table, each_of, tabulate
-from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult, EstimateRow, InferenceRow
+from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
+from weakiv.schemas.rows import EstimateRow, InferenceRow
 
 
 class Point(NamedTuple):

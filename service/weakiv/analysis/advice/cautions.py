@@ -11,7 +11,7 @@ from weakiv.errors import quote
 from weakiv.labels import f_figure, number
 from weakiv.notes import Note, info, warning
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import WeakInstrumentRow
+from weakiv.schemas.rows import WeakInstrumentRow
 
 
 def _outcome(tests: list[WeakInstrumentRow]) -> str:

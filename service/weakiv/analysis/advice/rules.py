@@ -6,7 +6,7 @@ from typing import Literal
 
 from weakiv.analysis.context import Context
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import EstimateRow, FirstStageRow, InferenceRow, SpecificationRow, WeakInstrumentRow
+from weakiv.schemas.rows import EstimateRow, FirstStageRow, InferenceRow, SpecificationRow, WeakInstrumentRow
 
 
 class Regime(Enum):

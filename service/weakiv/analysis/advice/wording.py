@@ -7,10 +7,8 @@ from weakiv.errors import quote, quote_some
 from weakiv.labels import f_figure, listed, number, percent, set_in_words
 from weakiv.notes import count
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import (
-    Recommendation,
-    WeakInstrumentRow,
-)
+from weakiv.schemas.responses import Recommendation
+from weakiv.schemas.rows import WeakInstrumentRow
 
 _LISTED = 6
 

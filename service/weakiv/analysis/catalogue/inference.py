@@ -1,14 +1,24 @@
 """The tests and sets that survive weak instruments."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
+from weakiv.analysis.catalogue.cases import (
+    Case,
+    alone_or_jointly,
+    each_if_affordable,
+    each_of_several,
+    profile_cost,
+    projection_cases,
+    refined_cost,
+    wald_cases,
+    wald_cost,
+    wild_cost,
+)
+from weakiv.analysis.catalogue.estimators import ESTIMATORS, sound_ujive
 from weakiv.analysis.catalogue.method import (
     IID,
     LEAVE_OUT,
@@ -30,7 +40,6 @@ from weakiv.core.inference import (
     jackknife_ar,
     kleibergen,
     linear_combination,
-    profile,
     refined_projection,
     subvector,
     tf,
@@ -43,20 +52,7 @@ from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput, quote_some
 from weakiv.notes import info
-from weakiv.numerics import compass
 from weakiv.schemas.requests import Options
-
-CURVE_POINTS = 161
-_ALWAYS_PROJECTED = 8
-_SET_POINTS = 100
-"""About how many values of b a simulated test is run at to find its set."""
-
-
-class Case(NamedTuple):
-    """One row of a method. With no regressor it is the joint test of them all."""
-
-    regressor: int | None = 0
-    estimator: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,14 +68,6 @@ def _jackknife_ar(c: Context[Options], _: Case) -> RobustTest:
     return jackknife_ar.jackknife_ar(c.study.leave_out, c.form.k, c.options.alpha)
 
 
-def _alone_or_jointly(c: Context[Options]) -> list[Case]:
-    return [Case(0 if c.form.m == 1 else None)]
-
-
-def _each_of_several(c: Context[Options]) -> list[Case]:
-    return [Case(j) for j in range(c.form.m)] if c.form.m > 1 else []
-
-
 def _ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     if case.regressor is None:
         return anderson_rubin.joint_test(c.form, c.beta0, c.options.alpha)
@@ -93,33 +81,6 @@ def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     if c.form.m > 1:
         return wild_ar.projected(patterns, c.form, case.regressor, c.options.alpha)
     return wild_ar.wild_ar(patterns, c.options.alpha)
-
-
-def _wild_cost(c: Context[Options], case: Case) -> costs.Cost:
-    form, count = c.form, c.options.draws or wild_ar.DEFAULT_DRAWS
-    cost = costs.sign_flips(count, form.k * (form.m + 1))
-    if form.m == 1 or case.regressor is None:
-        return cost
-    return cost._replace(work=cost.work + _searches(c) * count * (80 + (form.m + 1) ** 2))
-
-
-def _searches(c: Context[Options]) -> int:
-    """Evaluations of a statistic, to find the set for one coefficient among several."""
-    return (profile.NODES + CURVE_POINTS * c.options.curves) * compass.evaluations(c.form.m)
-
-
-def _refined_cost(c: Context[Options], _: Case) -> costs.Cost:
-    k, m = c.form.k, c.form.m
-    return costs.Cost(_searches(c) * (2e4 + 300 * k**2 + 2 * (k * (m + 1)) ** 2 + k**3) if m > 1 else 0)
-
-
-def _each_if_affordable(c: Context[Options], name: str, cost: Callable[..., costs.Cost]) -> list[Case]:
-    """Unasked, searches are left out where they are slow, or where stacked samples have sets of their own."""
-    if c.options.inference is None and c.form.m > 1:
-        work = c.form.m * cost(c, Case()).work / (1 + 2 * c.options.curves)
-        if c.groups or not c.affords(f"the {TESTS[name].label} set of each", work):
-            return []
-    return _each_of_several(c)
 
 
 def _lc(c: Context[Options], case: Case) -> RobustTest:
@@ -176,16 +137,6 @@ def _vtf(c: Context[Options], _: Case) -> RobustTest:
     return test
 
 
-def _wald_cases(c: Context[Options]) -> list[Case]:
-    if c.form.k == 1 or c.form.m > 1:
-        return [Case(0, "tsls")]
-    named = [name for name in chosen_estimators(c) if ESTIMATORS[name].has_conditional_wald]
-    if not named:
-        message = "No estimator named has a conditional Wald test, so that of 2SLS is given."
-        c.notes.append(info("wald_estimator", message))
-    return [Case(0, name) for name in named or ["tsls"]]
-
-
 def _wald(c: Context[Options], case: Case) -> RobustTest:
     form, options, on_draws = c.form, c.options, ESTIMATORS[str(case.estimator)].on_draws
     if form.k == 1:
@@ -195,37 +146,16 @@ def _wald(c: Context[Options], case: Case) -> RobustTest:
     return conditional_wald.simulated(form, options.alpha, on_draws(c), count, options.seed)
 
 
-def _wald_cost(c: Context[Options], case: Case) -> costs.Cost:
-    if c.form.k == 1:
-        return costs.Cost(0)
-    count, points = c.options.draws or conditional_wald.DEFAULT_DRAWS, _SET_POINTS + CURVE_POINTS * c.options.curves
-    work = costs.draws(points * count * ESTIMATORS[str(case.estimator)].draw_cost, c.form.k)
-    loading_sobol = 2000 * costs.MILLISECOND
-    return costs.Cost(loading_sobol + work, 200 * count * c.form.k, "Use fewer draws or estimators.")
-
-
-def _profile_cost(c: Context[Options], _: Case) -> costs.Cost:
-    work = costs.sphere_searches(10 * (1 + c.options.curves), c.form.k, c.form.m)
-    return costs.Cost(work, cure="Set `options.inference` to an empty list.")
-
-
-def _projection_cases(c: Context[Options]) -> list[Case]:
-    if c.form.sampling.iid:
-        return []
-    is_usual = c.form.m <= _ALWAYS_PROJECTED and not c.groups
-    return _each_of_several(c) if is_usual else _each_if_affordable(c, "projection_ar", lambda *_: costs.Cost(math.inf))
-
-
 _SEVERAL = need("several regressors", lambda c: c.form.m > 1, "several_regressors_only")
 
 TESTS: dict[str, Inference] = by_name(
-    Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=unless_costly, cases=_alone_or_jointly),
+    Inference("ar", "Anderson-Rubin", _ar, "Anderson and Rubin 1949", default=unless_costly, cases=alone_or_jointly),
     Inference(
         "subvector_ar",
         "subvector AR",
         lambda c, case: subvector.profiled_ar(c.form, case.regressor, c.options.alpha),
         "Guggenberger, Kleibergen, Mavroeidis and Chen 2012",
-        cases=lambda c: _each_of_several(c) if c.form.sampling.iid else [],
+        cases=lambda c: each_of_several(c) if c.form.sampling.iid else [],
         asked_as="ar",
     ),
     Inference(
@@ -233,8 +163,8 @@ TESTS: dict[str, Inference] = by_name(
         "projected AR",
         lambda c, case: subvector.profiled_ar(c.form, case.regressor, c.options.alpha),
         "Dufour and Taamouti 2005",
-        cost=_profile_cost,
-        cases=_projection_cases,
+        cost=profile_cost,
+        cases=projection_cases,
         asked_as="ar",
     ),
     Inference(
@@ -244,7 +174,7 @@ TESTS: dict[str, Inference] = by_name(
         "Kleibergen 2021",
         needs=(_SEVERAL, IID),
         default=lambda c: c.form.k > c.form.m,
-        cases=lambda c: _each_of_several(c) or [Case()],
+        cases=lambda c: each_of_several(c) or [Case()],
     ),
     Inference(
         "refined_projection",
@@ -253,8 +183,8 @@ TESTS: dict[str, Inference] = by_name(
         "Chaudhuri and Zivot 2011",
         needs=(_SEVERAL,),
         default=lambda c: not (c.form.sampling.iid or c.form.is_small_sample),
-        cost=_refined_cost,
-        cases=lambda c: _each_if_affordable(c, "refined_projection", _refined_cost) if c.form.m > 1 else [Case()],
+        cost=refined_cost,
+        cases=lambda c: each_if_affordable(c, "refined projection", refined_cost) if c.form.m > 1 else [Case()],
     ),
     Inference(
         "by_group",
@@ -262,7 +192,7 @@ TESTS: dict[str, Inference] = by_name(
         _by_group,
         needs=(need("rows, and a model such as `x:C(g) ~ z:C(g)`", lambda c: bool(c.groups), "not_stacked"),),
         default=lambda c: True,
-        cases=lambda c: _each_of_several(c) or [Case()],
+        cases=lambda c: each_of_several(c) or [Case()],
     ),
     Inference(
         "k",
@@ -284,8 +214,8 @@ TESTS: dict[str, Inference] = by_name(
         "two-step LC",
         _lc,
         "Andrews 2018",
-        cost=_refined_cost,
-        cases=lambda c: _each_of_several(c) or [Case()],
+        cost=refined_cost,
+        cases=lambda c: each_of_several(c) or [Case()],
     ),
     Inference(
         "tf",
@@ -310,8 +240,8 @@ TESTS: dict[str, Inference] = by_name(
         "Moreira 2003",
         needs=(ONE_REGRESSOR,),
         default=lambda c: c.study.is_reported,
-        cost=_wald_cost,
-        cases=_wald_cases,
+        cost=wald_cost,
+        cases=wald_cases,
     ),
     Inference(
         "wild_ar",
@@ -319,8 +249,8 @@ TESTS: dict[str, Inference] = by_name(
         _wild_ar,
         "Davidson and MacKinnon 2010; Wang and Zhang 2024",
         default=in_small_samples,
-        cost=_wild_cost,
-        cases=lambda c: _alone_or_jointly(c) + _each_if_affordable(c, "wild_ar", _wild_cost),
+        cost=wild_cost,
+        cases=lambda c: alone_or_jointly(c) + each_if_affordable(c, "wild bootstrap AR", wild_cost),
     ),
     Inference(
         "akm0",

@@ -25,7 +25,7 @@ from weakiv.limits import Budget
 from weakiv.notes import info
 from weakiv.numerics.linalg import Array, eigenvalues
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import WeakInstrumentRow
+from weakiv.schemas.rows import WeakInstrumentRow
 
 _ALWAYS_SHARP = 8
 

@@ -12,7 +12,7 @@ from weakiv.analysis.context import Context
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.numerics.distributions import t_quantile, t_tail
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import CoefficientRow
+from weakiv.schemas.rows import CoefficientRow
 
 _WITH_CONTROLS = ("ols", "tsls", "liml", "fuller", "gmmf", "gmm")
 """Given their own coefficients, these fit the controls by least squares."""

@@ -13,7 +13,7 @@ from weakiv.labels import finite
 from weakiv.numerics.distributions import f_tail
 from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import FirstStageRow, InstrumentRow, ShareRow, SpecificationRow
+from weakiv.schemas.rows import FirstStageRow, InstrumentRow, ShareRow, SpecificationRow
 
 
 def _finite(statistic: Method[float], c: Context[Options], j: int) -> float:

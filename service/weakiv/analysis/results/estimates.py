@@ -9,7 +9,7 @@ from weakiv.core.reduced_form import Unavailable
 from weakiv.notes import info
 from weakiv.numerics.distributions import t_quantile, t_tail
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import EstimateRow
+from weakiv.schemas.rows import EstimateRow
 
 
 def _explain_missing_errors(c: Context[Options], name: str) -> None:

@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from weakiv.analysis.catalogue import method_name
-from weakiv.analysis.catalogue.inference import CURVE_POINTS, TESTS, Case, Inference
+from weakiv.analysis.catalogue.cases import CURVE_POINTS, Case
+from weakiv.analysis.catalogue.inference import TESTS, Inference
 from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.context import Context
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.labels import finite, finite_ends
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import CurvePoint, EstimateRow, InferenceRow, Interval
+from weakiv.schemas.rows import CurvePoint, EstimateRow, InferenceRow, Interval
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from weakiv.labels import f_figure, finite, number
 from weakiv.notes import info, warning
 from weakiv.reduce.units.influence import SHOWN, Influence, Omission
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import InfluenceRow
+from weakiv.schemas.rows import InfluenceRow
 
 _FEW_ROWS, _MODEST_CELLS = 2000, 200_000
 

@@ -9,7 +9,7 @@ from weakiv.core.inference import wild_ar
 from weakiv.numerics.distributions import f_tail
 from weakiv.numerics.linalg import Array, contract, in_batches, solve_vectors
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import EstimateRow, InferenceRow, RegionSlice
+from weakiv.schemas.rows import EstimateRow, InferenceRow, RegionSlice
 
 SLICES, _STEPS = 70, 140
 

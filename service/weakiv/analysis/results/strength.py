@@ -7,7 +7,7 @@ from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.catalogue.strength import STRENGTH_TESTS
 from weakiv.analysis.context import Context
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import WeakInstrumentRow
+from weakiv.schemas.rows import WeakInstrumentRow
 
 
 def strength_rows(c: Context[Options]) -> list[WeakInstrumentRow]:

@@ -19,7 +19,8 @@ class Scorer(Protocol):
     def size(self) -> int: ...
 
     def __call__(self, block: Block) -> Array:
-        """One row for each score, one column for each row of the data."""
+        """One row for each score, one column for each row of the data. Only `stacks` of them need covariances, if it
+        has that attribute."""
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ def outer_sum(scores: Array, copies: Array | None = None) -> Array:
 
 def _block_meat(scorer: Scorer, block: Block) -> Array:
     scores, meat = scorer(block), np.zeros((scorer.size, scorer.size))
-    for stack in scorer.stacks if isinstance(scorer, Products) else (slice(None),):
+    for stack in getattr(scorer, "stacks", (slice(None),)):
         meat[stack, stack] = outer_sum(scores[stack], block.copies)
     return meat
 

@@ -169,9 +169,9 @@ class Absorption:
             *_ABSORBING, 60 * len(design.sample) * len(layers) * design.entries_per_row + 50 * cells, 24 * cells
         )
         if self._equations is not None:
-            tables = self._equations.solve([design.level_sums(layer) for layer in layers])
+            tables = self._equations.solve(design.level_sums(layers))
         elif len(layers) == 1:
-            tables = [design.level_sums(layers[0]) / self.hat.mass[:, None]]
+            tables = [design.level_sums(layers)[0] / self.hat.mass[:, None]]
         else:
             tables = self._iterate(design, budget)
         design.absorbed, design.effects_hat = list(zip(layers, tables, strict=True)), self.hat

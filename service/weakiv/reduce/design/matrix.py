@@ -1,7 +1,8 @@
 """The design matrix, built a block of rows at a time and never whole."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from weakiv.tables.table import is_nested
 
 # Narrow blocks stay in the processor's cache; wide ones need this many rows to keep BLAS busy.
 _BLOCK_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 60_000, 1024, 16_000_000
+_SUMMED_ROWS = 32_768
 
 
 class _Entry(NamedTuple):
@@ -95,20 +97,21 @@ class Design:
                 totals += np.bincount(entry.column + 1, values * weighted, len(totals))
         return totals[1:]
 
-    def level_sums(self, layer: Layer) -> Array:
-        """The weighted sum of each column in each level, of shape (levels, columns)."""
-        codes, levels, width, weights = layer.codes, layer.levels, len(self.layout), layer.times(self.weights)
-        sums = np.zeros((levels, width))
-        for entry in self._entries:
-            values = None if entry.values is None else entry.values - entry.shift
-            if weights is not None:
-                values = weights if values is None else values * weights
-            if isinstance(entry.column, int):
-                sums[:, entry.column] = np.bincount(codes, values, levels)
-            else:
-                used = entry.column >= 0
-                np.add.at(sums.ravel(), (codes * width + entry.column)[used], 1.0 if values is None else values[used])
-        return sums
+    def level_sums(self, layers: list[Layer]) -> list[Array]:
+        """For each effect, the weighted sum of each column in each level, of shape (levels, columns)."""
+        n, totals = len(self.sample), [np.zeros((len(self.layout) + 1, layer.levels)) for layer in layers]
+        for rows in (slice(start, min(start + _SUMMED_ROWS, n)) for start in range(0, n, _SUMMED_ROWS)):
+            for entry in self._entries:
+                values = np.ones(rows.stop - rows.start) if entry.values is None else entry.values[rows] - entry.shift
+                values = values if self.weights is None else values * self.weights[rows]
+                for layer, total in zip(layers, totals, strict=True):
+                    own = values if layer.values is None else values * layer.values[rows]
+                    if isinstance(entry.column, int):
+                        np.add.at(total[entry.column + 1], layer.codes[rows], own)
+                    else:  # the first row of the totals takes the rows that have no column
+                        at = (entry.column[rows].astype(np.intp) + 1) * total.shape[1] + layer.codes[rows]
+                        np.add.at(total.ravel(), at, own)
+        return [np.ascontiguousarray(total[1:].T) for total in totals]
 
     def _dense(self, rows: Index, size: int) -> Array:
         plain = len(self._entries) == len(self.layout) and all(isinstance(e.column, int) for e in self._entries)
@@ -121,8 +124,8 @@ class Design:
                 matrix[entry.column] = 1.0
             else:
                 np.subtract(entry.values[rows], entry.shift, out=matrix[entry.column])
-        for layer, table in self.absorbed:
-            matrix -= layer.taken(table, rows).T
+        if self.absorbed:
+            matrix -= reduce(iadd, (layer.taken(table, rows) for layer, table in self.absorbed)).T
         if self.weights is not None:
             matrix *= np.sqrt(self.weights[rows])
         return matrix
@@ -176,7 +179,7 @@ class Design:
 
     @cached_property
     def _whole(self) -> Block:
-        """A sparse design that fits in one block keeps it, with the indices that each pass would work out again."""
+        """A design that fits in one block keeps it, with the indices that each pass would work out again."""
         return self.block(slice(0, len(self.sample)))
 
     def blocks(self, outputs: int = 0) -> Iterator[Block]:
@@ -185,11 +188,11 @@ class Design:
             entries = len(self._entries) - len(self._full) + len(self.absorbed)
             cells = len(self._full) + entries * (entries + 7) // 2
             step = max(_LEAST_ROWS, _SPARSE_CELLS // max(outputs, cells))
-            if step >= len(self.sample):
-                yield self._whole
-                return
         else:
             step = max(_LEAST_ROWS, _BLOCK_CELLS // len(self.layout))
+        if step >= len(self.sample):
+            yield self._whole
+            return
         for start in range(0, len(self.sample), step):
             yield self.block(slice(start, min(start + step, len(self.sample))))
 

@@ -51,7 +51,7 @@ class _Chunk:
 
     def sums(self, codes: Array, places: Array, size: int) -> Array:
         sums = np.zeros((size, len(self.design.layout)))
-        sums[places] = self.design.level_sums(Layer(codes))
+        sums[places] = self.design.level_sums([Layer(codes)])[0]
         return sums
 
     def crossed(self, rows: Array, size: int) -> Any:
@@ -95,7 +95,7 @@ def _conjugate_gradients(matrix: Any, right: Array, counts: Array, squares: Arra
             return solution
         direction = (scaled + direction * (size / before)) * active
         turned, before = matrix @ direction, np.where(active, size, np.inf)
-        step = np.where(active, size / np.einsum("ij,ij->j", direction, turned), 0)
+        step = active * size / np.where(active, np.einsum("ij,ij->j", direction, turned), 1)
         solution += step * direction
         residual -= step * turned
     detail = "The absorbed effects could not be solved for: they are too thinly connected. Absorb fewer."

@@ -41,9 +41,10 @@ class _Spool:
         """Only what `put` wrote is ever unpickled."""
         self._file.seek(start)
         sample: Sample = pickle.load(self._file)
-        return replace(
-            sample, factors={n: replace(f, codes=f.codes.astype(np.intp)) for n, f in sample.factors.items()}
-        )
+        # Unpickled arrays have dtypes of their own, on which `np.add.at` is thirty times slower.
+        numbers = {atom: values.view(values.dtype.type) for atom, values in sample.numbers.items()}
+        factors = {name: replace(each, codes=each.codes.astype(np.intp)) for name, each in sample.factors.items()}
+        return replace(sample, numbers=numbers, factors=factors)
 
 
 def _joined(parts: list[Factor]) -> Factor:

@@ -36,6 +36,7 @@ class Diagnosis:
     def _examined(self) -> int:
         """In a large, even sample only the heaviest groups are opened, for a hundredth of the rows or so."""
         n, width = self._form.n, len(self.census.frame.transform)
+        width += sum(sorted(effect.levels for effect in self._source.effects)[:-1])
         return max(8, math.ceil(self._tally.count * max(_EXAMINED_CELLS / width / n, _EXAMINED_SHARE)))
 
     def units(self, with_sums: bool = False) -> Units:
