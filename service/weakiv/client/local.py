@@ -103,7 +103,10 @@ def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDoc
     with _table_for(task, budget) as table:
         assert table is not None
         chunked = _in_chunks(table, request, budget, task.progress) if _is_large(task.data) else None
-        return (chunked or study.from_table(table, request.model, request.covariance, budget)).document()
+        subject = chunked or study.from_table(table, request.model, request.covariance, budget)
+        if task.progress and not chunked:
+            task.progress(1, len(table), len(table))
+        return subject.document()
 
 
 def _batch(task: Task[BatchResponse], budget: Budget) -> BatchResponse:
