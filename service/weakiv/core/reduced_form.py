@@ -144,6 +144,7 @@ class ReducedForm:
     """The covariance of `r`, in blocks of shape (m + 1, m + 1, k, k)."""
     sigma: Array
     basis: Array
+    """Upper triangular."""
     sampling: Sampling = Sampling()
     missing: frozenset[str] = frozenset()
     structural: Structural | None = None

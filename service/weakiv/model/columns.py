@@ -66,9 +66,12 @@ class Columns:
         """For each row, the one that many periods earlier in its panel, or -1."""
         if lag not in self._earlier:
             rows, unit, period, _ = self._order
-            distinct, rank = compact(period)
-            wanted = np.minimum(np.searchsorted(distinct, period - lag), len(distinct) - 1)
-            at = np.minimum(np.searchsorted(unit * len(distinct) + rank, unit * len(distinct) + wanted), len(rows) - 1)
+            at = np.clip(np.arange(len(rows)) - lag, 0, len(rows) - 1)
+            if ((np.diff(period) > 1) & (np.diff(unit) == 0)).any():  # gaps, so it may be nearer
+                distinct, rank = compact(period)
+                wanted = np.minimum(np.searchsorted(distinct, period - lag), len(distinct) - 1)
+                first = unit * len(distinct)
+                at = np.minimum(np.searchsorted(first + rank, first + wanted), len(rows) - 1)
             found = (unit[at] == unit) & (period[at] == period - lag)
             self._earlier[lag] = np.full(len(self._table), -1)
             self._earlier[lag][rows[found]] = rows[at[found]]

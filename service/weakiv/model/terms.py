@@ -39,7 +39,7 @@ class Atom(NamedTuple):
 
     def written(self) -> str:
         """So that it can be parsed again."""
-        text = _as_term(self.source, self.categorical, quoted=True)
+        text = _as_term(self.expression, self.categorical, quoted=True) if self.expression else spelled(self.column)
         if self.without is not None:
             return f"i({text}, ref = {Expression('text', value=self.without).written()})"
         base = "" if self.base is None else f", Treatment({Expression('text', value=self.base).written()})"

@@ -18,9 +18,13 @@ def t_quantile(alpha: float, dof: float | None) -> float:
     return normal_quantile(alpha) if dof is None else -float(special.stdtrit(dof, alpha / 2))
 
 
+def t_tails(statistics: Array | float, dof: float | None) -> Array:
+    """Two-sided p-values."""
+    return 2 * (special.ndtr(-abs(statistics)) if dof is None else special.stdtr(dof, -abs(statistics)))
+
+
 def t_tail(statistic: float, dof: float | None) -> float:
-    """The two-sided p-value."""
-    return 2 * float(special.ndtr(-abs(statistic)) if dof is None else special.stdtr(dof, -abs(statistic)))
+    return float(t_tails(statistic, dof))
 
 
 def f_quantile(alpha: float, k: int, dof: float | None) -> float:

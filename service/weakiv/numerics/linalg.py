@@ -66,6 +66,14 @@ def solve(matrix: Array, right: Array) -> Array:
     return _checked(*lapack.dgesv(matrix, right)[2:])
 
 
+def solve_upper(triangle: Array, right: Array) -> Array:
+    return _checked(*lapack.dtrtrs(triangle.T, right, lower=1, trans=1))
+
+
+def upper_inverse(triangle: Array) -> Array:
+    return _checked(*lapack.dtrtri(triangle.T, lower=1)).T
+
+
 def thin_qr(tall: Array) -> tuple[Array, Array]:
     packed, reflectors, _, _ = lapack.dgeqrf(tall)
     size = tall.shape[1]

@@ -41,14 +41,19 @@ class _Moments(NamedTuple):
 class _Scorer:
     transform: Array
     """The columns of each `_Moments` in turn, and then the residuals."""
-    stacks: list[slice]
+    spans: list[slice]
+
+    @property
+    def stacks(self) -> list[slice]:
+        """The two tests come last. The coefficients need only their variances."""
+        return self.spans[-2:]
 
     @property
     def size(self) -> int:
-        return self.stacks[-1].stop
+        return self.spans[-1].stop
 
     def times(self, values: Array) -> Array:
-        for span, residual in zip(self.stacks, values[self.size :], strict=True):
+        for span, residual in zip(self.spans, values[self.size :], strict=True):
             values[span] *= residual
         return values[: self.size]
 

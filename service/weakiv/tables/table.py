@@ -64,12 +64,15 @@ def label_order(name: str) -> tuple[float, str]:
 
 def compact(values: Array) -> tuple[Array, Array]:
     """The sorted distinct values and each row's position among them; without a sort for small integers."""
-    if len(values) and values.dtype.kind in "iu" and int(values.max()) - int(values.min()) < 4 * len(values) + 1024:
-        least = values.min()
-        offsets = (values - least).astype(np.intp, copy=False)
-        present = np.bincount(offsets) > 0
-        return np.flatnonzero(present).astype(values.dtype) + least, (np.cumsum(present) - 1)[offsets]
-    return np.unique(values, return_inverse=True)
+    if not len(values) or values.dtype.kind not in "iu":
+        return np.unique(values, return_inverse=True)
+    least = values.min()
+    if (span := int(values.max()) - int(least) + 1) > 4 * len(values) + 1024:
+        return np.unique(values, return_inverse=True)
+    offsets, present = (values - least).astype(np.intp, copy=False), np.zeros(span, dtype=bool)
+    present[offsets] = True
+    distinct = np.flatnonzero(present).astype(values.dtype) + least
+    return distinct, offsets if len(distinct) == span else (np.cumsum(present) - 1).take(offsets)
 
 
 @dataclass(frozen=True)

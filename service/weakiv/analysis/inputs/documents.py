@@ -18,8 +18,8 @@ from weakiv.numerics.linalg import (
     eigenvalues,
     from_blocks,
     identity,
-    solve,
     to_blocks,
+    upper_inverse,
     whitener,
 )
 from weakiv.reduce.design.layout import Effect
@@ -276,7 +276,7 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         r=np.concatenate((zty, ztx), axis=1).T @ white.T / math.sqrt(n),
         w=white @ w @ white.T,
         sigma=sigma,
-        basis=solve(white.T, identity(k)),
+        basis=upper_inverse(white.T),
         sampling=_sampling(document, covariance or Covariance()),
         missing=frozenset(name for name, piece in pieces.items() if piece is None),
         structural=structural,

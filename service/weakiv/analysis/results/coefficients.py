@@ -3,19 +3,24 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from weakiv.analysis.catalogue.estimators import ESTIMATORS
 from weakiv.analysis.context import Context
 from weakiv.core.reduced_form import Estimate, Unavailable
-from weakiv.numerics.distributions import t_quantile, t_tail
+from weakiv.numerics.distributions import t_quantile, t_tails
+from weakiv.numerics.linalg import upper_inverse
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import CoefficientRow
 
 _WITH_CONTROLS = ("ols", "tsls", "liml", "fuller", "gmmf", "gmm")
 """Given their own coefficients, these fit the controls by least squares."""
+_TESTED = ("std_error", "statistic", "p_value", "conf_low", "conf_high")
+_ROWS = TypeAdapter(list[CoefficientRow])
 _Terms = tuple[list[str], list[float], list[float]]
 """Names, estimates and variances."""
 
@@ -30,25 +35,14 @@ def tabulated_estimates(c: Context[Options]) -> dict[str, Estimate]:
 
 
 def _rows(c: Context[Options], labels: dict[str, Any], parts: list[_Terms], dof: float | None) -> list[CoefficientRow]:
-    critical, rows = t_quantile(c.options.alpha, dof), []
-    for term, b, variance in (each for part in parts for each in zip(*part, strict=True)):
-        if not variance > 0:
-            rows.append(CoefficientRow(**labels, term=term, estimate=b))
-            continue
-        error = math.sqrt(variance)
-        rows.append(
-            CoefficientRow(
-                **labels,
-                term=term,
-                estimate=b,
-                std_error=error,
-                statistic=b / error,
-                p_value=t_tail(b / error, dof),
-                conf_low=b - critical * error,
-                conf_high=b + critical * error,
-            )
-        )
-    return rows
+    terms, estimates, variances = (list(chain(*each)) for each in zip(*parts, strict=True))
+    errors = np.sqrt(variances)
+    statistics, margins = estimates / errors, t_quantile(c.options.alpha, dof) * errors
+    columns = np.array((errors, statistics, t_tails(statistics, dof), estimates - margins, estimates + margins))
+    return _ROWS.validate_python(
+        dict(zip(_TESTED, tested, strict=True) if tested[0] > 0 else (), term=term, estimate=b, **labels)
+        for term, b, tested in zip(terms, estimates, columns.T.tolist(), strict=True)
+    )
 
 
 def _tables(c: Context[Options]) -> Iterator[list[CoefficientRow]]:
@@ -65,7 +59,7 @@ def _tables(c: Context[Options]) -> Iterator[list[CoefficientRow]]:
         yield _rows(c, labels, [own, *controls.get(("structural", name), ())], form.wald_dof)
     if "ztz" in form.missing:
         return
-    influence = np.linalg.inv(form.basis) / math.sqrt(form.n)
+    influence = upper_inverse(form.basis) / math.sqrt(form.n)
     for j in (*range(1, form.m + 1), *[0] * ("zty" not in form.missing)):
         variances = np.vecdot(influence @ form.w[j, j], influence)
         own = reduction.instruments, (influence @ form.r[j]).tolist(), variances.tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import SINGULAR, Array, solve
+from weakiv.numerics.linalg import SINGULAR, Array, solve_upper
 
 
 def individual_f(form: ReducedForm) -> Array:
@@ -29,4 +29,4 @@ def weights(form: ReducedForm, root: Array) -> Array:
     """(ΩZ'x)_j (Z'x)_j / x'ZΩZ'x. They sum to one, and average the estimates into the GMM estimate."""
     require_identified(form)
     x = root @ form.r[1]
-    return solve(form.basis, x @ root) * (form.r[1] @ form.basis) / (x @ x)
+    return solve_upper(form.basis, x @ root) * (form.r[1] @ form.basis) / (x @ x)

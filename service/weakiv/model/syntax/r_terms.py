@@ -126,6 +126,10 @@ class Terms:
         return terms
 
     def product(self) -> list[Term]:
+        cursor = self._cursor
+        is_bare = cursor.next.kind == "name" and cursor.ahead().is_symbol("+")  # as most terms are
+        if is_bare and cursor.table.has(cursor.next.text) and cursor.next.text not in cursor.table.matrices:
+            return [_alone(Atom(cursor.name()))]
         terms = self._cross()
         while self._cursor.accept("*"):
             terms = lists.factorial(self._cursor, terms, self._cross())

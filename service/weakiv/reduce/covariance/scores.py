@@ -19,8 +19,8 @@ class Scorer(Protocol):
     def size(self) -> int: ...
 
     def __call__(self, block: Block) -> Array:
-        """One row for each score, one column for each row of the data. Only `stacks` of them need covariances, if it
-        has that attribute."""
+        """One row for each score, one column for each row of the data. If it has `stacks`, covariances are needed only
+        within those, and of the scores before the first stack only variances."""
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,12 @@ def outer_sum(scores: Array, copies: Array | None = None) -> Array:
 
 def _block_meat(scorer: Scorer, block: Block) -> Array:
     scores, meat = scorer(block), np.zeros((scorer.size, scorer.size))
-    for stack in getattr(scorer, "stacks", (slice(None),)):
+    stacks = getattr(scorer, "stacks", [slice(0, None)])
+    for stack in stacks:
         meat[stack, stack] = outer_sum(scores[stack], block.copies)
+    if count := stacks[0].start:
+        alone = scores[:count]
+        meat[range(count), range(count)] = np.vecdot(alone, alone if block.copies is None else alone / block.copies)
     return meat
 
 
@@ -161,8 +165,9 @@ def _rotated(design: Design, scores: Products, grams: dict[tuple[int, int], Any]
     meat[scores.stacks[-1], scores.stacks[-1]] = plain
     for (a, b), gram in grams.items():
         first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        meat[first, second] = turn @ (gram @ turned)
-        meat[second, first] = meat[first, second].T
+        np.matmul(turn, gram @ turned, out=meat[first, second])
+        if a != b:
+            meat[second, first] = meat[first, second].T
     return meat
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, upper_inverse
 
 COLLINEAR = 1e-7
 """A column is dropped when the earlier ones leave less than this share of its norm, as in R's lm."""
@@ -63,7 +63,10 @@ def factorise(gram: Array, floor: Array, gram_of: Callable[[Array], Array]) -> F
     refined = False
     while True:
         lower, doubtful = _eliminate(gram, kept, floor * transform.diagonal() ** 2)
-        transform, loadings = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower
+        if refined:
+            transform, loadings = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower
+        else:
+            transform, loadings = upper_inverse(lower.T).T, lower
         if doubtful.any():
             left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
             kept[doubtful] = left > 2 * floor[doubtful]

@@ -13,7 +13,7 @@ from weakiv.reduce.units.partition import Census, Partition
 
 FLIPPED = 256
 """The most units that get a sign of their own. A Gaussian term stands for the rest, which are all light."""
-_EXAMINED_CELLS, _EXAMINED_SHARE = 400_000, 0.01
+_EXAMINED_CELLS, _EXAMINED_SHARE = 200_000, 0.01
 
 
 def outer_blocks(sums: Array) -> Array:
@@ -37,7 +37,7 @@ class Diagnosis:
         """In a large, even sample only the heaviest groups are opened, for a hundredth of the rows or so."""
         n, width = self._form.n, len(self.census.frame.transform)
         width += sum(sorted(effect.levels for effect in self._source.effects)[:-1])
-        return max(8, math.ceil(self._tally.count * max(_EXAMINED_CELLS / width / n, _EXAMINED_SHARE)))
+        return max(8, math.ceil(self._tally.count * max((_EXAMINED_CELLS / width / n) ** 2, _EXAMINED_SHARE)))
 
     def units(self, with_sums: bool = False) -> Units:
         tally, partition, form = self._tally, self.partition, self._form

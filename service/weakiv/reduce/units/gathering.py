@@ -24,11 +24,11 @@ def _row_tilt(design: Design, rows: Array, weights: Array) -> Array:
     return np.ones((len(rows), 1)) if hat is None else residual_power(weights / hat.mass[hat.main[rows]], 0.5)[:, None]
 
 
-def whole_units(design: Design, frame: Frame, units: Array, chosen: Array) -> list[Stack]:
-    """For rows in memory."""
+def whole_units(design: Design, frame: Frame, units: Array, rows: Array) -> list[Stack]:
+    """Of the units that these rows in memory make up."""
     return [
         _stack(frame, batch.units.tolist(), batch.coordinates, batch.tilted(batch.coordinates))
-        for batch in batches(design, units, frame.transform, chosen)
+        for batch in batches(design, units, frame.transform, rows)
     ]
 
 

@@ -112,11 +112,9 @@ def _cells(design: Design, rows: Array, unit: Array) -> tuple[Array, Array, Arra
 
 
 def batches(design: Design, units: Array, transform: Array, chosen: Array | None = None) -> Iterator[Batch]:
-    """Every unit, or the chosen ones, with its rows' coordinates."""
-    hat, sizes = design.effects_hat, np.bincount(units)
-    if chosen is not None:
-        sizes = sizes * np.bincount(chosen, minlength=len(sizes))
-    order = np.flatnonzero(sizes[units])
+    """Every unit, or those whose rows are chosen, with its rows' coordinates."""
+    hat, order = design.effects_hat, np.arange(len(units)) if chosen is None else chosen
+    sizes = np.bincount(units[order])
     order = order[np.argsort(units[order] if hat is None else units[order] * len(hat.mass) + hat.main[order])]
     starts, is_split = np.cumsum(sizes) - sizes, hat is not None and design.splits_main_effect(units, order)
     with_main = is_split and hat is not None and hat.has_few_levels

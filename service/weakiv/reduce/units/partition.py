@@ -93,13 +93,13 @@ class HeldCensus(Census):
         if partition.is_by_row:
             return HeavyRows.of(design, frame, self._gauge.information, count).stacks(frame)
         units, chosen = self.units(partition), np.array([unit for _, unit in tally.top[:count]])
-        sizes, hat = np.bincount(units)[chosen], design.effects_hat
-        width = len(frame.transform) + (0 if hat is None else hat.width)
-        if sizes.sum() * width <= _HELD_CELLS or sizes.max() < 2 * width:
-            return whole_units(design, frame, units, chosen)
         position = np.full(int(tally.count), -1)
         position[chosen] = np.arange(len(chosen))
-        is_split = hat is not None and design.splits_main_effect(units, np.flatnonzero(position[units] >= 0))
+        rows, hat = np.flatnonzero((position >= 0).take(units)), design.effects_hat
+        width = len(frame.transform) + (0 if hat is None else hat.width)
+        if len(rows) * width <= _HELD_CELLS or np.bincount(units[rows]).max() < 2 * width:
+            return whole_units(design, frame, units, rows)
+        is_split = hat is not None and design.splits_main_effect(units, rows)
         return UnitGrams.of(design, frame, position[units], is_split).stacks(frame, chosen.item)
 
     def name(self, partition: Partition, key: object) -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from weakiv.reduce.units.hat import diagonal
 from weakiv.reduce.units.stacks import Frame
 
 MOST_EXAMINED = 4096
+_CACHED_ROWS = 32_768
 
 
 def heaviest(information: Array, count: int) -> Array:
@@ -115,6 +118,8 @@ class Gauge:
         return self._information
 
     def tally(self) -> Tally:
-        own = Tally.of(self.information, self._design.copies)
+        information, copies = self.information, self._design.copies
+        parts = (slice(start, start + _CACHED_ROWS) for start in range(0, len(information), _CACHED_ROWS))
+        own = reduce(add, (Tally.of(information[part], None if copies is None else copies[part]) for part in parts))
         lone = None if self._lone < 0 else _row_name(self._design, self._lone)
         return Tally(own.count, own.squares, own.others, [], 1.0 if lone else self._largest, lone)
