@@ -16,6 +16,7 @@ from weakiv.limits import Budget
 from weakiv.reduce.design import effects
 from weakiv.reduce.streams import levels, spool
 from weakiv.reduce.streams.source import Streamed
+from weakiv.reduce.units import gathering
 from weakiv.schemas.model import Covariance, Model
 from weakiv.tables.formats import typed
 from weakiv.tables.formats.delimited import DelimitedReader
@@ -89,6 +90,21 @@ def test_panels(absorbed, kind, weights, solver, monkeypatch):
         monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
     model = {"formula": f"y ~ w1 + w2 | {absorbed} | x ~ z1 + z2", **weights}
     assert_streams(workers_and_firms(), [0, 0, 7, 1000, 2200, 3000], model, kind, 1e-8)
+
+
+@pytest.mark.parametrize("held", [20_000, 128])
+@pytest.mark.parametrize("weights", [{}, {"weights": "weight"}, {"weights": "copies", "weight_type": "frequency"}])
+@pytest.mark.parametrize("kind", ["cluster", "two_way", "driscoll_kraay"])
+def test_a_large_effect_that_spans_few_clusters(kind, weights, held, monkeypatch):
+    """Workers who stay a while in each of 12 firms, so that a firm holds some of a worker's rows, or all."""
+    monkeypatch.setattr(spool, "GROUPED_CELLS", 5000)
+    monkeypatch.setattr(levels, "HELD_LEVELS", held)
+    monkeypatch.setattr(gathering, "_ROWS_AT_A_TIME", 97)
+    data, moves = study(n=3000, years=10), np.random.default_rng(0).random(3000) < 0.15
+    frame = pl.DataFrame(data | {"worker": data["firm"], "firm": (data["firm"] + moves.cumsum()) % 12})
+    model = {"formula": "y ~ w1 | worker + year | x ~ z1 + z2", **weights}
+    found = assert_streams(frame.sample(fraction=1, shuffle=True, seed=0), [0, 700, 2200, 3000], model, kind, 1e-8)
+    assert found.units.jackknife_traces is not None
 
 
 def test_a_file_is_parsed_once_or_again_if_there_is_no_room(tmp_path, monkeypatch):

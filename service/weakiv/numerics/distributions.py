@@ -20,7 +20,7 @@ def t_quantile(alpha: float, dof: float | None) -> float:
 
 def t_tails(statistics: Array | float, dof: float | None) -> Array:
     """Two-sided p-values."""
-    return 2 * (special.ndtr(-abs(statistics)) if dof is None else special.stdtr(dof, -abs(statistics)))
+    return 2 * (special.ndtr(-np.abs(statistics)) if dof is None else special.stdtr(dof, -np.abs(statistics)))
 
 
 def t_tail(statistic: float, dof: float | None) -> float:

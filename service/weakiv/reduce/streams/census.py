@@ -28,7 +28,8 @@ def _heavy_rows(frame: Frame, count: int, design: Design) -> HeavyRows:
 def _grams(frame: Frame, units: UnitKeys, chosen: Array, is_split: bool, design: Design) -> UnitGrams:
     (codes, keys), order = units(design.sample), np.argsort(chosen)
     nearest = order[np.minimum(np.searchsorted(chosen[order], keys), len(order) - 1)]
-    return UnitGrams.of(design, frame, np.where(chosen[nearest] == keys, nearest, -1)[codes], is_split)
+    position, hat = np.where(chosen[nearest] == keys, nearest, -1)[codes], design.effects_hat
+    return UnitGrams.of(design, frame, position, is_split, has_whole_levels=hat is not None and hat.is_local)
 
 
 def _names(partition: Partition, units: UnitKeys, key: object, design: Design) -> list[str]:

@@ -1,17 +1,20 @@
 """The heaviest units' rows, from wherever the rows are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.keys import ByKey
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.units.hat import batches, coordinates, residual_power
 from weakiv.reduce.units.stacks import Frame, Stack
 from weakiv.reduce.units.tally import heaviest
 
 _ROWS_AT_A_TIME = 20_000
+_LEVELS = 2**40
+"""More than any effect has, so that a unit and a level make one key."""
 
 
 def _stack(frame: Frame, names: list[object], plain: Array, tilted: Array) -> Stack:
@@ -19,7 +22,7 @@ def _stack(frame: Frame, names: list[object], plain: Array, tilted: Array) -> St
 
 
 def _row_tilt(design: Design, rows: Array, weights: Array) -> Array:
-    """As if each row were alone in its cell."""
+    """For rows that are units, and so each alone in its cell."""
     hat = design.effects_hat
     return np.ones((len(rows), 1)) if hat is None else residual_power(weights / hat.mass[hat.main[rows]], 0.5)[:, None]
 
@@ -66,36 +69,64 @@ class HeavyRows:
         return [_stack(frame, [None] * len(self.plain), self.plain[:, None], (self.plain * self.tilt)[:, None])]
 
 
+def _by_unit(units: Array, values: Array) -> Iterator[tuple[int, Array]]:
+    """For rows that are sorted by unit."""
+    distinct, starts = np.unique(units, return_index=True)
+    return zip(distinct.tolist(), np.split(values, starts[1:]), strict=False)
+
+
 @dataclass(frozen=True)
 class UnitGrams:
-    """The Gram matrix of each chosen unit's coordinates, beside the tilted ones if they differ. Chunks add up."""
+    """The Gram matrix of each chosen unit's coordinates. Chunks add up.
+
+    Where units split the main effect, the tilt of `hat` moves the mean of each cell, which is a unit's part of a level.
+    A cell that is whole goes into two more matrices: what it adds to plain times tilted, and to tilted times tilted.
+    """
 
     grams: dict[int, Array]
-    is_tilted: bool
+    cells: ByKey | None = None
+    """Those that may go on in other rows: each one's share of its level, and its sums."""
 
     @classmethod
-    def of(cls, design: Design, frame: Frame, position: Array, is_split: bool) -> "UnitGrams":
+    def of(cls, design: Design, frame: Frame, position: Array, is_split: bool, has_whole_levels: bool) -> "UnitGrams":
         """`position` is each row's place among the chosen units, or -1."""
-        hat, grams = design.effects_hat, dict[int, Array]()
+        hat, total, chosen = design.effects_hat, cls({}), np.flatnonzero(position >= 0)
         with_main = is_split and hat is not None and hat.has_few_levels
-        chosen = np.flatnonzero(position >= 0)
-        chosen = chosen[np.argsort(position[chosen], kind="stable")]
-        for rows in (chosen[i : i + _ROWS_AT_A_TIME] for i in range(0, len(chosen), _ROWS_AT_A_TIME)):
+        tilt = hat if is_split and not with_main else None
+        keys = position[chosen] * _LEVELS + (0 if tilt is None else tilt.main[chosen])
+        order = np.argsort(keys, kind="stable")
+        for part in (order[i : i + _ROWS_AT_A_TIME] for i in range(0, len(order), _ROWS_AT_A_TIME)):
+            rows, cells = chosen[part], None
             values = coordinates(design, rows, frame.transform, with_main)
-            if is_split and not with_main:
-                values = np.hstack((values, values * _row_tilt(design, rows, design.weights_of(rows))))
-            units, starts = np.unique(position[rows], return_index=True)
-            for unit, part in zip(units.tolist(), np.split(values, starts[1:]), strict=True):
-                grams[unit] = grams.get(unit, 0) + part.T @ part
-        return cls(grams, is_split and not with_main)
+            grams = {unit: (own.T @ own)[None] for unit, own in _by_unit(position[rows], values)}
+            if tilt is not None:
+                shares = (design.weights_of(rows) / tilt.mass[tilt.main[rows]])[:, None]
+                cells = ByKey.of(keys[part], np.hstack((shares, np.sqrt(shares) * values)))
+                grams = {unit: np.pad(gram, ((0, 2), (0, 0), (0, 0))) for unit, gram in grams.items()}
+            total += cls(grams, cells)
+            total = total._closed(-1) if has_whole_levels else total
+        return total._closed() if has_whole_levels else total
+
+    def _closed(self, stop: int | None = None) -> "UnitGrams":
+        """With the cells up to `stop` taken as whole."""
+        if self.cells is None:
+            return self
+        keys, values, grams = self.cells.keys, self.cells.values, dict(self.grams)
+        for unit, own in _by_unit(keys[:stop] // _LEVELS, values[:stop]):
+            means, gain = own[:, 1:] / np.sqrt(own[:, :1]), residual_power(own[:, 0], 0.5) - 1
+            grams[unit] = grams[unit] + (means.T * np.array((0 * gain, gain, gain * (gain + 2)))[:, None]) @ means
+        return UnitGrams(grams, None if stop is None else ByKey(keys[stop:], values[stop:]))
 
     def __add__(self, other: "UnitGrams") -> "UnitGrams":
-        units = self.grams.keys() | other.grams.keys()
-        return UnitGrams({g: self.grams.get(g, 0.0) + other.grams.get(g, 0.0) for g in units}, self.is_tilted)  # type: ignore[misc]
+        grams = self.grams | {unit: gram + self.grams.get(unit, 0) for unit, gram in other.grams.items()}
+        return UnitGrams(grams, self.cells + other.cells if self.cells and other.cells else self.cells or other.cells)
 
     def stacks(self, frame: Frame, name: Callable[[int], object]) -> list[Stack]:
-        units = sorted(self.grams)
-        values, vectors = np.linalg.eigh(np.array([self.grams[unit] for unit in units]))
+        units, grams = zip(*sorted(self._closed().grams.items()), strict=True)
+        gram, *added = np.stack(grams, axis=1)
+        if added:
+            gram = np.block([[gram, gram + added[0]], [gram + added[0], gram + added[1]]])
+        values, vectors = np.linalg.eigh(gram)
         rows = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).mT
-        plain, tilted = np.split(rows, 2, axis=2) if self.is_tilted else (rows, rows)
+        plain, tilted = np.split(rows, 2, axis=2) if added else (rows, rows)
         return [_stack(frame, list(map(name, units)), plain, tilted)]

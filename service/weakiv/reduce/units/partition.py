@@ -100,7 +100,8 @@ class HeldCensus(Census):
         if len(rows) * width <= _HELD_CELLS or np.bincount(units[rows]).max() < 2 * width:
             return whole_units(design, frame, units, rows)
         is_split = hat is not None and design.splits_main_effect(units, rows)
-        return UnitGrams.of(design, frame, position[units], is_split).stacks(frame, chosen.item)
+        grams = UnitGrams.of(design, frame, position[units], is_split, has_whole_levels=True)
+        return grams.stacks(frame, chosen.item)
 
     def name(self, partition: Partition, key: object) -> str:
         row = np.flatnonzero(self.units(partition) == key)[:1]
