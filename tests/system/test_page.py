@@ -158,3 +158,11 @@ def test_the_schemas_viewer_keeps_a_path_prefix(api, page):
     with page.expect_response(f"{api.url}/tools/healthz") as response:
         page.get_by_role("button", name="Execute").click()
     assert response.value.status == 200
+
+
+def test_a_column_of_words_is_taken_as_categories(api, page):
+    page.goto(api.url)
+    page.set_input_files("#file", ROOT / "examples/grouped.csv")
+    choose(page, outcome="y", endogenous="x", instruments="group")
+    assert page.get_by_label("group holds categories").is_checked()
+    assert not page.get_by_label("x holds categories").is_checked()

@@ -18,6 +18,7 @@ function number(id, pointer) {
 }
 
 let columns = [];
+let wordColumns = new Set();
 
 export function setRole(name, role, categories = false) {
   const column = columns.find((each) => each.name === name);
@@ -34,7 +35,7 @@ function columnRow(name, index) {
   label.htmlFor = role.id = `role-${index}`;
   categories.setAttribute("aria-label", `${name} holds categories`);
   categories.disabled = true;
-  role.addEventListener("change", () => setRole(name, role.value, categories.checked));
+  role.addEventListener("change", () => setRole(name, role.value, categories.checked || wordColumns.has(name)));
   return { name, row, role, categories };
 }
 
@@ -55,7 +56,11 @@ export function showColumns(names) {
 
 const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
+// Numbers with a stray word among them are not taken for categories: the service will name the cell.
+const holdsWords = ({ kind, first }) => kind === "text" && first.every((cell) => !/^\W*\d/.test(cell ?? ""));
+
 export function showPreview({ preview, notes }) {
+  wordColumns = new Set(preview.filter(holdsWords).map((column) => column.name));
   const table = document.createElement("table");
   const addRow = (tag, cell) => table.insertRow().append(...preview.map((column) => element(tag, cell(column))));
   addRow("th", (column) => column.name);

@@ -71,16 +71,18 @@ def _sniff(head: str) -> str:
 def _is_tidy(piece: bytes, delimiter: str, width: int) -> bool:
     """Whether every line has `width` fields and some content, and quotes stand only around whole fields."""
     data = np.frombuffer(piece, dtype=np.uint8)
-    ends, breaks = np.flatnonzero(data == ord("\n")), np.flatnonzero(data == ord(delimiter))
+    marks = np.flatnonzero((data == ord("\n")) | (data == ord(delimiter)))
     if b'"' in piece:
         quotes = np.flatnonzero(data == ord('"'))
         beside = np.concatenate((data[quotes[::2] - 1], data[quotes[1::2] + 1]))
         if len(quotes) % 2 or not np.isin(beside, (ord(delimiter), ord("\n"), ord('"'))).all():
             return False
-        ends, breaks = (at[np.searchsorted(quotes, at) % 2 == 0] for at in (ends, breaks))
+        marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
+    is_end, last = data.take(marks) == ord("\n"), slice(width - 1, None, width)
     return bool(
-        np.array_equal(np.searchsorted(breaks, ends), (width - 1) * np.arange(1, len(ends) + 1))
-        and (np.diff(ends, prepend=-1) > width).all()
+        np.count_nonzero(is_end) * width == len(marks)
+        and is_end[last].all()
+        and (np.diff(marks[last], prepend=-1) > width).all()
     )
 
 
@@ -194,4 +196,4 @@ class DelimitedReader(Reader):
                 yield frame
             else:
                 yield self._line_by_line(piece, line, positions)
-            line += piece.count(b"\n")
+            line += int(np.count_nonzero(np.frombuffer(piece, dtype=np.uint8) == ord("\n")))  # faster than count()
