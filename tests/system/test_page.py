@@ -103,6 +103,7 @@ def test_an_error_shows_beside_its_field(api, page, file):
     page.goto(api.url)
     page.set_input_files("#file", file)
     choose(page, outcome=ODD, endogenous=SCRIPT, instruments="word")
+    page.get_by_label("word holds categories").uncheck()
     page.get_by_role("button", name="Analyze").click()
     assert "'word', row 1: 'a' is not a number" in page.locator("fieldset").get_by_role("alert").inner_text()
     assert page.get_by_label("word", exact=True).get_attribute("aria-invalid") == "true"
