@@ -15,7 +15,7 @@ import numpy as np
 
 from weakiv.core.reduced_form import Estimate, ReducedForm
 from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
-from weakiv.numerics.linalg import Array, correlation, eigenvalues, is_singular, solve
+from weakiv.numerics.linalg import Array, correlation, eigenvalues, is_singular, solve, thin_qr
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.repair import repaired
 from weakiv.reduce.covariance.scores import Known, Scorer
@@ -159,10 +159,13 @@ class Equations:
 
     def _tests(self) -> list[_Moments]:
         """The instruments and X times the OLS residual; and what the first-stage residuals add to X, times theirs."""
-        (y, x), (_, z, v), m = np.split(self._variables, [1]), self._axes, self.form.m
-        span = np.linalg.qr(np.vstack((x, v)).T).Q.T
-        ols = y[0] - (span[:m] @ y[0]) @ span[:m]
-        return [_Moments(np.vstack((z, v)), ols, None), _Moments(span[m:], ols - (span[m:] @ ols) @ span[m:], span)]
+        y, x, (_, z, v), m = self._variables[0], self._variables[1:], self._axes, self.form.m
+        span = thin_qr(np.concatenate((x, v)).T)[0].T
+        ols = y - (span[:m] @ y) @ span[:m]
+        return [
+            _Moments(np.concatenate((z, v)), ols, None),
+            _Moments(span[m:], ols - (span[m:] @ ols) @ span[m:], span),
+        ]
 
     def _statistics(self, moments: list[_Moments], covariances: list[Array]) -> dict[str, float]:
         form, sampling, found = self.form, self.form.sampling, {}

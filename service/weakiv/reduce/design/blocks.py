@@ -34,7 +34,7 @@ class DenseBlock:
         return matrix @ matrix.T
 
     def squared_norms(self, transform: Array) -> Array:
-        used = int(np.nonzero(transform)[1].max(initial=0)) + 1  # a triangular transform stops early
+        used = transform.shape[1] - int(transform.any(axis=0)[::-1].argmax())  # a triangular transform stops early
         values = transform[:, :used] @ self.matrix[:used]
         return np.einsum("ij,ij->j", values, values)
 

@@ -14,8 +14,9 @@ from weakiv.reduce.design.layout import Layout, Span, term_cells
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
-# Narrow blocks stay in the processor's cache; wide ones need this many rows to keep BLAS busy.
-_BLOCK_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 60_000, 1024, 16_000_000
+# Narrow blocks stay in the processor's cache, and smaller than a column, so that the allocator reuses their pages.
+# Wide ones need this many rows to keep BLAS busy.
+_LEAST_CELLS, _MOST_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 80_000, 240_000, 1024, 16_000_000
 _SUMMED_ROWS = 32_768
 
 
@@ -114,8 +115,7 @@ class Design:
         return [np.ascontiguousarray(total[1:].T) for total in totals]
 
     def _dense(self, rows: Index, size: int) -> Array:
-        plain = len(self._entries) == len(self.layout) and all(isinstance(e.column, int) for e in self._entries)
-        matrix = (np.empty if plain else np.zeros)((len(self.layout), size))
+        matrix = (np.empty if len(self._full) == len(self.layout) else np.zeros)((len(self.layout), size))
         for entry in self._entries:
             if not isinstance(entry.column, int):
                 used = np.flatnonzero(entry.column[rows] >= 0)
@@ -188,8 +188,11 @@ class Design:
             entries = len(self._entries) - len(self._full) + len(self.absorbed)
             cells = len(self._full) + entries * (entries + 7) // 2
             step = max(_LEAST_ROWS, _SPARSE_CELLS // max(outputs, cells))
+        elif len(self.sample) * len(self.layout) <= _LEAST_CELLS:
+            step = len(self.sample)
         else:
-            step = max(_LEAST_ROWS, _BLOCK_CELLS // len(self.layout))
+            cells = min(max(len(self.sample) // 4, _LEAST_CELLS), _MOST_CELLS)
+            step = max(_LEAST_ROWS, cells // (len(self.layout) + outputs))
         if step >= len(self.sample):
             yield self._whole
             return
