@@ -8,6 +8,7 @@ import weakiv
 from tests.support.designs import study, take
 from tests.support.results import analyze, assert_same_results
 from tests.support.server import answer
+from weakiv.model.columns import Columns
 from weakiv.reduce.design import effects
 
 DATA = study(k=2) | {"g": np.where(np.arange(900) < 898, np.arange(900) // 450, 7)}
@@ -49,3 +50,12 @@ def test_absorbed_effects_are_set_up_once(monkeypatch, direct_levels):
     results = weakiv.batch("c(y, weight, w2) ~ w1 | firm + year | x ~ z1", DATA).results
     assert len(made) == 1
     assert_same_results(results[2].result.model_dump(), alone)
+
+
+def test_lagged_controls_are_built_once(monkeypatch):
+    model, built, original = {"time": "year", "panel": "firm"}, [], Columns.numbers
+    monkeypatch.setattr(Columns, "numbers", lambda self, each: built.append(each.written()) or original(self, each))
+    formula = "f(y, {}) ~ l(y, 1:2) | x ~ z1"
+    results = weakiv.batch({"model": model | {"formula": formula.format("1:3")}, "covariance": "robust"}, DATA).results
+    assert len(built) == len(set(built)) == 5
+    assert_same_results(results[2].result.model_dump(), analyze(DATA, model | {"formula": formula.format(3)}))

@@ -1,4 +1,4 @@
-"""Many analyses of one table. They share its columns, its order in time, its absorbed effects and the budget."""
+"""Many analyses of one table. They share its columns, its lags, its absorbed effects and the budget."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress

@@ -74,6 +74,18 @@ def upper_inverse(triangle: Array) -> Array:
     return _checked(*lapack.dtrtri(triangle.T, lower=1)).T
 
 
+def staircase_product(left: Array, right: Array, out: Array) -> None:
+    """left @ right, without the work on the zeros with which the rows of `left` end."""
+    for rows in (slice(start, start + 128) for start in range(0, len(left), 128)):
+        used = used_columns(left[rows])
+        np.matmul(left[rows, :used], right[:used], out=out[rows])
+
+
+def used_columns(matrix: Array) -> int:
+    """Up to the last that is not zero."""
+    return int(matrix.shape[1] - np.flip(matrix.any(axis=0)).argmax())
+
+
 def thin_qr(tall: Array) -> tuple[Array, Array]:
     packed, reflectors, _, _ = lapack.dgeqrf(tall)
     size = tall.shape[1]

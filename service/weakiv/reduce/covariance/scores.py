@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, staircase_product
 from weakiv.reduce.design.blocks import Block, SparseBlock, lifted
 from weakiv.reduce.design.matrix import Design
 
@@ -163,9 +163,11 @@ def _rotated(design: Design, scores: Products, grams: dict[tuple[int, int], Any]
     turn, k = lifted(scores.instruments, design.sparse_tables), len(scores.instruments)
     turned, meat = np.ascontiguousarray(turn.T), np.zeros((scores.size, scores.size))
     meat[scores.stacks[-1], scores.stacks[-1]] = plain
+    order = np.roll(np.arange(len(turned)), -len(design.layout))  # with the levels first, `turn` is triangular
+    turn = turn.take(order, axis=1)
     for (a, b), gram in grams.items():
         first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        np.matmul(turn, gram @ turned, out=meat[first, second])
+        staircase_product(turn, gram.tocsr()[order] @ turned, meat[first, second])
         if a != b:
             meat[second, first] = meat[first, second].T
     return meat

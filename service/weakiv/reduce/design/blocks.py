@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, in_batches
+from weakiv.numerics.linalg import Array, in_batches, used_columns
 from weakiv.tables.table import compact
 
 Index = slice | Array
@@ -34,7 +34,7 @@ class DenseBlock:
         return matrix @ matrix.T
 
     def squared_norms(self, transform: Array) -> Array:
-        used = transform.shape[1] - int(transform.any(axis=0)[::-1].argmax())  # a triangular transform stops early
+        used = used_columns(transform)  # a triangular transform stops early
         values = transform[:, :used] @ self.matrix[:used]
         return np.einsum("ij,ij->j", values, values)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -164,6 +165,20 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
     return kept, by_missing
 
 
+def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[Atom, Array], dict[Atom, Array]]:
+    """And the rows outside each expression's domain. A batch evaluates its controls and instruments once."""
+
+    def evaluated(atoms: Iterable[Atom]) -> dict[Atom, tuple[Array, Array]]:
+        return {atom: columns.numbers(atom.expression) for atom in atoms if atom.expression}
+
+    terms = (*spec.roles.controls, *spec.roles.instruments)
+    atoms = tuple(atom for term in terms for atom in term.numerics if atom.expression)
+    common = table.shared((atoms, spec.time, spec.panel, spec.stata_missing), lambda: evaluated(atoms))
+    found = common | evaluated(atom for atom in spec.numerics if atom not in common)
+    numbers = {atom: found[atom][0] if atom in found else table.numbers(atom.column) for atom in spec.numerics}
+    return numbers, {atom: outside for atom, (_, outside) in found.items()}
+
+
 def complete_rows(table: Table, spec: Specification) -> Sample:
     """Lags are taken on the whole table. Then rows are filtered, and only those that stay are checked."""
     table.load(spec.columns)
@@ -181,12 +196,7 @@ def complete_rows(table: Table, spec: Specification) -> Sample:
     factors = {name: columns.factor(each) if each else table.factor(name) for name, each in spec.factors.items()}
     for name, factor in factors.items():
         lose(name, factor.codes < 0)
-    numbers, outside = {}, {}
-    for atom in spec.numerics:
-        if atom.expression is None:
-            numbers[atom] = table.numbers(atom.column)
-        else:
-            numbers[atom], outside[atom] = columns.numbers(atom.expression)
+    numbers, outside = _numbers(table, spec, columns)
     if spec.weights is not None:
         numbers[spec.weights] = numbers[spec.weights].astype(float, copy=False)
     with np.errstate(over="ignore", invalid="ignore"):
