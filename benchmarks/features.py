@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import weakiv
+from benchmarks.contenders import CASES
 from benchmarks.measure import duration, least_seconds, megabytes, reset_peak
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.units.diagnosis import Diagnosis
@@ -15,7 +16,7 @@ from weakiv.reduce.units.partition import HeldCensus
 
 Call = Callable[[], object]
 Pair = tuple[str, Call, str, Call]
-ONE, TWO, BARE = "y ~ w | x ~ z0", "y ~ w | x ~ z0 + z1", {"coefficients": False, "influence": False}
+TWO, BARE = "y ~ w | x ~ z0 + z1", {"coefficients": False, "influence": False}
 
 
 def rows(n: int, groups: int = 30) -> dict[str, Array]:
@@ -45,9 +46,14 @@ def undiagnosed(call: Call) -> Call:
 
 def samples() -> Iterator[Pair]:
     small, clustered = rows(3000), {"type": "cluster", "by": "g"}
+    large = CASES["large"]
+    frame = large.frame().assign(g=np.arange(large.rows) % 1000)
     for name, covariance in (("robust", None), ("1,000 clusters", clustered)):
-        call = analysis(rows(10**6, 1000), TWO, covariance)
-        yield f"1M rows, {name}", call, "without the diagnosis", undiagnosed(call)
+        for columns, call in (
+            ("17 columns", analysis(frame, large.formula, covariance)),
+            ("5 columns", analysis(rows(10**6, 1000), TWO, covariance)),
+        ):
+            yield f"1M rows of {columns}, {name}", call, "without the diagnosis", undiagnosed(call)
     call = analysis(small, TWO, clustered)
     yield "3,000 rows in 30 clusters, with `wild_ar`", call, "without the diagnosis", undiagnosed(call)
     for n in (3000, 50_000):
@@ -65,17 +71,22 @@ def samples() -> Iterator[Pair]:
     )
 
 
+def judged(n: int, count: int, instruments: str = "C(g)") -> Call:
+    data = rows(n, count)
+    return analysis(data | {"court": data["g"] // 20}, f"y ~ w | court | x ~ {instruments}")
+
+
 def judges() -> Iterator[Pair]:
-    formula, data = "y ~ w | x ~ C(g)", rows(10**6, 1000)
-    yield "1M rows, 1,000 judges", analysis(data, formula), "one instrument", analysis(data, ONE)
-    few, fewer = (analysis(rows(10**6, count), formula) for count in (200, 20))
-    yield "1M rows, 200 judges", few, "20 judges", fewer
+    million = 10**6
     yield (
-        "2M rows, 100 judges",
-        analysis(rows(2 * 10**6, 100), formula),
-        "200,000 rows",
-        analysis(rows(200_000, 100), formula),
+        "1M rows, 1,000 judges, absorbed courts",
+        judged(million, 1000),
+        "one instrument",
+        judged(million, 1000, "z0"),
     )
+    yield "the same", judged(million, 1000), "100 judges", judged(million, 100)
+    yield "1M rows, 200 judges", judged(million, 200), "20 judges", judged(million, 20)
+    yield "2M rows, 100 judges", judged(2 * million, 100), "200,000 rows", judged(200_000, 100)
 
 
 def subvectors() -> Iterator[Pair]:

@@ -50,6 +50,15 @@ def test_the_diagnosis_and_the_jackknife_f(kind, effects, weights):
     assert (found["critical_value"], found["p_value"]) == pytest.approx((law.isf(0.05), law.sf(found["statistic"])))
 
 
+@pytest.mark.parametrize("controls", ["0", "1", "w1 + w2", "w1 + I(2 * w1) + I(w1 + w2 / 10)"])
+def test_the_largest_leverage_is_exact_when_blocks_are_passed_over(controls):
+    data = study(n=60_000, k=2)
+    data["w2"][50_000] = 7
+    z = [data["z1"], data["z2"], *[np.ones(60_000), data["w1"], data["w2"]][: {"0": 0, "1": 1}.get(controls, 3)]]
+    expected = (np.linalg.qr(np.transpose(z)).Q ** 2).sum(axis=1).max()
+    assert analyze(data, f"y ~ {controls} | x ~ z1 + z2")["sample"]["max_leverage"] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("route", ["tilted", "grams"])
 def test_the_routes_for_large_data_give_the_same_verdict(monkeypatch, route):
     data, roles = study(n=1200, k=2, years=120), model(2, absorb=["year"], weights="weight")

@@ -308,6 +308,16 @@ def test_a_folder_of_parquet_parts(tmp_path):
     assert_clean(tmp_path / "parts")
 
 
+def test_parts_that_differ_in_order_types_and_columns(tmp_path):
+    frame = pl.from_pandas(FRAME)
+    frame[:40].with_columns(pl.col("firm").cast(pl.Float64), note=pl.lit("a")).write_parquet(tmp_path / "0.parquet")
+    frame[:0].write_parquet(tmp_path / "1.parquet")
+    frame[40:].select(frame.columns[::-1]).write_parquet(tmp_path / "2.parquet")
+    assert_clean(tmp_path)
+    frame[:3].drop("y").write_parquet(tmp_path / "3.parquet")
+    assert weakiv.analyze(tmp_path, "y ~ 1 | x ~ firm").sample.n_dropped == 3
+
+
 SEEDS = [
     rds({"y": r_vector(14, struct.pack(">id", 1, 1)), "s": r_strings("a")}),
     FRAME.head(6).to_csv().encode(),

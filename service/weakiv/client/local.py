@@ -64,7 +64,7 @@ def _in_chunks(
     spec, notes = member.spec, list[Note]()
     if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec):
         return None
-    # Text is slow to parse, and absorbing takes many passes. Other files are quicker to read again than to copy.
+    # Text is slow to parse, and absorbing takes many passes. Other files are read again, and need no room.
     keep = bool(spec.roles.absorb) or not table.reader.style.is_typed
     chunks = Spooled.of_tables(partial(table.reader.chunks, list(spec.columns)), spec, notes, keep, progress)
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name

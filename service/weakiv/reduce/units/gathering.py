@@ -102,7 +102,7 @@ class UnitGrams:
             if tilt is not None:
                 shares = (design.weights_of(rows) / tilt.mass[tilt.main[rows]])[:, None]
                 cells = ByKey.of(keys[part], np.hstack((shares, np.sqrt(shares) * values)))
-                grams = {unit: np.pad(gram, ((0, 2), (0, 0), (0, 0))) for unit, gram in grams.items()}
+                grams = {unit: gram * [[[1]], [[0]], [[0]]] for unit, gram in grams.items()}
             total += cls(grams, cells)
             total = total._closed(-1) if has_whole_levels else total
         return total._closed() if has_whole_levels else total

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 
 import numpy as np
 
 from weakiv.core.units import EXACT_FIT
-from weakiv.numerics.linalg import Array
-from weakiv.reduce.design.blocks import Block
+from weakiv.numerics.linalg import Array, used_columns
+from weakiv.reduce.design.blocks import Block, DenseBlock
 from weakiv.reduce.design.layout import cell_name
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.units.hat import diagonal
@@ -88,6 +88,23 @@ class Gauge:
         self._information, self._heard = np.empty(len(design.sample)), 0
         self._largest, self._lone = 0.0, -1
 
+    @cached_property
+    def _ceiling(self) -> Array:
+        """Weights on the squares of a row w whose sum is at least w'Kw, its leverage in the controls.
+
+        2 |w_i w_j| is at most w_i² s_i/s_j + w_j² s_j/s_i. With s² = diag K, that is exact for unrelated columns.
+        """
+        controls = self._frame.controls[:, : used_columns(self._frame.controls)]
+        kernel = np.abs(controls.T @ controls)
+        scale = np.sqrt(kernel.diagonal())
+        return scale * (kernel @ (1 / np.where(scale > 0, scale, 1)))
+
+    def _may_hold_the_largest(self, block: Block, information: Array) -> bool:
+        if not self._largest or self._design.absorbed or not isinstance(block, DenseBlock):
+            return True
+        ceiling = self._ceiling @ np.square(block.matrix[: len(self._ceiling)])
+        return bool((information + ceiling).max() > self._largest)
+
     def hear(self, block: Block, instruments: Array | None = None) -> None:
         assert isinstance(block.rows, slice)
         if block.rows.start != self._heard:
@@ -97,9 +114,9 @@ class Gauge:
             own[:] = block.squared_norms(self._frame.instruments)
         else:
             np.einsum("ij,ij->j", instruments, instruments, out=own)
-        if self.by_row:
-            if block.copies is not None:
-                own /= block.copies
+        if self.by_row and block.copies is not None:
+            own /= block.copies
+        if self.by_row and self._may_hold_the_largest(block, own):
             controls = diagonal(self._design, block, self._frame.controls)
             leverage = own + controls
             if leverage.max() > self._largest:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -32,6 +33,16 @@ def _parts(folder: Path) -> list[Path]:
     return parts
 
 
+def _conformed(part: pl.LazyFrame, schema: pl.Schema) -> pl.LazyFrame:
+    """With the folder's columns, in their order and types."""
+    own = part.collect_schema()
+    if own == schema:
+        return part
+    part = part.with_columns(pl.lit(None).alias(name) for name in schema if name not in own)
+    position = {name: i for i, name in enumerate(part.collect_schema())}
+    return part.select(pl.nth(position[name]).cast(kind) for name, kind in schema.items())
+
+
 class ParquetReader(ArrowTypes):
     kind = "Parquet"
 
@@ -41,9 +52,17 @@ class ParquetReader(ArrowTypes):
         self._open()
 
     def _scan(self) -> pl.LazyFrame:
+        if self._path.is_dir():
+            return pl.concat(self._scans_of_parts, how="diagonal_relaxed")
+        return pl.scan_parquet(self._path, glob=False, hive_partitioning=False)
+
+    def _split(self, whole: pl.LazyFrame) -> list[pl.LazyFrame]:
+        schema = whole.collect_schema()
+        return [_conformed(each, schema) for each in self._scans_of_parts] if self._path.is_dir() else [whole]
+
+    @cached_property
+    def _scans_of_parts(self) -> list[pl.LazyFrame]:
         """Folders such as year=1990 give their parts a column."""
-        if not self._path.is_dir():
-            return pl.scan_parquet(self._path, glob=False, hive_partitioning=False)
         scans = []
         for part in self._parts:
             scan = pl.scan_parquet(part, glob=False, hive_partitioning=False)
@@ -56,7 +75,7 @@ class ParquetReader(ArrowTypes):
                 if name not in scan.collect_schema()
             }
             scans.append(scan.with_columns(pl.lit(value, pl.String).alias(name) for name, value in values.items()))
-        return pl.concat(scans, how="diagonal_relaxed")
+        return scans
 
     def stated_rows(self) -> int | None:
         with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):

@@ -48,6 +48,10 @@ class ArrowTypes(TypedReader):
     def _batches(self) -> Any:
         """A reader from arro3, once the whole file has been admitted."""
 
+    def _split(self, whole: pl.LazyFrame) -> list[pl.LazyFrame]:
+        """Into parts that can be sliced without reading the rows before the slice."""
+        return [whole]
+
     def _open(self) -> None:
         self._lazy: pl.LazyFrame | None = None
         with _falling_back():
@@ -57,16 +61,18 @@ class ArrowTypes(TypedReader):
             self.names = list(self._batches().schema.names)
 
     def _by_polars(self, lazy: pl.LazyFrame, names: list[str]) -> Iterator[pl.DataFrame]:
-        rows, kinds = lazy.select(pl.len()).collect().item(), lazy.collect_schema().dtypes()
-        self._admit(rows, len(names))
+        parts, kinds = self._split(lazy), lazy.collect_schema().dtypes()
+        sizes = [part.select(pl.len()).collect().item() for part in parts]
+        self._admit(sum(sizes), len(names))
         positions = [self.names.index(name) for name in names]  # polars would read a name like ^a.*$ as a pattern
         lists = pl.repeat(None, pl.len(), dtype=pl.List(pl.Null))
-        chosen = lazy.select(
+        chosen = [
             lists.alias(self.names[i]) if isinstance(kinds[i], pl.List | pl.Array) else pl.nth(i) for i in positions
-        )
+        ]
         step = max(1, _CHUNK_CELLS // len(names))
-        for start in range(0, max(rows, 1), step):
-            yield chosen.slice(start, step).collect()
+        for part, rows in zip(parts, sizes, strict=True):
+            for start in range(0, max(rows, 1), step):
+                yield part.select(chosen).slice(start, step).collect()
 
     def _by_arrow_rs(self, names: list[str]) -> Iterator[pl.DataFrame]:
         rows = 0
