@@ -9,7 +9,7 @@ import numpy as np
 
 import weakiv
 from benchmarks.contenders import CASES
-from benchmarks.measure import duration, least_seconds, megabytes, reset_peak
+from benchmarks.measure import duration, in_turn, megabytes, reset_peak
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.partition import HeldCensus
@@ -140,11 +140,9 @@ def main() -> None:
         before = reset_peak()
         call()
         rise = megabytes("VmHWM") - before
-        ours, theirs = np.min([[least_seconds(each, 0.5) for each in (call, plain)] for _ in range(3)], axis=0)
-        print(
-            f"| {name} | {duration(ours)} | {rise:,.0f} MB | {other} | {duration(theirs)} | {ours / theirs:.3g} |",
-            flush=True,
-        )
+        times = in_turn(call, plain)
+        (ours, theirs), ratio = np.median(times, axis=0), np.median([a / b for a, b in times])
+        print(f"| {name} | {duration(ours)} | {rise:,.0f} MB | {other} | {duration(theirs)} | {ratio:.3g} |")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -37,6 +38,14 @@ def least_seconds(call: Callable[[], object], budget: float = 5.0) -> float:
         call()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def in_turn(first: Callable[[], object], second: Callable[[], object], budget: float = 5.0) -> list[list[float]]:
+    """Pairs of times, so that a busy spell on the machine slows both."""
+    pairs: list[list[float]] = []
+    while len(pairs) < 3 or sum(map(sum, pairs)) < budget:
+        pairs.append([timeit.timeit(call, "import gc; gc.enable()", number=1) for call in (first, second)])
+    return pairs
 
 
 def reset_peak() -> float:
