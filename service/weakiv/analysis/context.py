@@ -12,7 +12,8 @@ from weakiv.analysis.inputs.covariance import contradiction
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root
-from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
+from weakiv.core.inference import wild_ar
+from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput, quote
 from weakiv.labels import listed
 from weakiv.limits import Budget
@@ -111,14 +112,14 @@ class Context(Generic[OptionsT]):
         return found
 
     @cached_property
-    def form_with_sums(self) -> ReducedForm:
+    def wild_patterns(self) -> wild_ar.Patterns:
         """A large sample has its sums by unit taken only when a method asks for them."""
-        units, diagnosis = self.form.units, self.study.diagnosis
+        form, units, diagnosis = self.form, self.form.units, self.study.diagnosis
         if units is not None and units.lone is not None:
             raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
-        if units is None or units.flips is not None or diagnosis is None:
-            return self.form
-        return replace(self.form, units=diagnosis.units(with_sums=True))
+        if units is not None and units.flips is None and diagnosis is not None:
+            form = replace(form, units=diagnosis.units(with_sums=True))
+        return wild_ar.patterns(form, self.options.draws, self.options.seed)
 
     @cached_property
     def supplement(self: "Context[Options]") -> Supplement | None:

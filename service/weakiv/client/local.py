@@ -71,10 +71,10 @@ def _in_chunks(
         source = Streamed(chunks, spec, budget, table.day_first)
     source.notes[:0] = notes
     layout = source.layout
-    if layout.stacked_groups() and layout.n * len(spec.columns) < _HELD_CELLS:
-        return None  # each group is analysed alone
-    if layout.first_endogenous - layout.first_instrument >= MANY and layout.n * len(spec.columns) < _HELD_CELLS:
-        return None  # many instruments call for leaving out each row
+    # Stacked groups are each analysed alone, and many instruments call for leaving out each row.
+    wants_rows = layout.stacked_groups() or layout.first_endogenous - layout.first_instrument >= MANY
+    if wants_rows and layout.n * len(spec.columns) < _HELD_CELLS:
+        return None
     return study.from_source(source, member)
 
 

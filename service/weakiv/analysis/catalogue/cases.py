@@ -37,6 +37,10 @@ def each_of_several(c: Context[Options]) -> list[Case]:
     return [Case(j) for j in range(c.form.m)] if c.form.m > 1 else []
 
 
+def each_or_the_one(c: Context[Options]) -> list[Case]:
+    return [Case(j) for j in range(c.form.m)]
+
+
 def wald_cases(c: Context[Options]) -> list[Case]:
     if c.form.k == 1 or c.form.m > 1:
         return [Case(0, "tsls")]

@@ -11,6 +11,7 @@ from weakiv.analysis.catalogue.cases import (
     alone_or_jointly,
     each_if_affordable,
     each_of_several,
+    each_or_the_one,
     profile_cost,
     projection_cases,
     refined_cost,
@@ -25,6 +26,7 @@ from weakiv.analysis.catalogue.method import (
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
     Method,
+    always,
     by_name,
     in_small_samples,
     need,
@@ -75,7 +77,7 @@ def _ar(c: Context[Options], case: Case) -> RobustTest | Decision:
 
 
 def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
-    patterns = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed)
+    patterns = c.wild_patterns
     if case.regressor is None:
         return wild_ar.joint_test(patterns, c.beta0, c.options.alpha)
     if c.form.m > 1:
@@ -123,7 +125,7 @@ def _plausibly_exogenous(c: Context[Options], _: Case) -> RobustTest:
             f"{quote_some(c.study.reduction.instruments)}."
         )
         raise InvalidInput("wrong_shape", detail, where)
-    wild = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed) if c.form.is_small_sample else None
+    wild = c.wild_patterns if c.form.is_small_sample else None
     return direct_effect.plausibly_exogenous(c.form, low, high, c.options.alpha, wild)
 
 
@@ -174,7 +176,7 @@ TESTS: dict[str, Inference] = by_name(
         "Kleibergen 2021",
         needs=(_SEVERAL, IID),
         default=lambda c: c.form.k > c.form.m,
-        cases=lambda c: each_of_several(c) or [Case()],
+        cases=each_or_the_one,
     ),
     Inference(
         "refined_projection",
@@ -191,8 +193,8 @@ TESTS: dict[str, Inference] = by_name(
         "within-group",
         _by_group,
         needs=(need("rows, and a model such as `x:C(g) ~ z:C(g)`", lambda c: bool(c.groups), "not_stacked"),),
-        default=lambda c: True,
-        cases=lambda c: each_of_several(c) or [Case()],
+        default=always,
+        cases=each_or_the_one,
     ),
     Inference(
         "k",
@@ -215,7 +217,7 @@ TESTS: dict[str, Inference] = by_name(
         _lc,
         "Andrews 2018",
         cost=refined_cost,
-        cases=lambda c: each_of_several(c) or [Case()],
+        cases=each_or_the_one,
     ),
     Inference(
         "tf",
@@ -258,7 +260,7 @@ TESTS: dict[str, Inference] = by_name(
         _akm0,
         "Adão, Kolesár and Morales 2019",
         needs=(ONE_REGRESSOR, need("the `shift_share` covariance", _is_shift_share, "shift_share_only")),
-        default=lambda c: True,
+        default=always,
     ),
     Inference(
         "plausibly_exogenous",

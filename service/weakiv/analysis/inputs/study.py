@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from pydantic import ValidationError
@@ -64,7 +64,7 @@ class Study:
                 return equations.supplement(wanted)
         return None
 
-    @property
+    @cached_property
     def dependent_sigma(self) -> Array | None:
         return self.reduction.dependent_sigma if self.equations is None else self.equations.dependent_sigma()
 

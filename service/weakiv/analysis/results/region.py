@@ -5,7 +5,6 @@ import numpy as np
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
 from weakiv.analysis.results.inference import plot_window
-from weakiv.core.inference import wild_ar
 from weakiv.numerics.distributions import f_tail
 from weakiv.numerics.linalg import Array, contract, in_batches, solve_vectors
 from weakiv.schemas.requests import Options
@@ -17,7 +16,7 @@ SLICES, _STEPS = 70, 140
 def _p_values(c: Context[Options], b: Array) -> Array:
     form = c.form
     if form.is_small_sample:
-        found = wild_ar.patterns(c.form_with_sums, c.options.draws, c.options.seed)
+        found = c.wild_patterns
         return found.p_values(np.linalg.solve(found.white.T, np.vstack((np.ones(len(b)), (found.centre - b).T))).T)
     form.require("zty", "w.w1", "w.w12")
 

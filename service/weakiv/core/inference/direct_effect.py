@@ -16,7 +16,7 @@ from weakiv.core.inference.wild_ar import Patterns
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.numerics.circle import Axis, directions, even_angles
 from weakiv.numerics.distributions import f_quantile, f_tail
-from weakiv.numerics.linalg import Array, contract, whitener
+from weakiv.numerics.linalg import Array, block_traces, contract, whitener
 from weakiv.numerics.roots import find_root
 
 _Problem = Callable[[Array], tuple[Array, Array, float]]
@@ -50,7 +50,7 @@ def plausibly_exogenous(form: ReducedForm, low: Array, high: Array, alpha: float
     form.require("zty", "ztz", "w.w1", "w.w12")
     effect, k = form.basis * math.sqrt(form.n), form.k
     scale, dof = (1.0, None) if wild else form.sampling.wald_law(k)
-    axis = Axis.of(form.r @ form.r.T + np.einsum("ijkk->ij", form.w))
+    axis = Axis.of(form.r @ form.r.T + block_traces(form.w))
 
     def problem(a: Array) -> tuple[Array, Array, float]:
         if wild is None:

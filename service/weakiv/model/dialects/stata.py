@@ -54,7 +54,7 @@ def _weights(cursor: Cursor, statement: Statement) -> None:
 
 
 def _variables(cursor: Cursor) -> Statement:
-    statement = Statement(stata_terms.cross(cursor), [], [], stata_terms.varlist(cursor), is_stata=True)
+    statement = Statement(stata_terms.cross(cursor), [], [], stata_terms.varlist(cursor))
     if not cursor.next.is_symbol("("):
         raise cursor.error("expected `(endogenous = instruments)`.")
     with cursor.brackets():

@@ -27,4 +27,3 @@ class Statement:
     """What its program assumes, where neither it nor the request says."""
     estimator: str | None = None
     absorbs_panel: bool = False
-    is_stata: bool = False

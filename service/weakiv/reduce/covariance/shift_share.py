@@ -4,6 +4,8 @@ Regressing the partialled instrument on the shares gives a shock for each sector
 the residuals added up by its shares, and sectors, or clusters of them, are independent.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote, quote_some
@@ -47,7 +49,7 @@ class Exposure:
             raise InvalidInput("constant_share", "Every share is zero. Give exposure shares.", "/covariance/shares")
         self.total = shares.sum(axis=0)
         self.shares, self._inverse_root = shares[factors.kept], factors.transform[factors.kept][:, factors.kept]
-        self.names = [name for name in names if name not in set(lost)]
+        self.gram, self.names = gram[np.ix_(factors.kept, factors.kept)], list(compress(names, factors.kept))
         labels = np.array(covariance.sector_clusters or names)[factors.kept]
         self.cluster_names, self.clusters = np.unique(labels, return_inverse=True)
 

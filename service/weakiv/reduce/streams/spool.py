@@ -103,7 +103,7 @@ class Spooled(Chunks):
                 spool, self._keep = None, False
             yield sample
         if spool is not None:
-            self._kept, self._read = (spool, starts), list  # what it read from is no longer needed
+            self._kept, self._read = (spool, starts), list  # lets go of the source, and of any spool behind it
 
     def _samples(self) -> Iterator[Sample]:
         number, rows = next(self._passes), 0

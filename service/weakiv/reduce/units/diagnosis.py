@@ -7,7 +7,8 @@ import numpy as np
 
 from weakiv.core.reduced_form import ReducedForm, Structural
 from weakiv.core.units import Flips, Jackknife, Units
-from weakiv.numerics.linalg import Array, block_traces, psd_root
+from weakiv.numerics.linalg import Array, block_traces, psd_root, to_blocks
+from weakiv.reduce.covariance.scores import outer_sum
 from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.partition import Census, Partition
 
@@ -17,8 +18,7 @@ _EXAMINED_CELLS, _EXAMINED_SHARE = 200_000, 0.01
 
 
 def outer_blocks(sums: Array) -> Array:
-    flat, (_, size, k) = sums.reshape(len(sums), -1), sums.shape
-    return (flat.T @ flat).reshape(size, k, size, k).transpose(0, 2, 1, 3)
+    return to_blocks(outer_sum(sums.reshape(len(sums), -1).T), sums.shape[2])
 
 
 class Diagnosis:
@@ -41,8 +41,7 @@ class Diagnosis:
 
     def units(self, with_sums: bool = False) -> Units:
         tally, partition, form = self._tally, self.partition, self._form
-        effective = min(form.k**2 / tally.squares, tally.count)
-        units = Units(partition.kind, tally.count, effective, tally.max_leverage, tally.lone)
+        units = Units(partition.kind, tally.count, tally.effective(form.k), tally.max_leverage, tally.lone)
         with_sums |= replace(form, units=units).is_small_sample
         if partition.is_by_row and not with_sums:
             return units
@@ -70,19 +69,14 @@ class Diagnosis:
         )
 
     def _jackknife(self, centre: Array, plain: Array, left_out: Array, light: float) -> Jackknife:
-        """What W holds beyond the opened units is added as it is.
-
-        The degrees of freedom are the effective count when a unit's variance grows with the root of its L_g. With
-        G* itself, instruments with heavy tails were called strong twice as often as they should be.
-        """
-        form, (skewed, cubes) = self._form, self._tally.others
+        """What W holds beyond the opened units is added as it is."""
+        form = self._form
         heavy, jackknifed = (np.einsum("gik,gjk->ij", each, each) for each in (plain, left_out))
         total = block_traces(Structural(0 * centre, form.w).around(centre).w)
         rest = total - heavy * form.sampling.factor(form.n, form.sampling.residual_dof or form.n)
         if form.sampling.iid:
             rest = total * max(light, 0)
-        count = min(skewed**2 / cubes, form.k**2 / self._tally.squares)
-        return Jackknife(jackknifed + _positive_part(rest, jackknifed + total), max(count - 1, 1))
+        return Jackknife(jackknifed + _positive_part(rest, jackknifed + total), self._tally.jackknife_dof(form.k))
 
     def _flips(self, centre: Array, plain: Array, adjusted: Array, light: float) -> Flips:
         form = self._form

@@ -9,7 +9,6 @@ from weakiv.core.reduced_form import ReducedForm
 from weakiv.core.units import Flips, Jackknife, Units
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import outer_sum
 from weakiv.reduce.covariance.shift_share import Exposure
 from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.diagnosis import FLIPPED, Diagnosis, outer_blocks
@@ -36,7 +35,7 @@ class SectorDiagnosis(Diagnosis):
         self._variables = centred @ exposure.design.transformed(census.frame.variables)
         self._shocks = exposure.shocks(self._z)
         together = exposure.clusters[:, None] == exposure.clusters
-        pairs = outer_sum(exposure.shares) * (self._shocks.T @ self._shocks) * together
+        pairs = exposure.gram * (self._shocks.T @ self._shocks) * together
         information = np.maximum(exposure.by_cluster(pairs.sum(axis=0)), 0)
         self._information = information * form.k / information.sum()
         self._tally = Tally.of(self._information)
@@ -73,7 +72,7 @@ class SectorDiagnosis(Diagnosis):
         form, tally, exposure = self._form, self._tally, self._exposure
         leverage = np.minimum(self._information / form.k, 1)
         lone = str(exposure.cluster_names[leverage.argmax()]) if leverage.max() > _LONE else None
-        units = Units("sector", tally.count, min(form.k**2 / tally.squares, tally.count), float(leverage.max()), lone)
+        units = Units("sector", tally.count, tally.effective(form.k), float(leverage.max()), lone)
         if lone or not (with_sums or replace(form, units=units).is_small_sample):
             return units
         # At the level of the shocks, the constant's leverage is each sector's part of the total exposure.
@@ -83,12 +82,11 @@ class SectorDiagnosis(Diagnosis):
         residuals = self._variables - (self._variables @ self._z.T) @ self._z
         left_out = exposure.scores(self._shocks, residuals) / np.maximum(1 - size - leverage[:, None, None], 1 - _LONE)
         heavy, light = np.split(sums[heaviest(self._information, len(sums))], [FLIPPED])
-        dof = max(min(tally.others[0] ** 2 / tally.others[1], units.effective) - 1, 1)
         assert form.structural is not None
         return replace(
             units,
             centre=form.structural.centre,
-            jackknife=Jackknife(np.einsum("gik,gjk->ij", left_out, left_out), dof),
+            jackknife=Jackknife(np.einsum("gik,gjk->ij", left_out, left_out), tally.jackknife_dof(form.k)),
             flips=Flips(heavy, outer_blocks(light) if len(light) else None),
         )
 

@@ -50,6 +50,15 @@ class Tally:
         own, top = cls.of(sums[0]), heaviest(sums[0], MOST_EXAMINED)
         return cls(own.count, own.squares, own.others, list(zip(sums[0, top].tolist(), names(top), strict=True)))
 
+    def effective(self, k: int) -> float:
+        return min(k**2 / self.squares, self.count)
+
+    def jackknife_dof(self, k: int) -> float:
+        """From the effective count when a unit's variance grows with the root of its L_g. G* itself would call
+        instruments with heavy tails strong twice as often as it should."""
+        skewed, cubes = self.others
+        return float(max(min(skewed**2 / cubes, self.effective(k)) - 1, 1))
+
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             self.count + other.count,

@@ -13,6 +13,7 @@ from weakiv.errors import InvalidInput, UnsupportedMedia, quote, quote_some
 from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.tables.formats.known import ENDINGS, WHAT_TO_SEND
+from weakiv.tables.frame import LOCALLY
 from weakiv.tables.text import PIECE_BYTES, Opener
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
@@ -21,7 +22,6 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ\0": lzma.open,
 }
 _DOCUMENTATION = re.compile(r"(?i)read_?me|licen[cs]e|codebook|manifest")
-_LOCALLY = "Reduce the rows locally with `weakiv statistics`."
 
 
 def decompressor(head: bytes) -> Callable[..., Any] | None:
@@ -33,9 +33,9 @@ def inflate(opener: Opener, budget: Budget, into: IO[bytes] | None) -> None:
     with opener() as stream:
         while piece := stream.read(PIECE_BYTES):
             size += len(piece)
-            budget.check("max_expanded_bytes", size, "The size of the file once unzipped", _LOCALLY, "/file")
+            budget.check("max_expanded_bytes", size, "The size of the file once unzipped", LOCALLY, "/file")
             budget.spend(
-                "unzipping the file", _LOCALLY, work=(30 if isinstance(stream, gzip.GzipFile) else 200) * len(piece)
+                "unzipping the file", LOCALLY, work=(30 if isinstance(stream, gzip.GzipFile) else 200) * len(piece)
             )
             if into is not None:
                 into.write(piece)
