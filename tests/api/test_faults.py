@@ -31,12 +31,6 @@ def server():
         yield server
 
 
-@pytest.fixture
-def idle(server):
-    wait_until(lambda: server.metric(HEAVY) == 0 and server.metric("weakiv_workers") == 2)
-    return server
-
-
 def test_jobs_that_overrun_leave_the_small_lane_and_callers_that_leave_cost_no_worker(idle):
     workers, body = idle.workers, encode(misjudged())
     with sent(idle, "/v1/batch", body):

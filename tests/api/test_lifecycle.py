@@ -20,12 +20,6 @@ def server():
         yield server
 
 
-@pytest.fixture
-def idle(server):
-    wait_until(lambda: server.metric(HEAVY) == 0 and server.metric("weakiv_workers") == 2)
-    return server
-
-
 def test_a_full_queue_gives_503_while_small_requests_are_served(idle):
     endless = encode(simulation(1_000_000))
     with sent(idle, "/v1/simulate", endless), sent(idle, "/v1/simulate", endless):

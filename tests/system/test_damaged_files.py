@@ -12,7 +12,7 @@ from tests.support import ROOT
 pytestmark = pytest.mark.system
 
 FUZZ = (
-    "tests/tables/test_awkward_files.py::test_our_own_readers_take_any_damage",
+    "tests/tables/test_harmful_files.py::test_our_own_readers_take_any_damage",
     "tests/model/test_dialects.py",
 )
 

@@ -1,11 +1,9 @@
 """Files that are valid and easy to misread. Each holds one study, and must give its answer."""
 
 import bz2
-import io
 import lzma
 import struct
 import uuid
-import zipfile
 from decimal import Decimal
 
 import numpy as np
@@ -17,20 +15,11 @@ import pyarrow.feather
 import pyarrow.parquet
 import pyreadstat
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import weakiv
-from tests.support import FUZZ_EXAMPLES
-from tests.support.designs import study
+from tests.support.files import FRAME, RDS, zipped
 from tests.support.results import analyze, assert_same_results, codes, note
-from weakiv.limits import Budget, Limits
-from weakiv.schemas.model import FileOptions
-from weakiv.tables.files import open_table
-from weakiv.tables.formats import arrow_framing, parquet_footer
-from weakiv.tables.frame import reading
 
-FRAME = pd.DataFrame(study(n=240, k=1, years=12)).round(6)[["firm", "y", "x", "z1", "w1"]]
 FORMULA, CLUSTER, STEP = "y ~ w1 | x ~ z1", {"type": "cluster", "by": "firm"}, np.arange(240)
 
 
@@ -240,13 +229,6 @@ def test_spss_and_sas(file, writer):
     assert_clean(file)
 
 
-def zipped(**members):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
 def test_archives(file):
     text, others = FRAME.to_csv().encode(), {"README.txt": "a", "run.do": "b", "__MACOSX/._study.csv": "c"}
     for content in (bz2.compress(text), lzma.compress(text), zipped(**others, **{"data/study.csv": text})):
@@ -258,48 +240,9 @@ def test_archives(file):
         analyze(file, FORMULA)
 
 
-def r_vector(kind, *body, attributes=b""):
-    return struct.pack(">i", kind | 0x200 * bool(attributes)) + b"".join(body) + attributes
-
-
-def r_strings(*texts):
-    return r_vector(16, struct.pack(">i", len(texts)), *(struct.pack(">ii", 9, len(t)) + t.encode() for t in texts))
-
-
-def rds(columns):
-    """A data frame as `saveRDS(compress = FALSE, version = 2)` writes one. The system tests use R itself."""
-    pairs = (("names", r_strings(*columns)), ("class", r_strings("data.frame")))
-    tagged = b"".join(struct.pack(">iiii", 0x402, 1, 9, len(tag)) + tag.encode() + value for tag, value in pairs)
-    frame = r_vector(19, struct.pack(">i", len(columns)), *columns.values(), attributes=tagged + struct.pack(">i", 254))
-    return b"X\n" + struct.pack(">iii", 2, 0, 0) + frame
-
-
-RDS = rds({name: r_vector(14, struct.pack(">i", 240), FRAME[name].to_numpy(">f8").tobytes()) for name in FRAME})
-ODS_BOMB = (
-    '<a><table:table table:name="s"><table:table-row table:number-rows-repeated="999999"><table:table-cell '
-    'office:value="1" table:number-columns-repeated="9999"/></table:table-row></table:table></a>'
-)
-
-
 def test_an_rds_file(file):
     file.write_bytes(RDS)
     assert_clean(file)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        zipped(**{"a.csv": "y,x\n" + "1,1\n" * 10**6}),
-        bz2.compress(RDS + bytes(4 * 10**6)),
-        lzma.compress(b"y,x\n" + b"1,1\n" * 10**6, preset=0),
-        zipped(**{"mimetype": "", "content.xml": ODS_BOMB}),
-    ],
-    ids=["zip", "bzip2", "xz", "ods"],
-)
-def test_the_limit_on_expanded_size_holds(file, content):
-    file.write_bytes(content)
-    with pytest.raises(weakiv.LimitExceeded), open_table(file, FileOptions(), Budget(Limits(max_expanded_bytes=10**6))):
-        pass
 
 
 def test_a_folder_of_parquet_parts(tmp_path):
@@ -316,40 +259,3 @@ def test_parts_that_differ_in_order_types_and_columns(tmp_path):
     assert_clean(tmp_path)
     frame[:3].drop("y").write_parquet(tmp_path / "3.parquet")
     assert weakiv.analyze(tmp_path, "y ~ 1 | x ~ firm").sample.n_dropped == 3
-
-
-SEEDS = [
-    rds({"y": r_vector(14, struct.pack(">id", 1, 1)), "s": r_strings("a")}),
-    FRAME.head(6).to_csv().encode(),
-    FRAME.head(6).to_json(orient="records").encode(),
-    FRAME.head(6).to_parquet(),
-    pl.from_pandas(FRAME.head(6)).write_ipc(None, compression="lz4").getvalue(),
-    zipped(**{"a.csv": "y,x\n1,2\n"}),
-]
-
-
-@settings(max_examples=FUZZ_EXAMPLES)
-@given(
-    st.sampled_from(SEEDS), st.lists(st.tuples(st.integers(0, 10**6), st.binary(min_size=1, max_size=4)), max_size=4)
-)
-def test_our_own_readers_take_any_damage(tmp_path_factory, seed, changes):
-    """Parquet and Arrow are only opened, since only their framing is read by our own code."""
-    content, file = bytearray(seed), tmp_path_factory.getbasetemp() / "damaged"
-    for at, new in changes:
-        content[at % len(seed) : at % len(seed) + len(new)] = new
-    file.write_bytes(content)
-    try:
-        if seed[:3] in (b"PAR", b"ARR"):
-            with reading(""):
-                outcome = (
-                    parquet_footer.expanded_size(file, None)
-                    if seed[:3] == b"PAR"
-                    else arrow_framing.expanded_size(file)
-                ) >= 0
-        else:
-            with open_table(file, FileOptions(), Budget(Limits(max_work=1e10, max_memory_bytes=10**8))) as table:
-                table.load(table.names)
-                outcome = all(len(table.factor(name).codes) == len(table) for name in table.names)
-    except weakiv.WeakIVError as refusal:
-        outcome = refusal.status < 500
-    assert outcome
