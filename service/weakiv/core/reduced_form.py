@@ -1,7 +1,9 @@
 """The small object that every estimate, test and confidence set is a function of."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,14 +12,17 @@ from weakiv.numerics.circle import Circle
 from weakiv.numerics.linalg import (
     Array,
     block_traces,
+    cholesky,
     contract,
     correlation,
     from_blocks,
     is_singular,
+    lower_inverse,
     recombine,
-    solve,
-    whitener,
+    solve_lower,
 )
+
+T = TypeVar("T")
 
 
 class Unavailable(Exception):
@@ -183,10 +188,17 @@ class ReducedForm:
             cause = f"since {clusters} clusters cannot estimate a {size} x {size} covariance"
         return Unavailable("singular_covariance", f"{matrix} is singular, {cause}")
 
-    def require_invertible(self, covariance: Array, name: str) -> None:
+    def require_invertible(self, covariance: Array, name: str) -> Array:
+        """Gives its Cholesky factor."""
         clusters = self.sampling.n_clusters
-        if (clusters is not None and clusters <= len(covariance)) or is_singular(covariance):
+        if (clusters is not None and clusters <= len(covariance)) or (lower := cholesky(covariance)) is None:
             raise self.singular(name, len(covariance))
+        return lower
+
+    def distance(self, moments: Array, covariance: Array, name: str) -> float:
+        """g' S⁻¹ g."""
+        white = solve_lower(self.require_invertible(covariance, name), moments)
+        return float(white @ white)
 
     @cached_property
     def is_small_sample(self) -> bool:
@@ -198,9 +210,8 @@ class ReducedForm:
     @cached_property
     def first_stage_whiteners(self) -> list[Array]:
         """For each regressor, the M with M W2 M' = I."""
-        for j in range(1, self.m + 1):
-            self.require_invertible(self.w[j, j], "the first-stage covariance W2")
-        return [whitener(self.w[j, j]) for j in range(1, self.m + 1)]
+        name = "the first-stage covariance W2"
+        return [lower_inverse(self.require_invertible(self.w[j, j], name)) for j in range(1, self.m + 1)]
 
     @cached_property
     def identified(self) -> bool:
@@ -231,8 +242,7 @@ class ReducedForm:
         if values[0] < -1e-6 * values[-1]:
             reason = "the joint covariance W is not positive definite, as can happen with two-way clusters"
             raise Unavailable("singular_covariance", reason)
-        self.require_invertible(joint, "the joint covariance W")
-        return float(r @ solve(joint, r))
+        return self.distance(r, joint, "the joint covariance W")
 
     def residual_covariance(self, b: Array) -> Array:
         """The covariance of Z'(y - Xb) / sqrt(n): from W* where it is known, else from W."""
@@ -260,3 +270,15 @@ class ReducedForm:
     def chi_squared_factor(self) -> float:
         """Takes that factor out of a statistic again, as ivreg2 does, but for the levels of fixed effects."""
         return self.structural_factor * (1 if self.sampling.is_adjusted else 1 - self.sampling.levels / self.n)
+
+
+def once(function: Callable[[ReducedForm], T]) -> Callable[[ReducedForm], T]:
+    """For a result that many statistics start from. It is kept with the form, as a cached property would be."""
+
+    @wraps(function)
+    def cached(form: ReducedForm) -> T:
+        if function.__name__ not in (known := vars(form)):
+            known[function.__name__] = function(form)
+        return known[function.__name__]
+
+    return cached

@@ -182,7 +182,7 @@ class Circle:
         brackets = [(theta[i], theta[i + 1], slope[i], following[i]) for i in valleys]
         tolerance = 1e-3 / max(10.0, float(np.abs(self.r).max()))
         floors = find_roots(lambda at: self.scores(at)[1], brackets, tolerance)
-        return float(min(distance.min(), self.distance(np.array(floors)).min() if floors else math.inf))
+        return float(min(np.abs(distance).min(), self.distance(np.array(floors)).min() if floors else math.inf))
 
     def level_angles(self, level: float) -> Array:
         """Every angle, complex ones too, at which `distance` equals `level`: det(level S1 - gg') = 0."""

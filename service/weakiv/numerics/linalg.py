@@ -1,17 +1,20 @@
 """Small-matrix helpers. A block matrix is an array of shape (rows, columns, k, k)."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 Array = NDArray[Any]
 
 # An eigenvalue this small beside the largest is a rounded zero.
 SINGULAR = 1e-11
+_CACHED_CELLS = 49_152
+_STEP = 96
+"""Rows of a triangular matrix that are multiplied at a time."""
 
 
 @lru_cache(maxsize=16)
@@ -19,6 +22,17 @@ def identity(size: int) -> Array:
     matrix = np.eye(size)
     matrix.flags.writeable = False
     return matrix
+
+
+def runs(size: int, width: int) -> list[slice]:
+    """Of positions that each stand for `width` numbers, so short that their temporary arrays stay in the cache."""
+    step = max(16, _CACHED_CELLS // max(width, 1))
+    return [slice(start, start + step) for start in range(0, size, step)]
+
+
+def stacked(parts: list[Array], axis: int = 0) -> Array:
+    """Joined, with no copy of a single part."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def to_blocks(matrix: Array, k: int) -> Array:
@@ -46,8 +60,14 @@ def recombine(blocks: Array, left: Array, right: Array | None = None) -> Array:
     """(left ⊗ I) W (right ⊗ I)': the blocks after the variables are recombined."""
     right = left if right is None else right
     rows, columns, k, _ = blocks.shape
-    mixed = (left @ blocks.reshape(rows, -1)).reshape(len(left), columns, k * k)
-    return (right @ mixed).reshape(len(left), len(right), k, k)
+    mixing = (left[:, None, :, None] * right[:, None]).reshape(-1, rows * columns)
+    if k <= _STEP:
+        return (mixing @ blocks.reshape(rows * columns, k * k)).reshape(len(left), len(right), k, k)
+    mixed = np.empty((len(mixing), k, k))
+    for part in runs(k, mixing.shape[1] * k):
+        own = blocks[:, :, part].transpose(2, 0, 1, 3).reshape(-1, rows * columns, k)
+        np.matmul(mixing, own, out=mixed[:, part].transpose(1, 0, 2))
+    return mixed.reshape(len(left), len(right), k, k)
 
 
 def _checked(result: Array, failed: int) -> Array:
@@ -70,15 +90,47 @@ def solve_upper(triangle: Array, right: Array) -> Array:
     return _checked(*lapack.dtrtrs(triangle.T, right, lower=1, trans=1))
 
 
+def solve_lower(triangle: Array, right: Array) -> Array:
+    return _checked(*lapack.dtrtrs(triangle, right, lower=1))
+
+
+def lower_inverse(triangle: Array) -> Array:
+    return _checked(*lapack.dtrtri(triangle, lower=1))
+
+
 def upper_inverse(triangle: Array) -> Array:
-    return _checked(*lapack.dtrtri(triangle.T, lower=1)).T
+    return lower_inverse(triangle.T).T
 
 
-def staircase_product(left: Array, right: Array, out: Array) -> None:
-    """left @ right, without the work on the zeros with which the rows of `left` end."""
-    for rows in (slice(start, start + 128) for start in range(0, len(left), 128)):
-        used = used_columns(left[rows])
-        np.matmul(left[rows, :used], right[:used], out=out[rows])
+def _steps(size: int) -> list[slice]:
+    return [slice(start, start + _STEP) for start in range(0, size, _STEP)]
+
+
+class Congruence:
+    """M to T M T', without the work on the zeros with which T's rows end."""
+
+    def __init__(self, turn: Array) -> None:
+        self._panels = [(rows, turn[rows, : used_columns(turn[rows])]) for rows in _steps(len(turn))]
+        self._turned = np.ascontiguousarray(turn.T)
+
+    def write(self, middle: Any, out: Array, is_symmetric: bool) -> None:
+        right = middle @ self._turned
+        for rows, panel in self._panels:
+            first = rows.start * is_symmetric
+            out[rows, first:] = product = panel @ right[: panel.shape[1], first:]
+            if is_symmetric:
+                out[first:, rows] = product.T
+
+
+def variances_of(triangle: Array, covariance: Array) -> Array:
+    """The diagonal of T covariance T', without the work on the zeros at either end of T's rows."""
+    if len(triangle) <= _STEP:
+        return np.vecdot(triangle @ covariance, triangle)
+    variances = np.empty(len(triangle))
+    for rows in _steps(len(triangle)):
+        used = slice(int(triangle[rows].any(axis=0).argmax()), used_columns(triangle[rows]))
+        variances[rows] = np.vecdot(triangle[rows, used] @ covariance[used, used], triangle[rows, used])
+    return variances
 
 
 def used_columns(matrix: Array) -> int:
@@ -92,6 +144,11 @@ def thin_qr(tall: Array) -> tuple[Array, Array]:
     return lapack.dorgqr(packed, reflectors)[0], packed[:size] * (np.arange(size)[:, None] <= np.arange(size))
 
 
+def least_squares(rows: Array) -> float:
+    """The least |y - Xb|², for the rows [y, X]."""
+    return 0.0 if rows.shape[1] < len(rows) else float(lapack.dgeqrf(rows[::-1].T)[0][len(rows) - 1, -1] ** 2)
+
+
 def complex_eigenvalues(matrix: Array) -> Array:
     if not np.isfinite(matrix).all():
         raise np.linalg.LinAlgError
@@ -101,12 +158,26 @@ def complex_eigenvalues(matrix: Array) -> Array:
 
 
 def is_singular(covariance: Array) -> bool:
-    if len(covariance) > 100:  # if it stays positive definite with this much taken off, eigenvalues are not needed
-        shift = SINGULAR * np.linalg.norm(covariance)
-        if not lapack.dpotrf(covariance - shift * identity(len(covariance)), lower=1, overwrite_a=1, clean=0)[1]:
-            return False
     values = eigenvalues(covariance)
     return not values[0] > SINGULAR * values[-1]
+
+
+def cholesky(covariance: Array) -> Array | None:
+    """The lower factor, or None if the matrix is singular. Eigenvalues are taken only near that."""
+    lower, failed = lapack.dpotrf(covariance.T, lower=1)
+    if failed:
+        return None
+    is_clear = lapack.dpocon(lower, covariance.trace(), uplo="L")[0] > 1e3 * SINGULAR
+    return lower if is_clear or not is_singular(covariance) else None
+
+
+def largest_eigenvalue(symmetric: Array) -> float:
+    """By Lanczos' method, from a fixed start."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    matrix, start = np.asfortranarray(symmetric.T), np.random.default_rng(0).standard_normal(len(symmetric))
+    product = LinearOperator(matrix.shape, partial(blas.dsymv, 1.0, matrix), dtype=float)
+    return float(eigsh(product, 1, which="LA", v0=start, ncv=40, tol=1e-10, return_eigenvectors=False)[0])
 
 
 def is_block_positive(blocks: Array) -> bool:
@@ -140,7 +211,7 @@ def correlation(covariance: Array) -> Array:
 
 def whitener(covariance: Array) -> Array:
     """The lower triangular M with M covariance M' = I."""
-    return _checked(*lapack.dtrtri(_checked(*lapack.dpotrf(covariance, lower=1)), lower=1))
+    return lower_inverse(_checked(*lapack.dpotrf(covariance, lower=1)))
 
 
 def psd_root(covariance: Array) -> Array:

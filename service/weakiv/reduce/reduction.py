@@ -161,11 +161,11 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         form = ReducedForm(
             n=n,
             r=r,
-            w=recombine(to_blocks(meats[0], k), errors) * sampling.factor(n, dof),
+            w=recombine(to_blocks(meats[0], k), errors * math.sqrt(sampling.factor(n, dof))),
             sigma=errors @ errors.T / sampling.sigma_divisor(n),
             basis=factors.loadings[columns.instruments][:, columns.instruments].T / math.sqrt(n),
             sampling=sampling,
-            structural=Structural(centre, recombine(to_blocks(meats[1], k), centred) * factor),
+            structural=Structural(centre, recombine(to_blocks(meats[1], k), centred * math.sqrt(factor))),
             ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),
         )
         return _repair(form, meats, notes) if len(covariance.clusters) > 1 or covariance.coordinates else form

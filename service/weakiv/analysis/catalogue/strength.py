@@ -23,7 +23,7 @@ from weakiv.core.strength.lewis_mertens import LewisMertens
 from weakiv.core.strength.small_sample import small_sample_f
 from weakiv.limits import Budget
 from weakiv.notes import info
-from weakiv.numerics.linalg import Array, eigenvalues
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import WeakInstrumentRow
 
@@ -45,13 +45,13 @@ def _smallest_tau(bound: float, largest_rejected: float | None) -> float | None:
 
 
 def null_distribution(
-    shares: Array, alpha: float, method: str, draws: int | None, seed: int, budget: Budget
+    w2: Array, alpha: float, method: str, draws: int | None, seed: int, budget: Budget
 ) -> NullDistribution:
     if method == "patnaik":
-        return Patnaik(shares, alpha)
+        return Patnaik(w2, alpha)
     draws = draws or DEFAULT_DRAWS
-    costs.simulated_critical_values(draws, len(shares)).charge(budget, "Monte Carlo critical values")
-    return MonteCarlo(shares, alpha, draws, seed)
+    costs.simulated_critical_values(draws, len(w2)).charge(budget, "Monte Carlo critical values")
+    return MonteCarlo(w2, alpha, draws, seed)
 
 
 def _bounds(c: Context[Options], bias: NagarBias, estimator: str) -> dict[str, float]:
@@ -76,10 +76,10 @@ def _nagar_family(
     """The rows of the estimators that share one weight matrix, and so one statistic and null distribution."""
     options, bias = c.options, NagarBias(c.form, root_of())
     if name == "f_robust":  # its weight makes W2 the identity
-        statistic, shares = robust_f(c.form, 0), np.ones(c.form.k)
+        statistic, w2 = robust_f(c.form, 0), np.ones(c.form.k)
     else:
-        statistic, shares = generalized_f(c.form, bias.root), eigenvalues(bias.w[1, 1])
-    null = null_distribution(shares, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
+        statistic, w2 = generalized_f(c.form, bias.root), bias.w2
+    null = null_distribution(w2, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
     tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
     return _patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])
 

@@ -13,7 +13,7 @@ from weakiv.analysis.catalogue.estimators import ESTIMATORS
 from weakiv.analysis.context import Context
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.numerics.distributions import t_quantile, t_tails
-from weakiv.numerics.linalg import upper_inverse
+from weakiv.numerics.linalg import upper_inverse, variances_of
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import CoefficientRow
 
@@ -61,7 +61,7 @@ def _tables(c: Context[Options]) -> Iterator[list[CoefficientRow]]:
         return
     influence = upper_inverse(form.basis) / math.sqrt(form.n)
     for j in (*range(1, form.m + 1), *[0] * ("zty" not in form.missing)):
-        variances = np.vecdot(influence @ form.w[j, j], influence)
+        variances = variances_of(influence, form.w[j, j])
         own = reduction.instruments, (influence @ form.r[j]).tolist(), variances.tolist()
         key, outcome = (("first_stage", j - 1), c.terms[j - 1]) if j else (("reduced_form", None), reduction.outcome)
         labels = {"equation": key[0], "outcome": outcome, "estimator": None}

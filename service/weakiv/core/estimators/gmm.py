@@ -5,8 +5,8 @@ A weight is passed as a root L with Ω = L'L, in the working basis of the instru
 
 import numpy as np
 
-from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
-from weakiv.numerics.linalg import Array, identity, solve, thin_qr, whitener
+from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable, once
+from weakiv.numerics.linalg import Array, identity, lower_inverse, solve, thin_qr
 
 
 def require_identified(form: ReducedForm) -> None:
@@ -62,6 +62,7 @@ def _tsls_influence(form: ReducedForm) -> Array:
     return _influence(form, identity(form.k))
 
 
+@once
 def tsls(form: ReducedForm) -> Estimate:
     influence = _tsls_influence(form)
     return sandwich(form, influence @ form.r[0], influence)
@@ -71,11 +72,14 @@ def gmmf(form: ReducedForm) -> Estimate:
     return gmm(form, gmmf_root(form))
 
 
+def efficient_factor(form: ReducedForm, b: Array) -> Array:
+    """Cholesky's, of S(b)."""
+    return form.require_invertible(form.residual_covariance(b), "the covariance of the moments")
+
+
 def efficient_root(form: ReducedForm, b: Array) -> Array:
     """Ω = S(b)⁻¹, the efficient weight at a first estimate."""
-    covariance = form.residual_covariance(b)
-    form.require_invertible(covariance, "the covariance of the moments")
-    return whitener(covariance)
+    return lower_inverse(efficient_factor(form, b))
 
 
 def efficient_covariance(form: ReducedForm, root: Array) -> Array:

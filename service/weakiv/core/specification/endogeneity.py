@@ -6,12 +6,7 @@ import numpy as np
 
 from weakiv.core.estimators.k_class import liml
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import Array, solve, thin_qr, whitener
-
-
-def _objective(moments: Array) -> float:
-    """The least |y - Xb|², for the rows [y, X]."""
-    return 0.0 if moments.shape[1] < len(moments) else float(thin_qr(moments[::-1].T)[1][-1, -1] ** 2)
+from weakiv.numerics.linalg import Array, least_squares, solve, whitener
 
 
 def c_statistic(moments: Array, covariance: Array, k: int) -> float:
@@ -20,7 +15,7 @@ def c_statistic(moments: Array, covariance: Array, k: int) -> float:
     The whitener is triangular, so its first k rows whiten the instruments alone.
     """
     white = moments @ whitener(covariance).T
-    return max(_objective(white) - _objective(white[:, :k]), 0.0)
+    return max(least_squares(white) - least_squares(white[:, :k]), 0.0)
 
 
 def wu_hausman(moments: Array, covariance: Array) -> float:

@@ -1,15 +1,15 @@
 """Do the instruments agree? Hansen's (1982) J, which is Sargan's statistic under iid errors."""
 
 from weakiv.core.estimators.cue import least_distance
-from weakiv.core.estimators.gmm import efficient_root, gmm, tsls
+from weakiv.core.estimators.gmm import efficient_factor, tsls
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.numerics.linalg import least_squares, solve_lower
 
 
 def hansen_j(form: ReducedForm) -> float:
     """The two-step GMM objective."""
-    root = efficient_root(form, tsls(form).coefficients)
-    moments = root @ (form.r[0] - gmm(form, root).coefficients @ form.r[1:])
-    return float(moments @ moments) * form.chi_squared_factor
+    white = solve_lower(efficient_factor(form, tsls(form).coefficients), form.r.T)
+    return least_squares(white.T) * form.chi_squared_factor
 
 
 def cue_j(form: ReducedForm) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.core.strength.first_stage import non_robust_f, robust_f
-from weakiv.numerics.linalg import Array, contract, pencil, whitener
+from weakiv.numerics.linalg import Array, contract, pencil
 
 
 def cragg_donald_f(form: ReducedForm) -> float:
@@ -25,9 +25,7 @@ def _rank_statistic(form: ReducedForm, w2: Array) -> float:
         directions = pencil(x @ x.T, form.sigma[1:, 1:])[1]
         outside = np.linalg.qr((directions[1:] @ x).T, mode="complete")[0][:, form.m - 1 :]
         moments, covariance = directions[0] @ x @ outside, outside.T @ contract(w2, directions[0]) @ outside
-    form.require_invertible(covariance, "the first-stage covariance W2")
-    white = whitener(covariance) @ moments
-    return float(white @ white)
+    return form.distance(moments, covariance, "the first-stage covariance W2")
 
 
 def kleibergen_paap_f(form: ReducedForm) -> float:

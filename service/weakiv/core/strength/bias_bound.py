@@ -71,6 +71,11 @@ class NagarBias:
         w = self.form.w if self.root is identity(self.form.k) else self.root @ self.form.w @ self.root.T
         return w / w[1, 1].trace()
 
+    @property
+    def w2(self) -> Array:
+        """Its last block, in any scale."""
+        return self.form.w[1, 1] if self.root is identity(self.form.k) else self.w[1, 1]
+
     @cached_property
     def _traces(self) -> Array:
         return block_traces(self.w)

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import special
 
 from weakiv.numerics.distributions import ncx2_quantile, ncx2_tail
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, eigenvalues, largest_eigenvalue
 from weakiv.numerics.roots import find_root
 
 DEFAULT_DRAWS = 40_000
 _DIRECTIONS = 12
+_FEW = 400
+"""Instruments, up to which all the eigenvalues are quicker to find than the largest alone."""
 
 
 def _dof(squares: Array | float, largest: Array | float, x: Array | float) -> Any:
@@ -23,9 +25,9 @@ def _dof(squares: Array | float, largest: Array | float, x: Array | float) -> An
     return (1 + 2 * x) / (squares + 2 * largest * x)
 
 
-def effective_dof(eigenvalues: Array, x: Array) -> Array:
+def effective_dof(values: Array, x: Array) -> Array:
     """From the eigenvalues of the weighted W2 along the last axis."""
-    shares = eigenvalues / eigenvalues.sum(axis=-1, keepdims=True)
+    shares = values / values.sum(axis=-1, keepdims=True)
     return _dof((shares * shares).sum(axis=-1), shares.max(axis=-1), x)
 
 
@@ -33,11 +35,21 @@ def patnaik_critical_value(dof: Array, x: Array, alpha: float) -> Array:
     return ncx2_quantile(alpha, dof, x * dof) / dof
 
 
+def _shares(w2: Array) -> Array:
+    values = w2 if w2.ndim == 1 else eigenvalues(w2)
+    return np.maximum(values, 0) / values.sum()
+
+
 class NullDistribution(ABC):
-    def __init__(self, eigenvalues: Array, alpha: float) -> None:
-        self.shares = np.maximum(eigenvalues, 0) / eigenvalues.sum()
-        self.alpha = alpha
-        self._squares, self._largest = float(self.shares @ self.shares), float(self.shares.max())
+    """From the weighted W2, or its eigenvalues. Their shares matter only by their sum of squares and their largest."""
+
+    def __init__(self, w2: Array, alpha: float) -> None:
+        self.alpha, self._k = alpha, len(w2)
+        if w2.ndim == 2 and len(w2) > _FEW:
+            self._squares, self._largest = np.vdot(w2, w2) / w2.trace() ** 2, largest_eigenvalue(w2) / w2.trace()
+        else:
+            shares = _shares(w2)
+            self._squares, self._largest = float(shares @ shares), float(shares.max())
 
     def effective_dof(self, x: Array) -> Array:
         return _dof(self._squares, self._largest, x)
@@ -72,7 +84,7 @@ class Patnaik(NullDistribution):
 
     def largest_rejected(self, statistic: float) -> float | None:
         """On the normal scale the p-value is nearly linear in the root of x, and far cheaper than a quantile."""
-        if not 0 < statistic * len(self.shares) < 1e5:
+        if not 0 < statistic * self._k < 1e5:
             return super().largest_rejected(statistic)
         z = float(special.ndtri(1 - self.alpha))
 
@@ -88,18 +100,19 @@ class Patnaik(NullDistribution):
 class MonteCarlo(NullDistribution):
     """The worst simulated quantile over first-stage directions: the leading axes of W2, and random ones."""
 
-    def __init__(self, eigenvalues: Array, alpha: float, draws: int, seed: int) -> None:
-        super().__init__(np.sort(eigenvalues)[::-1], alpha)
-        rng, k = np.random.default_rng(seed), len(eigenvalues)
+    def __init__(self, w2: Array, alpha: float, draws: int, seed: int) -> None:
+        shares = np.sort(_shares(w2))[::-1]
+        super().__init__(shares, alpha)
+        rng, k = np.random.default_rng(seed), len(shares)
         directions = np.eye(k)[:_DIRECTIONS]
-        if np.ptp(self.shares) < 1e-9:
+        if np.ptp(shares) < 1e-9:
             directions = directions[:1]  # all directions are alike, and a maximum would only add noise
         else:
             random = rng.standard_normal((_DIRECTIONS, k))
             directions = np.vstack((directions, random / np.linalg.norm(random, axis=1, keepdims=True)))
         central, cross = [], []
         for start in range(0, draws, 4096):
-            noise = rng.standard_normal((min(4096, draws - start), k)) * np.sqrt(self.shares)
+            noise = rng.standard_normal((min(4096, draws - start), k)) * np.sqrt(shares)
             central.append((noise * noise).sum(axis=1))
             cross.append(2 * directions @ noise.T)
         self._central, self._cross = np.concatenate(central), np.hstack(cross)

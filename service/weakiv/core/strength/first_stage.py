@@ -4,7 +4,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import tsls_root
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import Array, contract, identity, whitener
+from weakiv.numerics.linalg import Array, contract, identity
 
 
 def non_robust_f(form: ReducedForm, j: int) -> float:
@@ -47,6 +47,4 @@ def conditional_f(form: ReducedForm, j: int) -> float:
     scale = np.maximum(np.linalg.norm(others, axis=1), np.finfo(float).tiny)
     a = np.insert(-np.linalg.lstsq(others.T / scale, x[j])[0] / scale, j, 1.0)
     covariance = contract(form.w[1:, 1:], a)
-    form.require_invertible(covariance, "the covariance of the conditional first stage")
-    residual = whitener(covariance) @ (a @ x)
-    return float(residual @ residual / (form.k - form.m + 1))
+    return form.distance(a @ x, covariance, "the covariance of the conditional first stage") / (form.k - form.m + 1)

@@ -7,22 +7,25 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import SINGULAR, Array, solve_upper
+from weakiv.numerics.linalg import SINGULAR, Array, solve_upper, variances_of
+
+
+def _typical_variances(form: ReducedForm) -> Array:
+    """Of each z_j'x / sqrt(n), were W2 a multiple of the identity."""
+    return np.einsum("ij,ij->j", form.basis, form.basis) * (form.w[1, 1].trace() / form.k)
 
 
 def individual_f(form: ReducedForm) -> Array:
     """(z_j'x)² / (n W2_jj)."""
-    variance = ((form.w[1, 1] @ form.basis) * form.basis).sum(axis=0)
-    typical = (form.basis**2).sum(axis=0) * form.w[1, 1].trace() / form.k
-    return (form.r[1] @ form.basis) ** 2 / np.where(variance > SINGULAR * typical, variance, np.nan)
+    variance = variances_of(form.basis.T, form.w[1, 1])
+    return (form.r[1] @ form.basis) ** 2 / np.where(variance > SINGULAR * _typical_variances(form), variance, np.nan)
 
 
 def individual_estimates(form: ReducedForm) -> Array:
     """z_j'y / z_j'x."""
     form.require("zty")
     y, x = form.r @ form.basis
-    noise = np.sqrt((form.basis**2).sum(axis=0) * form.w[1, 1].trace() / form.k)
-    return y / np.where(np.abs(x) > 1e-10 * noise, x, np.nan)
+    return y / np.where(np.abs(x) > 1e-10 * np.sqrt(_typical_variances(form)), x, np.nan)
 
 
 def weights(form: ReducedForm, root: Array) -> Array:

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, staircase_product
-from weakiv.reduce.design.blocks import Block, SparseBlock, lifted
+from weakiv.numerics.linalg import Array, Congruence, stacked
+from weakiv.reduce.design.blocks import Block, SparseBlock
 from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.patterns import lifted
 
 
 class Scorer(Protocol):
@@ -127,7 +128,7 @@ class KnownProducts(Products):
         return tuple(map(len, self.groups))
 
     def factors(self, block: Block) -> Array:
-        return np.concatenate([group[:, block.rows] for group in self.groups])
+        return stacked([group[:, block.rows] for group in self.groups if len(group)])
 
 
 def stays_sparse(design: Design, scores: Scorer) -> bool:
@@ -158,38 +159,38 @@ def _pairs(scores: Products) -> list[tuple[int, int]]:
     return [(a, b) for start, stop in edges for a in range(start, stop) for b in range(start, a + 1)]
 
 
-def _rotated(design: Design, scores: Products, grams: dict[tuple[int, int], Any], plain: Array) -> Array:
-    """The meat from Gram matrices of the sparse columns, which are turned into the instruments only now."""
+def _rotated(design: Design, scores: Products, grams: list[Any], plain: Array, by_row: bool) -> Array:
+    """The meat from each pair's Gram matrix of the sparse columns, which are turned into the instruments only now."""
     turn, k = lifted(scores.instruments, design.sparse_tables), len(scores.instruments)
-    turned, meat = np.ascontiguousarray(turn.T), np.zeros((scores.size, scores.size))
+    order = np.roll(np.arange(turn.shape[1]), -len(design.layout))  # with the levels first, `turn` is triangular
+    congruence, meat = Congruence(turn.take(order, axis=1)), np.zeros((scores.size, scores.size))
     meat[scores.stacks[-1], scores.stacks[-1]] = plain
-    order = np.roll(np.arange(len(turned)), -len(design.layout))  # with the levels first, `turn` is triangular
-    turn = turn.take(order, axis=1)
-    for (a, b), gram in grams.items():
+    for gram, (a, b) in zip(grams, _pairs(scores), strict=True):
         first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        staircase_product(turn, gram.tocsr()[order] @ turned, meat[first, second])
+        congruence.write(gram.tocsr()[order][:, order], meat[first, second], by_row or a == b)
         if a != b:
-            meat[second, first] = meat[first, second].T
+            meat[second, first] = meat[first, second] if by_row else meat[first, second].T
     return meat
 
 
 def _sparse_blocks(design: Design, scores: Products) -> Iterator[tuple[SparseBlock, Array]]:
     for block in design.blocks(sum(scores.counts)):
         assert isinstance(block, SparseBlock)
-        yield block, scores.factors(block)
+        yield block.only(scores.instruments), scores.factors(block)
 
 
 def robust_meat_of(design: Design, scores: Scorer) -> Array:
+    if isinstance(scores, Known):
+        return outer_sum(scores.values, design.copies)
     if not stays_sparse(design, scores):
         return np.asarray(sum(_block_meat(scores, block) for block in design.blocks(scores.size)))
     assert isinstance(scores, Products)
-    grams: dict[tuple[int, int], Any] = dict.fromkeys(_pairs(scores), 0)
-    plain = np.zeros((scores.counts[-1],) * 2)
+    pairs = _pairs(scores)
+    grams, plain = [0] * len(pairs), np.zeros((scores.counts[-1],) * 2)
     for block, factors in _sparse_blocks(design, scores):
-        for a, b in grams:
-            grams[a, b] += block.lifted_gram(factors[a] * factors[b] / (1.0 if block.copies is None else block.copies))
+        grams = [gram + block.lifted_gram(factors[a], factors[b]) for gram, (a, b) in zip(grams, pairs, strict=True)]
         plain += outer_sum(factors[sum(scores.counts[:-1]) :], block.copies)
-    return _rotated(design, scores, grams, plain)
+    return _rotated(design, scores, grams, plain, by_row=True)
 
 
 def sparse_sums(design: Design, scores: Products, groups: Array) -> tuple[list[Any], Array]:
@@ -206,7 +207,7 @@ def sparse_sums(design: Design, scores: Products, groups: Array) -> tuple[list[A
 
 def sparse_group_meat(design: Design, scores: Products, groups: Array) -> Array:
     sums, plain = sparse_sums(design, scores, groups)
-    return _rotated(design, scores, {(a, b): sums[a] @ sums[b].T for a, b in _pairs(scores)}, outer_sum(plain))
+    return _rotated(design, scores, [sums[a] @ sums[b].T for a, b in _pairs(scores)], outer_sum(plain), by_row=False)
 
 
 def add_by_group(design: Design, scores: Scorer, targets: list[tuple[Array, Array]]) -> None:

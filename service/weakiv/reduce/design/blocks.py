@@ -1,17 +1,15 @@
 """Some rows of the design, scaled by the root of their weights: as an array, or as the few entries of each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, in_batches, used_columns
-from weakiv.tables.table import compact
+from weakiv.numerics.linalg import Array, runs, used_columns
+from weakiv.reduce.design.patterns import Patterns
 
 Index = slice | Array
-_TABLE_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,9 @@ class DenseBlock:
     def transformed(self, transform: Array) -> Array:
         return transform @ self.matrix
 
-    def against(self, transform: Array, values: Array) -> Array:
-        """The products of these combinations with some vectors, each a row of `values`."""
-        return transform @ (self.matrix @ values.T)
+    def against(self, values: Array) -> Array:
+        """The products of the columns with some vectors, each a row of `values`."""
+        return self.matrix @ values.T
 
     def gram(self, transform: Array | None) -> Array:
         matrix = self.matrix if transform is None else self.transformed(transform)
@@ -39,124 +37,119 @@ class DenseBlock:
         return np.einsum("ij,ij->j", values, values)
 
 
-def lifted(transform: Array, tables: list[Array]) -> Array:
-    """The same combinations net of the effects, on a row's columns and then the dummies of its levels."""
-    return np.hstack([transform, *(-transform @ table.T for table in tables)]) if tables else transform
-
-
 @dataclass(frozen=True)
 class SparseBlock:
-    """Columns that fill every row are `full`, and already net of the effects. The others hold one entry each of
-    `columns` and `values`, and what the effects take from them is left in `tables` until a result is small."""
+    """Each row is its `full` columns, which are already net of the effects, plus a multiple of one of the patterns."""
 
     rows: Index
     copies: Array | None
-    width: int
     full_at: list[int]
     full: Array
-    columns: Array
-    values: Array
-    """One row for each entry, and then one for each effect, whose `columns` are its levels."""
-    tables: list[Array]
+    patterns: Patterns
+    pattern_of: Array | None
+    """None where each row has its own."""
+    root: Array | None
+    """The multiple, unless it is one."""
 
-    @cached_property
-    def _starts(self) -> list[int]:
-        """Where each entry's columns begin among the lifted ones, and where all end."""
-        edges = np.cumsum([self.width, *map(len, self.tables)]).tolist()
-        return [0] * (len(self.columns) - len(self.tables)) + edges
+    def _runs(self, width: int) -> list[slice]:
+        return runs(self.full.shape[1], min(width, 12))
 
-    @cached_property
-    def _lifted_columns(self) -> Array:
-        return self.columns + np.array(self._starts[:-1])[:, None]
+    def _spread(self, values: Array, part: slice) -> Array:
+        """From the patterns to some rows."""
+        own = values[..., part] if self.pattern_of is None else values.take(self.pattern_of[part], axis=-1)
+        return own if self.root is None else own * self.root[part]
 
-    @cached_property
-    def _entries(self) -> Any:
-        from scipy import sparse
+    def _collect(self, values: Array, part: slice, sums: Array) -> None:
+        """From some rows to the patterns."""
+        values = values if self.root is None else values * self.root[part]
+        if self.pattern_of is None:
+            sums[:, part] = values
+            return
+        for total, each in zip(sums, values, strict=True):
+            np.add.at(total, self.pattern_of[part], each)
 
-        count, size = self.columns.shape
-        starts = np.arange(size + 1) * count
-        parts = self.values.T.ravel(), self._lifted_columns.T.ravel(), starts
-        return sparse.csc_array(parts, shape=(self._starts[-1], size))
+    def only(self, transform: Array) -> "SparseBlock":
+        """Without the last full columns, if these combinations do not use them."""
+        count = int(np.flatnonzero(transform[:, self.full_at].any(axis=0)).max(initial=-1)) + 1
+        return replace(self, full_at=self.full_at[:count], full=self.full[:count])
 
     def transformed(self, transform: Array) -> Array:
-        return transform[:, self.full_at] @ self.full + lifted(transform, self.tables) @ self._entries
+        on_full, table = transform[:, self.full_at], self.patterns.transformed(transform)
+        table = table if self.pattern_of is None else np.ascontiguousarray(table)
+        values = np.empty((len(transform), self.full.shape[1]))
+        for part in self._runs(len(transform)):
+            np.add(on_full @ self.full[:, part], self._spread(table, part), out=values[:, part])
+        return values
 
-    def against(self, transform: Array, values: Array) -> Array:
-        sums = self._entries @ values.T
-        own = sums[: self.width] - (np.vstack(self.tables).T @ sums[self.width :] if self.tables else 0)
-        own[self.full_at] += self.full @ values.T
-        return transform @ own
+    def against(self, values: Array) -> Array:
+        by_pattern, on_full = np.zeros((len(values), len(self.patterns))), np.zeros((len(self.full), len(values)))
+        for part in self._runs(len(self.full)):
+            self._collect(values[:, part], part, by_pattern)
+            on_full += np.vecdot(self.full[:, None, part], values[:, part])
+        sums, width, tables = self.patterns.matrix @ by_pattern.T, self.patterns.width, self.patterns.tables
+        own = sums[:width] - (np.vstack(tables).T @ sums[width:] if tables else 0)
+        own[self.full_at] += on_full
+        return own
 
-    @cached_property
-    def _pairs(self) -> dict[tuple[int, int], tuple[Array, Array]]:
-        """For each two entries, the cells of the lifted Gram matrix that they fill, and each row's."""
-        at, size = self._lifted_columns, self._starts[-1]
-        return {(i, j): compact(at[i] * size + at[j]) for i, j in combinations_with_replacement(range(len(at)), 2)}
-
-    def lifted_gram(self, weights: Array | float = 1.0) -> Any:
-        """Σ weight a a' over the lifted rows, as a sparse array."""
+    def lifted_gram(self, *factors: Array) -> Any:
+        """Σ a a' over the lifted rows, as a sparse array. With two factors, Σ s t' for their scores, as in a meat."""
         from scipy import sparse
 
-        size, values = self._starts[-1], self.values
-        gram = sparse.csr_array((size, size))
-        for (i, j), (cells, at) in self._pairs.items():
-            sums = np.bincount(at, values[i] * values[j] * weights) / (2 if i == j else 1)
-            gram = gram + sparse.csr_array((sums, np.divmod(cells, size)), shape=(size, size))
-        weighted = self.full * weights
-        cross = self._entries @ weighted.T
-        cross[self.full_at] += self.full @ weighted.T / 2
-        gram = gram + sparse.csr_array(cross) @ self._placement.T
-        return gram + gram.T
+        count = len(self.full)
+        sums, inner = np.zeros((count + 1, len(self.patterns))), np.zeros((count, count))
+        for part in self._runs(count + 1):
+            full = self.full[:, part]
+            weights = factors[0][part] * factors[1][part] if factors else np.ones(full.shape[1])
+            if factors and self.copies is not None:
+                weights /= self.copies[part]
+            weighted = full * weights
+            inner += full @ weighted.T
+            self._collect(weighted, part, sums[:-1])
+            self._collect((weights if self.root is None else weights * self.root[part])[None], part, sums[-1:])
+        cross = self.patterns.matrix @ sums[:-1].T
+        cross[self.full_at] += inner / 2
+        half = self.patterns.half_gram(sums[-1]) + sparse.csr_array(cross) @ self._placement.T
+        return half + half.T
 
     @cached_property
     def _placement(self) -> Any:
         from scipy import sparse
 
-        count = len(self.full_at)
-        return sparse.csr_array((np.ones(count), (self.full_at, range(count))), shape=(self._starts[-1], count))
+        count, size = len(self.full_at), self.patterns.matrix.shape[0]
+        return sparse.csr_array((np.ones(count), (self.full_at, np.arange(count))), shape=(size, count))
 
     def lifted_sums(self, weights: Array, groups: Array, count: int) -> Any:
         """Σ weight a in each group, as the columns of a sparse array."""
         from scipy import sparse
 
-        members = sparse.csr_array((weights, groups, np.arange(len(groups) + 1)), shape=(len(groups), count))
-        return self._entries @ members + self._placement @ sparse.csr_array(self.full @ members)
+        starts, own = np.arange(len(groups) + 1), weights if self.root is None else weights * self.root
+        members = sparse.csr_array((weights, groups, starts), shape=(len(groups), count))
+        at = starts[:-1] if self.pattern_of is None else self.pattern_of
+        by_pattern = sparse.csr_array((own, (at, groups)), shape=(len(self.patterns), count))
+        return self.patterns.matrix @ by_pattern + self._placement @ sparse.csr_array(self.full @ members)
 
     def gram(self, transform: Array | None) -> Array:
         if transform is not None:
             values = self.transformed(transform)
             return values @ values.T
-        gram = self.lifted_gram()
-        if not self.tables:
+        gram, width = self.lifted_gram(), self.patterns.width
+        if not self.patterns.tables:
             return gram.toarray()
-        tables = np.vstack(self.tables)
-        half = gram[:, : self.width].toarray() - gram[:, self.width :] @ tables
-        return half[: self.width] - tables.T @ half[self.width :]
+        tables = np.vstack(self.patterns.tables)
+        half = gram[:, :width].toarray() - gram[:, width:] @ tables
+        return half[:width] - tables.T @ half[width:]
 
     def squared_norms(self, transform: Array) -> Array:
-        """a'Ka for K = T'T, by looking up each pair of a row's entries."""
-        if len(transform) <= 2 * len(self.columns):
-            return (self.transformed(transform) ** 2).sum(axis=0)
-        kernel, own = transform.T @ transform, len(self.columns) - len(self.tables)
-        pulls = [kernel] * own + [-table @ kernel for table in self.tables]
-        total = np.einsum("ij,ij->j", self.full, kernel[np.ix_(self.full_at, self.full_at)] @ self.full)
-        for i, (pull, at, values) in enumerate(zip(pulls, self.columns, self.values, strict=True)):
-            with_itself = kernel.diagonal() if i < own else -np.vecdot(pull, self.tables[i - own])
-            with_others = np.einsum("ji,ij->j", pull[:, self.full_at].take(at, axis=0), self.full)
-            for j in range(min(i, own)):
-                with_others += pull.ravel().take(at * self.width + self.columns[j]) * self.values[j]
-            total += values * (2 * with_others + with_itself[at] * values)
-        for i, j in combinations(range(own, len(pulls)), 2):
-            pairs = _row_products(pulls[i], self.tables[j - own], self.columns[i], self.columns[j])
-            total -= 2 * pairs * self.values[i] * self.values[j]
-        return np.maximum(total, 0)
-
-
-def _row_products(first: Array, second: Array, i: Array, j: Array) -> Array:
-    """first[i] · second[j], for each pair of indices."""
-    if len(first) * len(second) <= min(_TABLE_CELLS, 50 * len(i)):
-        return (first @ second.T)[i, j]
-    return in_batches(lambda at: np.vecdot(first[i[at]], second[j[at]]), np.arange(len(i)), first.shape[1])
+        """a'Ka for K = T'T, with each pattern's part worked out once."""
+        used, total = self.only(transform), np.empty(self.full.shape[1])
+        on_full = transform[:, used.full_at]
+        kernel, (squares, cross) = on_full.T @ on_full, self.patterns.products(transform, used.full_at)
+        cross = np.ascontiguousarray(2 * cross)
+        for part in self._runs(len(kernel) + 1):
+            full, own = used.full[:, part], self._spread(squares, part)
+            own = own if self.root is None else own * self.root[part]
+            np.maximum(own + np.einsum("ij,ij->j", full, kernel @ full + self._spread(cross, part)), 0, out=total[part])
+        return total
 
 
 Block = DenseBlock | SparseBlock

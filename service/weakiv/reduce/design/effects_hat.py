@@ -86,9 +86,10 @@ class EffectsHat:
 
     def fit(self, weighted: Array) -> Array:
         """The effects' fit of a column, from its values times the weights."""
-        sums = np.bincount(self.main, weighted)
+        sums = np.zeros(len(self.mass))
+        np.add.at(sums, self.main, weighted)
         if self.minor is None:
-            return (sums / self.mass)[self.main]
+            return (sums / self.mass).take(self.main)
         means, root = self.minor.means, self.minor.root
         others = sum(np.bincount(each.codes, each.times(weighted), len(root)) for each in self.others) - means.T @ sums
         others = root @ (root.T @ others)
@@ -96,7 +97,7 @@ class EffectsHat:
 
     def diagonal(self, rows: Index) -> Array:
         main = self.main[rows]
-        total = 1 / self.mass[main]
+        total = (1 / self.mass).take(main)
         if self.minor is None:
             return total
         if self.minor.tables is None:

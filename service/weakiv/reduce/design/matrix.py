@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block, DenseBlock, Index, SparseBlock
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer
 from weakiv.reduce.design.layout import Layout, Span, term_cells
+from weakiv.reduce.design.patterns import Patterns, repeated
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
@@ -26,6 +27,10 @@ class _Entry(NamedTuple):
     column: int | Array
     values: Array | None
     shift: float = 0.0
+
+
+def _is_dummy(entry: _Entry) -> bool:
+    return entry.values is not None and np.array_equal(entry.values, np.greater_equal(entry.column, 0))
 
 
 def _packed(columns: dict[int, Array], rows: int) -> list[_Entry] | None:
@@ -46,7 +51,7 @@ def _packed(columns: dict[int, Array], rows: int) -> list[_Entry] | None:
             assert stored is not None
             mine = at[slots == slot]
             column[mine], stored[mine] = position, values[mine]
-    return entries
+    return [each._replace(values=None) if _is_dummy(each) else each for each in entries]
 
 
 class Design:
@@ -56,6 +61,7 @@ class Design:
         self.absorbed: list[tuple[Layer, Array]] = []
         """For each effect, a table of what each level takes from each column."""
         self.effects_hat: EffectsHat | None = None
+        self._kept: dict[tuple[int, int], Block] = {}
         scarce = {span.start: np.asarray(sample.product(span.term)) for span in layout.spans if span.mostly_zero}
         packed = _packed(scarce, len(sample)) if scarce else None
         self._entries = [_Entry(0, None)] * layout.constant + (packed or [])
@@ -80,7 +86,7 @@ class Design:
         """Each column from `first` on, whole and unweighted, with its position."""
         for span in (each for each in self.layout.spans if each.start >= first):
             entry = self._entry(span)
-            values = 1.0 if entry.values is None else entry.values - shifted * entry.shift
+            values = 1.0 if entry.values is None else entry.values - entry.shift if shifted else entry.values
             if span.cells is None:
                 yield span.start, np.asarray(values)
             else:
@@ -142,21 +148,22 @@ class Design:
         return [table * is_entry for _, table in self.absorbed]
 
     def _sparse(self, rows: Index, size: int, copies: Array | None) -> SparseBlock:
-        full_at, full = [int(entry.column) for entry in self._full], np.ones((len(self._full), size))
+        full_at, full = [int(entry.column) for entry in self._full], np.empty((len(self._full), size))
         for entry, out in zip(self._full, full, strict=True):
-            if entry.values is not None:
-                np.subtract(entry.values[rows], entry.shift, out=out)
-        for layer, table in self.absorbed:
-            full -= layer.taken(table[:, full_at], rows).T
+            np.subtract(1.0 if entry.values is None else entry.values[rows], entry.shift, out=out)
+            for layer, table in self.absorbed:
+                np.subtract(out, layer.taken(table[:, entry.column].copy(), rows), out=out)
         entries = [(e.column[rows], e.values) for e in self._entries if not isinstance(e.column, int)]
         entries += [(layer.codes[rows], layer.values) for layer, _ in self.absorbed]
-        columns, values = np.empty((len(entries), size), dtype=np.intp), np.empty((len(entries), size))
-        for i, (at, given) in enumerate(entries):
-            columns[i], values[i] = np.maximum(at, 0), at >= 0 if given is None else (at >= 0) * given[rows]
-        if self.weights is not None:
-            root = np.sqrt(self.weights[rows])
-            full, values = full * root, values * root
-        return SparseBlock(rows, copies, len(self.layout), full_at, full, columns, values, self.sparse_tables)
+        found = repeated([at for at, _ in entries]) if all(given is None for _, given in entries) else None
+        columns, pattern_of = found or (np.array([at for at, _ in entries], dtype=np.intp).reshape(-1, size), None)
+        values = (columns >= 0).astype(float)
+        for i, (_, given) in enumerate(entries):
+            if given is not None:
+                values[i] *= given[rows]
+        root = None if self.weights is None else np.sqrt(self.weights[rows])
+        patterns = Patterns(len(self.layout), np.maximum(columns, 0), values, self.sparse_tables)
+        return SparseBlock(rows, copies, full_at, full if root is None else full * root, patterns, pattern_of, root)
 
     @property
     def copies(self) -> Array | None:
@@ -177,27 +184,26 @@ class Design:
         copies = None if self.copies is None else self.copies[rows]
         return self._sparse(rows, size, copies) if self.is_sparse else DenseBlock(rows, copies, self._dense(rows, size))
 
-    @cached_property
-    def _whole(self) -> Block:
-        """A design that fits in one block keeps it, with the indices that each pass would work out again."""
-        return self.block(slice(0, len(self.sample)))
-
-    def blocks(self, outputs: int = 0) -> Iterator[Block]:
-        """`outputs` is how many combinations of the columns will be formed from each."""
+    def _step(self, outputs: int) -> int:
+        n = len(self.sample)
         if self.is_sparse:
             entries = len(self._entries) - len(self._full) + len(self.absorbed)
-            cells = len(self._full) + entries * (entries + 7) // 2
-            step = max(_LEAST_ROWS, _SPARSE_CELLS // max(outputs, cells))
-        elif len(self.sample) * len(self.layout) <= _LEAST_CELLS:
-            step = len(self.sample)
-        else:
-            cells = min(max(len(self.sample) // 4, _LEAST_CELLS), _MOST_CELLS)
-            step = max(_LEAST_ROWS, cells // (len(self.layout) + outputs))
-        if step >= len(self.sample):
-            yield self._whole
-            return
-        for start in range(0, len(self.sample), step):
-            yield self.block(slice(start, min(start + step, len(self.sample))))
+            return max(_LEAST_ROWS, _SPARSE_CELLS // max(outputs, len(self._full) + entries * (entries + 7) // 2))
+        if n * len(self.layout) <= _LEAST_CELLS:
+            return n
+        return max(_LEAST_ROWS, min(max(n // 4, _LEAST_CELLS), _MOST_CELLS) // (len(self.layout) + outputs))
+
+    def blocks(self, outputs: int = 0) -> Iterator[Block]:
+        """`outputs` is how many combinations of the columns will be formed from each.
+
+        A single block is kept for the next pass. So are blocks of repeated patterns, which are no larger than the data.
+        """
+        n, step = len(self.sample), self._step(outputs)
+        for rows in ((start, min(start + step, n)) for start in range(0, n, step)):
+            block = self._kept.get(rows) or self.block(slice(*rows))
+            if step >= n or (isinstance(block, SparseBlock) and block.pattern_of is not None and step == self._step(0)):
+                self._kept[rows] = block
+            yield block
 
     def gram(self, transform: Array | None) -> Array:
         blocks = self.blocks(0 if transform is None else len(transform))
@@ -205,14 +211,17 @@ class Design:
 
     def transformed(self, transform: Array) -> Array:
         """A few combinations of the columns, whole."""
-        return np.hstack([block.transformed(transform) for block in self.blocks(len(transform))])
+        return stacked([block.transformed(transform) for block in self.blocks(len(transform))], axis=1)
 
-    def against(self, transform: Array, values: Array) -> Array:
-        return np.asarray(sum(block.against(transform, values[:, block.rows]) for block in self.blocks()))
+    def against(self, values: Array) -> Array:
+        return np.asarray(sum(block.against(values[:, block.rows]) for block in self.blocks()))
 
     def net_of_effects(self, values: Array) -> Array:
         """Vectors that are scaled as the rows are. The effects' hat matrix must be complete."""
         if self.effects_hat is None:
             return values
-        root = np.sqrt(self.weights_of(slice(None)))
-        return values - root * np.array([self.effects_hat.fit(root * each) for each in values])
+        net, root = np.empty_like(values), None if self.weights is None else np.sqrt(self.weights)
+        for each, out in zip(values, net, strict=True):
+            fit = self.effects_hat.fit(each) if root is None else root * self.effects_hat.fit(root * each)
+            np.subtract(each, fit, out=out)
+        return net

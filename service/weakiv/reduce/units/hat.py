@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from weakiv.core.units import EXACT_FIT
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
 
@@ -20,21 +20,25 @@ _BATCH_CELLS = 2_000_000
 
 
 def residual_power(leverage: Array, power: float) -> Array:
-    """(1 - leverage)^-power, and zero where a direction is fitted exactly and has no residual."""
-    return (leverage < EXACT_FIT) * np.maximum(1 - leverage, 1e-100) ** -power
+    """(1 - leverage)^-power for a power of ½ or 1, and zero where a direction is fitted exactly and has no residual."""
+    gain = np.subtract(1, leverage)
+    gain[leverage >= EXACT_FIT] = np.inf
+    np.reciprocal(gain, out=gain)
+    return gain if power == 1 else np.sqrt(gain, out=gain)
 
 
 def diagonal(design: Design, block: Block, transform: Array) -> Array:
     """The leverage of one copy of each row, in the absorbed effects and these orthonormal columns."""
     total = block.squared_norms(transform) if len(transform) else np.zeros(1)
     if design.effects_hat is not None:
-        total = total + design.effects_hat.diagonal(block.rows) * design.weights_of(block.rows)
+        effects = design.effects_hat.diagonal(block.rows)
+        total = np.add(total, effects if design.weights is None else effects * design.weights[block.rows], out=effects)
     return total if block.copies is None else total / block.copies
 
 
 def diagonals(design: Design, transform: Array) -> Array:
     parts = [diagonal(design, block, transform) for block in design.blocks()]
-    return np.concatenate(parts) if len(transform) or design.absorbed else np.zeros(len(design.sample))
+    return stacked(parts) if len(transform) or design.absorbed else np.zeros(len(design.sample))
 
 
 def coordinates(design: Design, rows: Array, transform: Array, with_main: bool) -> Array:

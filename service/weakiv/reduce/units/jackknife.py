@@ -11,7 +11,7 @@ from weakiv.core.leave_out import LeaveOut
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.circle import Axis
-from weakiv.numerics.linalg import Array, to_blocks
+from weakiv.numerics.linalg import Array, runs, to_blocks
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Known, KnownProducts, outer_sum
 from weakiv.reduce.reduction import Geometry
@@ -31,8 +31,8 @@ class _Blocks(NamedTuple):
 
 def _pairs(meat: Array, within: Array, k: int) -> Array:
     """All pairs of units, from the sum of their outer products, less each unit with itself."""
-    blocks = to_blocks(meat, k).reshape(4, -1)
-    return (blocks @ blocks.T).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
+    parts = (to_blocks(meat, k)[:, :, rows].reshape(4, -1) for rows in runs(k, 4 * k))
+    return np.asarray(sum(map(outer_sum, parts))).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
 
 
 def _fitted_exactly(unit: str) -> Unavailable:
@@ -85,26 +85,42 @@ class Rows:
     def _control_leverage(self) -> Array:
         return diagonals(self.source.design, self.frame.controls)
 
-    def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
-        source, information = self.source, self._information
-        leverage = self._control_leverage + information
-        if (leverage * (self._control_leverage < EXACT_FIT)).max() > EXACT_FIT:
+    @cached_property
+    def _inflation(self) -> Array:
+        """1 / (1 - h) for each row."""
+        leverage = self._control_leverage + self._information
+        if leverage.max() > EXACT_FIT and (leverage * (self._control_leverage < EXACT_FIT)).max() > EXACT_FIT:
             raise _fitted_exactly("row")
-        gain, pairs = information * residual_power(leverage, 1), None
-        if source.covariance.kind in ("iid", "robust"):
-            adjusted, copies = variables[:2] * residual_power(leverage, 0.5), source.design.copies
-            scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
-            within = outer_sum((adjusted[:, None] * adjusted * information).reshape(4, -1), copies)
-            pairs = _pairs(source.row_meat(scores), within, self.form.k)
-        return _Blocks(gain * residuals, gain * variables, pairs)
+        return residual_power(leverage, 1)
+
+    @cached_property
+    def _gain(self) -> Array:
+        """D's diagonal."""
+        return self._information * self._inflation
+
+    @cached_property
+    def _first_stage(self) -> Array:
+        return np.concatenate((self.frame.controls, self.frame.instruments))
+
+    def _row_pairs(self, variables: Array) -> Array:
+        adjusted, copies, within = variables * np.sqrt(self._inflation), self.source.design.copies, np.zeros((4, 4))
+        for at in runs(len(self._gain), 4):
+            own = variables[:, None, at] * (variables[:, at] * self._gain[at])
+            within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
+        scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
+        return _pairs(self.source.row_meat(scores), within, self.form.k)
+
+    def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
+        pairs = self._row_pairs(variables) if self.source.covariance.kind in ("iid", "robust") else None
+        return _Blocks(self._gain * residuals, self._gain * variables, pairs)
 
     def _by_cluster(self, clusters: Array, variables: Array, residuals: Array) -> _Blocks:
         if self.form.units is not None and self.form.units.lone is not None:
             raise _fitted_exactly("cluster")
-        k, first_stage = self.form.k, np.concatenate((self.frame.controls, self.frame.instruments))
+        k = self.form.k
         own_fit, own_pull = np.empty_like(residuals), np.empty_like(variables)
         meat, within = np.zeros((2 * k, 2 * k)), np.zeros((4, 4))
-        for batch in batches(self.source.design, clusters, first_stage):
+        for batch in batches(self.source.design, clusters, self._first_stage):
             z, values = batch.coordinates[..., -k:], batch.gather(variables)
             hat = Projection(batch.tilted(batch.coordinates))
             both = np.concatenate((batch.gather(residuals), z @ (z.mT @ values)), axis=2)
@@ -118,22 +134,24 @@ class Rows:
             own_fit, own_pull, _pairs(meat, within, k) if len(self.source.covariance.clusters) == 1 else None
         )
 
-    def _transposed(self, fits: Array, own_pull: Array) -> Array:
-        """G'v = Pv - M D'v."""
-        design, first_stage = self.source.design, np.concatenate((self.frame.controls, self.frame.instruments))
-        explained = self.vectors(design.against(first_stage, own_pull).T @ first_stage)
-        return fits - design.net_of_effects(own_pull) + explained
+    def _transposed(self, fit: Array, own_pull: Array) -> Array:
+        """G'v = Pv - M D'v, where `fit` is the combination of columns that gives Pv."""
+        design = self.source.design
+        values = self.vectors(fit + (self._first_stage @ design.against(own_pull)).T @ self._first_stage)
+        values -= design.net_of_effects(own_pull)
+        return values
 
     def _classic(self, axis: Axis, variables: Array, instrument: Array, noise: Array) -> Array:
-        design, gain = self.source.design, residual_power(self._control_leverage, 1)
-        instrument, root = instrument * gain, np.sqrt(design.weights_of(slice(None)))
+        design, gain, z = self.source.design, residual_power(self._control_leverage, 1), self.frame.instruments
+        instrument = instrument * gain
+        unscaled = instrument if design.weights is None else instrument * np.sqrt(design.weights)
         raw = dict(design.columns(shifted=False, first=design.layout.first_endogenous))
-        top, bottom = (float(instrument * root @ raw[j]) for j in self.geometry.columns.variables)
-        residual = axis.scale * variables[0] - (top / bottom - axis.centre) * variables[1]
-        scaled = (residual * gain)[None]
-        fit = self.vectors(design.against(self.frame.instruments, scaled).T @ self.frame.instruments)
-        own_pull = scaled * self._information * residual_power(self._control_leverage + self._information, 1)
-        scores = instrument * residual + noise * self._transposed(fit, own_pull)
+        top, bottom = (float(unscaled @ raw[j]) for j in self.geometry.columns.variables)
+        residual = np.array((axis.scale, axis.centre - top / bottom)) @ variables
+        scaled = np.multiply(residual, gain, out=gain)[None]
+        scores = self._transposed((z @ design.against(scaled)).T @ z, scaled * self._gain)
+        scores *= noise
+        scores += instrument * residual
         variances = np.array((self._variance(instrument, residual), self.covariance(scores)[0, 0]))
         return np.array((top / bottom, *variances / bottom**2))
 
@@ -144,21 +162,24 @@ class Rows:
         form, partition = self.form, self.geometry.diagnosis.partition
         axis = Axis.of(form.r @ form.r.T + form.sigma_divisor * form.sigma)
         net, fit = axis.standardiser @ self.geometry.net_variables, axis.standardiser @ form.r @ self.frame.instruments
-        variables, fits = np.split(self.vectors(np.vstack((net, fit))), 2)
-        residuals, is_clustered = variables - fits, partition.kind == "cluster"
+        variables, residuals, (instrument,) = np.split(self.vectors(np.vstack((net, net - fit, fit[1]))), (2, 4))
+        is_clustered, r = partition.kind == "cluster", axis.standardiser @ form.r
         if is_clustered:
             blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals)
         else:
             blocks = self._by_row(variables, residuals)
-        instruments = fits - blocks.own_fit
-        plain = variables * instruments[1]
-        both = self.covariance(np.vstack((plain, plain + residuals[1] * self._transposed(fits, blocks.own_pull))))
+        instrument -= blocks.own_fit[1]
+        scores = np.empty((4, len(instrument)))
+        np.multiply(variables, instrument, out=scores[:2])
+        np.multiply(self._transposed(fit, blocks.own_pull), residuals[1], out=scores[2:])
+        scores[2:] += scores[:2]
+        both = self.covariance(scores)
         unit = float(variables[1] @ variables[1])  # keeps fourth moments in range
         return LeaveOut(
             axis,
-            variables @ instruments.T / unit,
+            (r @ r.T - np.vecdot(variables[:, None], blocks.own_fit)) / unit,
             None if blocks.pairs is None else blocks.pairs / unit / unit,
             both[:2, :2] / unit / unit,
             both[2:, 2:] / unit / unit,
-            None if is_clustered else self._classic(axis, variables, instruments[1], residuals[1]),
+            None if is_clustered else self._classic(axis, variables, instrument, residuals[1]),
         )

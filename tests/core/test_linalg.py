@@ -1,0 +1,49 @@
+"""The short cuts for large matrices, against the plain products."""
+
+import numpy as np
+import pytest
+
+from weakiv.core.strength.critical_values import Patnaik
+from weakiv.numerics import linalg
+
+SIZES = [1, 5, 97, 230]
+
+
+def covariance(rng, size):
+    root = rng.standard_normal((size, 2 * size)) * rng.lognormal(size=(size, 1))
+    return root @ root.T
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("shape", [np.tril, np.triu, np.asarray])
+def test_products_that_pass_over_zeros(size, shape):
+    rng = np.random.default_rng(size)
+    turn, middle = shape(rng.standard_normal((size, size))), covariance(rng, size)
+    assert linalg.variances_of(turn, middle) == pytest.approx((turn @ middle @ turn.T).diagonal(), rel=1e-11)
+    for matrix, is_symmetric in ((middle, True), (np.tril(middle), False)):
+        linalg.Congruence(turn).write(matrix, out := np.empty((size, size)), is_symmetric)
+        np.testing.assert_allclose(out, turn @ matrix @ turn.T, atol=1e-12 * np.abs(out).max())
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_recombined_blocks_are_a_kronecker_product(size):
+    rng = np.random.default_rng(size)
+    whole, left, right = rng.standard_normal((2 * size, 2 * size)), *np.split(rng.standard_normal((4, 2)), [1])
+    mixed = linalg.from_blocks(linalg.recombine(linalg.to_blocks(whole, size), left, right))
+    np.testing.assert_allclose(mixed, np.kron(left, np.eye(size)) @ whole @ np.kron(right, np.eye(size)).T, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [2, 150])
+@pytest.mark.parametrize("least", [-1e-3, 0, 1e-12, 1e-10, 1e-6])
+def test_a_factor_exists_where_the_eigenvalues_say(size, least):
+    axes = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size))).Q
+    matrix = axes * np.linspace(least, 1, size) @ axes.T
+    assert (linalg.cholesky(matrix) is None) == (least < linalg.SINGULAR)
+
+
+@pytest.mark.parametrize("rank", [None, 3, 300, 900])
+def test_a_large_w2_gives_the_critical_values_of_its_eigenvalues(rank):
+    root = np.random.default_rng(0).standard_normal((450, rank)) if rank else np.eye(450)
+    w2, x = root @ root.T, np.array([0.5, 10.0])
+    expected = Patnaik(np.linalg.eigvalsh(w2), 0.05).critical_values(x)
+    assert Patnaik(w2, 0.05).critical_values(x) == pytest.approx(expected, rel=1e-11)
