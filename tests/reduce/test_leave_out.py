@@ -9,7 +9,7 @@ from benchmarks.advice.judges import Judges
 from tests.support import textbook
 from tests.support.designs import take
 from tests.support.results import analyze, assert_same_results, codes, covers, ends, note, row
-from weakiv.reduce.design import effects_hat
+from weakiv.reduce.design import effects_hat, matrix
 
 FORMULA, CLUSTER = "y ~ w | court + shift | x ~ C(judge)", {"type": "cluster", "by": "g"}
 
@@ -132,6 +132,23 @@ def test_an_empty_set_is_no_proof_of_invalid_instruments():
 
 
 def test_hundreds_of_judges_leave_out_what_decides_nothing():
-    result = analyze(Judges(300, 10, effects=7).draw(np.random.default_rng(0), 3), "y ~ w | court | x ~ C(judge)")
+    data, formula = Judges(300, 10, effects=7).draw(np.random.default_rng(0), 3), "y ~ w | court | x ~ C(judge)"
+    result, asked = analyze(data, formula), analyze(data, formula, options={"coefficients": True})
+    assert {each["equation"] for each in result["coefficients"]} == {"structural"}
+    assert {each["equation"] for each in asked["coefficients"]} == {"structural", "first_stage", "reduced_form"}
     assert [each["method"] for each in result["inference"]] == ["jackknife_ar", "ujive_score", "ujive_wald"]
     assert "`options.exhaustive`" in note(result, "costly_tests_left_out")
+
+
+@pytest.mark.parametrize("weights", [{}, {"weights": "copies"}, {"weights": "copies", "weight_type": "frequency"}])
+@pytest.mark.parametrize("cells", [16_000_000, 20_000])
+def test_repeated_patterns_give_the_answer_of_dense_rows(monkeypatch, weights, cells):
+    """In one block, and in several that are kept between passes."""
+    rng = np.random.default_rng(0)
+    data = Judges(110, 45, effects=4).draw(rng, 3)
+    data["copies"], roles = rng.integers(1, 4, len(data["y"])), {"formula": "y ~ w | court | x ~ C(judge)", **weights}
+    options = {"inference": ["jackknife_ar", "ujive_score"], "heterogeneous_effects": True}
+    monkeypatch.setattr(matrix, "_SPARSE_CELLS", cells)
+    sparse = analyze(data, roles, options=options)
+    monkeypatch.setattr(matrix.Design, "is_sparse", False)
+    assert_same_results(sparse, analyze(data, roles, options=options))

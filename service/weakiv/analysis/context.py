@@ -84,8 +84,9 @@ class Context(Generic[OptionsT]):
         ):
             return False
         message = (
-            f"With {self.form.k:,} instruments the AR and CLR sets, J at CUE and the sharp bias bounds are slow, and "
-            "play no part in the advice, so they were left out. `options.exhaustive` adds them."
+            f"With {self.form.k:,} instruments the AR and CLR sets, J at CUE, the sharp bias bounds and each "
+            "instrument's coefficients are slow, and play no part in the advice, so they were left out. "
+            "`options.exhaustive` adds them."
         )
         self.notes.append(info("costly_tests_left_out", message))
         return True

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
+from scipy.linalg import bandwidth, blas, lapack
 
 Array = NDArray[Any]
 
 # An eigenvalue this small beside the largest is a rounded zero.
 SINGULAR = 1e-11
 _CACHED_CELLS = 49_152
-_STEP = 96
+_STEP = 64
 """Rows of a triangular matrix that are multiplied at a time."""
 
 
@@ -122,14 +122,26 @@ class Congruence:
                 out[first:, rows] = product.T
 
 
+def staircase_gram(turn: Array) -> Array:
+    """T'T, without the work on the zeros with which T's columns begin."""
+    gram = np.empty((turn.shape[1],) * 2)
+    for own in _steps(len(gram)):
+        used = turn[int(turn[:, own].any(axis=1).argmax()) :]
+        gram[own, : own.stop] = product = used[:, own].T @ used[:, : own.stop]
+        gram[: own.stop, own] = product.T
+    return gram
+
+
 def variances_of(triangle: Array, covariance: Array) -> Array:
-    """The diagonal of T covariance T', without the work on the zeros at either end of T's rows."""
+    """The diagonal of T covariance T', for a triangular T. Each pair of a row's entries is met once."""
     if len(triangle) <= _STEP:
         return np.vecdot(triangle @ covariance, triangle)
-    variances = np.empty(len(triangle))
-    for rows in _steps(len(triangle)):
-        used = slice(int(triangle[rows].any(axis=0).argmax()), used_columns(triangle[rows]))
-        variances[rows] = np.vecdot(triangle[rows, used] @ covariance[used, used], triangle[rows, used])
+    variances, is_upper = np.zeros(len(triangle)), bandwidth(triangle)[0] == 0
+    for own in _steps(len(triangle)):
+        before, after = slice(own.stop), slice(own.start, None)
+        rows, paired = (before, after) if is_upper else (after, before)
+        twice = triangle[rows, paired] @ covariance[paired, own]
+        variances[rows] += np.vecdot(2 * twice - triangle[rows, own] @ covariance[own, own], triangle[rows, own])
     return variances
 
 

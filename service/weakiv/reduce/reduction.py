@@ -163,7 +163,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
             r=r,
             w=recombine(to_blocks(meats[0], k), errors * math.sqrt(sampling.factor(n, dof))),
             sigma=errors @ errors.T / sampling.sigma_divisor(n),
-            basis=factors.loadings[columns.instruments][:, columns.instruments].T / math.sqrt(n),
+            basis=factors.loadings.take(columns.instruments, 0).take(columns.instruments, 1).T / math.sqrt(n),
             sampling=sampling,
             structural=Structural(centre, recombine(to_blocks(meats[1], k), centred * math.sqrt(factor))),
             ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),

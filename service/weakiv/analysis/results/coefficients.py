@@ -57,7 +57,7 @@ def _tables(c: Context[Options]) -> Iterator[list[CoefficientRow]]:
         own = c.terms, estimate.coefficients.tolist(), variances.tolist()
         labels = {"equation": "structural", "outcome": reduction.outcome, "estimator": name}
         yield _rows(c, labels, [own, *controls.get(("structural", name), ())], form.wald_dof)
-    if "ztz" in form.missing:
+    if "ztz" in form.missing or (c.spares_large_matrices and not c.options.coefficients):
         return
     influence = upper_inverse(form.basis) / math.sqrt(form.n)
     for j in (*range(1, form.m + 1), *[0] * ("zty" not in form.missing)):

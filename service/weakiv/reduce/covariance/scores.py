@@ -1,18 +1,17 @@
 """The scores whose covariance is W, and the sums of their outer products that each kind of error needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, Congruence, stacked
-from weakiv.reduce.design.blocks import Block, SparseBlock
+from weakiv.numerics.linalg import Array, stacked
+from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.patterns import lifted
 
 
 class Scorer(Protocol):
@@ -131,10 +130,6 @@ class KnownProducts(Products):
         return stacked([group[:, block.rows] for group in self.groups if len(group)])
 
 
-def stays_sparse(design: Design, scores: Scorer) -> bool:
-    return design.is_sparse and isinstance(scores, Products) and scores.is_stable
-
-
 def outer_sum(scores: Array, copies: Array | None = None) -> Array:
     """Σ s s' over independent rows. A row that stands for w copies has w times one copy's score."""
     if copies is not None:
@@ -153,61 +148,10 @@ def _block_meat(scorer: Scorer, block: Block) -> Array:
     return meat
 
 
-def _pairs(scores: Products) -> list[tuple[int, int]]:
-    """Of factors in the same stack."""
-    edges = pairwise(accumulate(scores.counts[:-1], initial=0))
-    return [(a, b) for start, stop in edges for a in range(start, stop) for b in range(start, a + 1)]
-
-
-def _rotated(design: Design, scores: Products, grams: list[Any], plain: Array, by_row: bool) -> Array:
-    """The meat from each pair's Gram matrix of the sparse columns, which are turned into the instruments only now."""
-    turn, k = lifted(scores.instruments, design.sparse_tables), len(scores.instruments)
-    order = np.roll(np.arange(turn.shape[1]), -len(design.layout))  # with the levels first, `turn` is triangular
-    congruence, meat = Congruence(turn.take(order, axis=1)), np.zeros((scores.size, scores.size))
-    meat[scores.stacks[-1], scores.stacks[-1]] = plain
-    for gram, (a, b) in zip(grams, _pairs(scores), strict=True):
-        first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        congruence.write(gram.tocsr()[order][:, order], meat[first, second], by_row or a == b)
-        if a != b:
-            meat[second, first] = meat[first, second] if by_row else meat[first, second].T
-    return meat
-
-
-def _sparse_blocks(design: Design, scores: Products) -> Iterator[tuple[SparseBlock, Array]]:
-    for block in design.blocks(sum(scores.counts)):
-        assert isinstance(block, SparseBlock)
-        yield block.only(scores.instruments), scores.factors(block)
-
-
-def robust_meat_of(design: Design, scores: Scorer) -> Array:
+def dense_row_meat(design: Design, scores: Scorer) -> Array:
     if isinstance(scores, Known):
         return outer_sum(scores.values, design.copies)
-    if not stays_sparse(design, scores):
-        return np.asarray(sum(_block_meat(scores, block) for block in design.blocks(scores.size)))
-    assert isinstance(scores, Products)
-    pairs = _pairs(scores)
-    grams, plain = [0] * len(pairs), np.zeros((scores.counts[-1],) * 2)
-    for block, factors in _sparse_blocks(design, scores):
-        grams = [gram + block.lifted_gram(factors[a], factors[b]) for gram, (a, b) in zip(grams, pairs, strict=True)]
-        plain += outer_sum(factors[sum(scores.counts[:-1]) :], block.copies)
-    return _rotated(design, scores, grams, plain, by_row=True)
-
-
-def sparse_sums(design: Design, scores: Products, groups: Array) -> tuple[list[Any], Array]:
-    """Each group's sums: of the lifted columns times each factor, as sparse arrays, and of the plain scores."""
-    count, factors_count = int(groups.max()) + 1, sum(scores.counts[:-1])
-    sums: list[Any] = [0] * factors_count
-    plain = np.zeros((scores.counts[-1], count))
-    for block, factors in _sparse_blocks(design, scores):
-        for a in range(factors_count):
-            sums[a] += block.lifted_sums(factors[a], groups[block.rows], count)
-        plain += [np.bincount(groups[block.rows], score, count) for score in factors[factors_count:]] or 0
-    return sums, plain
-
-
-def sparse_group_meat(design: Design, scores: Products, groups: Array) -> Array:
-    sums, plain = sparse_sums(design, scores, groups)
-    return _rotated(design, scores, [sums[a] @ sums[b].T for a, b in _pairs(scores)], outer_sum(plain), by_row=False)
+    return np.asarray(sum(_block_meat(scores, block) for block in design.blocks(scores.size)))
 
 
 def add_by_group(design: Design, scores: Scorer, targets: list[tuple[Array, Array]]) -> None:

@@ -1,7 +1,6 @@
 """Some rows of the design, scaled by the root of their weights: as an array, or as the few entries of each row."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,7 +77,8 @@ class SparseBlock:
         table = table if self.pattern_of is None else np.ascontiguousarray(table)
         values = np.empty((len(transform), self.full.shape[1]))
         for part in self._runs(len(transform)):
-            np.add(on_full @ self.full[:, part], self._spread(table, part), out=values[:, part])
+            np.matmul(on_full, self.full[:, part], out=values[:, part])
+            values[:, part] += self._spread(table, part)
         return values
 
     def against(self, values: Array) -> Array:
@@ -86,15 +86,12 @@ class SparseBlock:
         for part in self._runs(len(self.full)):
             self._collect(values[:, part], part, by_pattern)
             on_full += np.vecdot(self.full[:, None, part], values[:, part])
-        sums, width, tables = self.patterns.matrix @ by_pattern.T, self.patterns.width, self.patterns.tables
-        own = sums[:width] - (np.vstack(tables).T @ sums[width:] if tables else 0)
+        own = self.patterns.lowered(self.patterns.matrix @ by_pattern.T)
         own[self.full_at] += on_full
         return own
 
     def lifted_gram(self, *factors: Array) -> Any:
         """Σ a a' over the lifted rows, as a sparse array. With two factors, Σ s t' for their scores, as in a meat."""
-        from scipy import sparse
-
         count = len(self.full)
         sums, inner = np.zeros((count + 1, len(self.patterns))), np.zeros((count, count))
         for part in self._runs(count + 1):
@@ -103,20 +100,16 @@ class SparseBlock:
             if factors and self.copies is not None:
                 weights /= self.copies[part]
             weighted = full * weights
-            inner += full @ weighted.T
+            inner += np.dot(full, weighted.T)
             self._collect(weighted, part, sums[:-1])
             self._collect((weights if self.root is None else weights * self.root[part])[None], part, sums[-1:])
-        cross = self.patterns.matrix @ sums[:-1].T
-        cross[self.full_at] += inner / 2
-        half = self.patterns.half_gram(sums[-1]) + sparse.csr_array(cross) @ self._placement.T
-        return half + half.T
+        border = self.patterns.matrix @ sums[:-1].T
+        border[self._lifted_at] += inner / 2
+        return self.patterns.gram(sums[-1], self._lifted_at, border)
 
-    @cached_property
-    def _placement(self) -> Any:
-        from scipy import sparse
-
-        count, size = len(self.full_at), self.patterns.matrix.shape[0]
-        return sparse.csr_array((np.ones(count), (self.full_at, np.arange(count))), shape=(size, count))
+    @property
+    def _lifted_at(self) -> Array:
+        return self.patterns.levels + np.array(self.full_at, dtype=int)
 
     def lifted_sums(self, weights: Array, groups: Array, count: int) -> Any:
         """Σ weight a in each group, as the columns of a sparse array."""
@@ -126,18 +119,17 @@ class SparseBlock:
         members = sparse.csr_array((weights, groups, starts), shape=(len(groups), count))
         at = starts[:-1] if self.pattern_of is None else self.pattern_of
         by_pattern = sparse.csr_array((own, (at, groups)), shape=(len(self.patterns), count))
-        return self.patterns.matrix @ by_pattern + self._placement @ sparse.csr_array(self.full @ members)
+        cells = self._lifted_at, np.arange(len(self.full))
+        placement = sparse.csr_array((np.ones(len(self.full)), cells), shape=(self.patterns.size, len(self.full)))
+        return self.patterns.matrix @ by_pattern + placement @ sparse.csr_array(self.full @ members)
 
     def gram(self, transform: Array | None) -> Array:
         if transform is not None:
             values = self.transformed(transform)
             return values @ values.T
-        gram, width = self.lifted_gram(), self.patterns.width
-        if not self.patterns.tables:
-            return gram.toarray()
-        tables = np.vstack(self.patterns.tables)
-        half = gram[:, :width].toarray() - gram[:, width:] @ tables
-        return half[:width] - tables.T @ half[width:]
+        gram, levels, tables = self.lifted_gram(), self.patterns.levels, self.patterns.tables
+        half = gram[:, levels:].toarray()
+        return self.patterns.lowered(half - gram[:, :levels] @ np.vstack(tables) if tables else half)
 
     def squared_norms(self, transform: Array) -> Array:
         """a'Ka for K = T'T, with each pattern's part worked out once."""
@@ -148,7 +140,8 @@ class SparseBlock:
         for part in self._runs(len(kernel) + 1):
             full, own = used.full[:, part], self._spread(squares, part)
             own = own if self.root is None else own * self.root[part]
-            np.maximum(own + np.einsum("ij,ij->j", full, kernel @ full + self._spread(cross, part)), 0, out=total[part])
+            mixed = np.einsum("ij,ij->j", full, np.dot(kernel, full) + self._spread(cross, part))
+            np.maximum(own + mixed, 0, out=total[part])
         return total
 
 

@@ -5,6 +5,7 @@ aside, what is left of it is measured on the rows, and if that is real the Gram 
 in the improved basis. The result is as accurate as a QR decomposition, and the rows can be anywhere.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from weakiv.numerics.linalg import Array, upper_inverse
 
 COLLINEAR = 1e-7
 """A column is dropped when the earlier ones leave less than this share of its norm, as in R's lm."""
-_DOUBTFUL = 1e-4
+_DOUBTFUL, _PANEL = 1e-4, 48
 _RESOLVED = 1e-11
 """A Gram matrix alone can tell that less than this share of a squared norm is left."""
 
@@ -46,13 +47,18 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
             if (lower.diagonal() ** 2 > least).all():
                 return lower, ~live
     lower, doubtful = np.zeros_like(gram), np.zeros_like(live)
-    for j in range(len(gram)):
-        rest = gram[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if live[j] and rest[0] > least[j]:
-            lower[j:, j] = rest / np.sqrt(rest[0])
-        else:
-            live[j] &= not (floor[j] >= max(rest[0], _RESOLVED * gram[j, j]))
-            lower[j, j], doubtful[j] = 1.0, live[j]
+    for start in range(0, len(gram), _PANEL):
+        own = slice(start, start + _PANEL)
+        panel = gram[own, start:] - lower[own, :start] @ lower[start:, :start].T
+        for i, j in enumerate(range(len(gram))[own]):
+            rest = panel[i, i:] - panel[:i, i] @ panel[:i, i:]
+            panel[i] = 0.0
+            if live[j] and rest[0] > least[j]:
+                panel[i, i:] = rest / math.sqrt(rest[0])
+            else:
+                live[j] &= not (floor[j] >= max(rest[0], _RESOLVED * gram[j, j]))
+                panel[i, i], doubtful[j] = 1.0, live[j]
+        lower[start:, own] = panel.T
     return lower, doubtful
 
 

@@ -1,6 +1,7 @@
 """Which columns the terms expand to. A first look at the rows settles it, chunk by chunk if need be."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -49,7 +50,8 @@ def term_cells(sample: Sample, term: Term, budget: Budget | None = None) -> tupl
     codes, cells = cross(factors)
     if budget is not None:
         _check_levels(term, len(cells), budget)
-    return codes, [tuple(f.labels[code] for f, code in zip(factors, cell, strict=True)) for cell in cells.tolist()]
+    columns = (map(factor.labels.__getitem__, own) for factor, own in zip(factors, cells.T.tolist(), strict=True))
+    return codes, list(zip(*columns, strict=True))
 
 
 def _joined(first: dict[Cell, Cell] | None, second: dict[Cell, Cell] | None) -> dict[Cell, Cell] | None:
@@ -146,10 +148,10 @@ class Layout:
 
 def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
     """R's rule: a factor loses its first level when the term without it is already in the model."""
-    ordered = sorted(cells, key=lambda cell: [label_order(level) for level in cell])
-    bases = {}
+    rank = {level: i for i, level in enumerate(sorted(set(chain(*cells)), key=label_order))}
+    ordered, bases = sorted(cells, key=lambda cell: [rank[level] for level in cell]), {}
     for i, atom in enumerate(term.categories):
-        levels, named = sorted({cell[i] for cell in cells}, key=label_order), atom.without or atom.base
+        levels, named = sorted({cell[i] for cell in cells}, key=rank.__getitem__), atom.without or atom.base
         if named not in (None, LAST_LEVEL, *levels):
             detail = (
                 f"{quote(atom.column)} has no level {quote(named)} in the sample. Choose one of {quote_some(levels)}."

@@ -1,12 +1,12 @@
 """The sparse part of some rows: the few entries of each, with the rows that repeat each other held once.
 
-The columns are "lifted": those of the layout, and then the dummies of the absorbed levels. What the effects take from
+The columns are "lifted": the dummies of the absorbed levels, and then those of the layout. What the effects take from
 each column is left in `tables` until a result is small.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, combinations_with_replacement
+from itertools import accumulate, combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ _TABLE_CELLS = 4_000_000
 
 
 def lifted(transform: Array, tables: list[Array]) -> Array:
-    """The same combinations net of the effects, on a row's columns and then the dummies of its levels."""
-    return np.hstack([transform, *(transform @ -table.T for table in tables)]) if tables else transform
+    """The same combinations net of the effects, on the lifted columns. A triangular transform stays so."""
+    return np.hstack([*(transform @ -table.T for table in tables), transform]) if tables else transform
 
 
 def repeated(entries: list[Array]) -> tuple[Array, Array] | None:
@@ -49,14 +49,18 @@ class Patterns:
         return int(self.columns.shape[1])
 
     @cached_property
-    def _starts(self) -> list[int]:
-        """Where each entry's columns begin among the lifted ones, and where all end."""
-        edges = np.cumsum([self.width, *map(len, self.tables)]).tolist()
-        return [0] * (len(self.columns) - len(self.tables)) + edges
+    def levels(self) -> int:
+        return sum(map(len, self.tables))
+
+    @property
+    def size(self) -> int:
+        """The number of lifted columns."""
+        return self.levels + self.width
 
     @cached_property
     def _lifted_columns(self) -> Array:
-        return self.columns + np.array(self._starts[:-1])[:, None]
+        starts = list(accumulate(map(len, self.tables), initial=0))[:-1]
+        return self.columns + np.array([self.levels] * (len(self.columns) - len(starts)) + starts, dtype=int)[:, None]
 
     @cached_property
     def matrix(self) -> Any:
@@ -65,27 +69,33 @@ class Patterns:
 
         starts = np.arange(len(self) + 1) * len(self.columns)
         parts = self.values.T.ravel(), self._lifted_columns.T.ravel(), starts
-        return sparse.csc_array(parts, shape=(self._starts[-1], len(self)))
+        return sparse.csc_array(parts, shape=(self.size, len(self)))
 
     def transformed(self, transform: Array) -> Array:
         return lifted(transform, self.tables) @ self.matrix
 
+    def lowered(self, sums: Array) -> Array:
+        """From sums of the lifted columns, one in each row, to those of the layout's net of the effects."""
+        own = sums[self.levels :]
+        return own - np.vstack(self.tables).T @ sums[: self.levels] if self.tables else own
+
     @cached_property
     def _pairs(self) -> dict[tuple[int, int], tuple[Array, Array]]:
         """For each two entries, the cells of the lifted Gram matrix that they fill, and each pattern's."""
-        at, size = self._lifted_columns, self._starts[-1]
-        return {(i, j): compact(at[i] * size + at[j]) for i, j in combinations_with_replacement(range(len(at)), 2)}
+        at = self._lifted_columns
+        return {(i, j): compact(at[i] * self.size + at[j]) for i, j in combinations_with_replacement(range(len(at)), 2)}
 
-    def half_gram(self, weights: Array | float) -> Any:
-        """A sparse array that, added to its transpose, is Σ weight a a'."""
+    def gram(self, weights: Array, columns: Array, border: Array) -> Any:
+        """Σ weight a a' as a sparse array, with `border` added to these columns and its transpose to these rows."""
         from scipy import sparse
 
-        size, values = self._starts[-1], self.values
-        half = sparse.csr_array((size, size))
-        for (i, j), (cells, at) in self._pairs.items():
-            sums = np.bincount(at, values[i] * values[j] * weights) / (2 if i == j else 1)
-            half = half + sparse.csr_array((sums, np.divmod(cells, size)), shape=(size, size))
-        return half
+        cells, sums = [(np.arange(self.size)[:, None] * self.size + columns).ravel()], [border.ravel()]
+        for (i, j), (own, at) in self._pairs.items():
+            cells.append(own)
+            sums.append(np.bincount(at, self.values[i] * self.values[j] * weights) / (2 if i == j else 1))
+        half, (first, second) = np.concatenate(sums), np.divmod(np.concatenate(cells), self.size)
+        both = np.concatenate((first, second)), np.concatenate((second, first))
+        return sparse.csr_array((np.tile(half, 2), both), shape=(self.size, self.size))
 
     def products(self, transform: Array, columns: list[int]) -> tuple[Array, Array]:
         """For K = T'T and each pattern a: a'Ka, and these entries of Ka."""

@@ -12,13 +12,12 @@ from weakiv.limits import Budget
 from weakiv.model.terms import Grouping, Specification
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.covariance import dummies
 from weakiv.reduce.covariance.scores import (
     Meat,
     Products,
     Scorer,
     add_by_group,
-    sparse_group_meat,
-    stays_sparse,
 )
 from weakiv.reduce.design.layout import lay_out, survey
 from weakiv.reduce.design.matrix import Design
@@ -112,19 +111,19 @@ class InMemory(Source):
         self.budget.spend("the covariance", _SMALLER, memory=16 * scores.size**2)
 
     def row_meat(self, scores: Scorer) -> Array:
-        if isinstance(scores, Products) and stays_sparse(self.design, scores):
+        if isinstance(scores, Products) and dummies.stays_sparse(self.design, scores):
             self._spend_on_sparse_pass(scores)
         else:
             self.spend_on_pass(scores.size, scores.size**2)
         return super().row_meat(scores)
 
     def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
-        if not (isinstance(scores, Products) and stays_sparse(self.design, scores)):
+        if not (isinstance(scores, Products) and dummies.stays_sparse(self.design, scores)):
             return super().group_meats(scores, groupings)
         meats = []
         for groups in map(self.sample.groups, groupings):
             self._spend_on_sparse_pass(scores)
-            meats.append(Meat(sparse_group_meat(self.design, scores, groups), int(groups.max()) + 1))
+            meats.append(Meat(dummies.group_meat(self.design, scores, groups), int(groups.max()) + 1))
         return meats
 
     def census(self, frame: Frame) -> Census:

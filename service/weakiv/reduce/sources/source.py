@@ -9,7 +9,8 @@ from weakiv.limits import Budget
 from weakiv.model.terms import Grouping
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Scorer, outer_sum, robust_meat_of
+from weakiv.reduce.covariance import dummies
+from weakiv.reduce.covariance.scores import Meat, Products, Scorer, dense_row_meat, outer_sum
 from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.units.partition import Census, Partition
@@ -57,7 +58,7 @@ class Source(ABC):
 
     def row_meat(self, scores: Scorer) -> Array:
         """The sum of the outer products of each row's scores."""
-        return self.total(partial(robust_meat_of, scores=scores))
+        return self.total(partial(_row_meat, scores=scores))
 
     def group_meats(self, scores: Scorer, groupings: list[Grouping]) -> list[Meat]:
         """For each grouping, the same of each group's sums."""
@@ -84,6 +85,12 @@ class Source(ABC):
     def period_sums(self, scores: Scorer) -> Array:
         """One column for each slot of the timeline."""
         raise NotImplementedError
+
+
+def _row_meat(design: Design, scores: Scorer) -> Array:
+    if isinstance(scores, Products) and dummies.stays_sparse(design, scores):
+        return dummies.row_meat(design, scores)
+    return dense_row_meat(design, scores)
 
 
 def _meat_of_groups(names: object, sums: Array) -> Meat:

@@ -12,6 +12,7 @@ from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.circle import Axis
 from weakiv.numerics.linalg import Array, runs, to_blocks
+from weakiv.reduce.covariance import dummies
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Known, KnownProducts, outer_sum
 from weakiv.reduce.reduction import Geometry
@@ -29,10 +30,14 @@ class _Blocks(NamedTuple):
     pairs: Array | None
 
 
-def _pairs(meat: Array, within: Array, k: int) -> Array:
-    """All pairs of units, from the sum of their outer products, less each unit with itself."""
-    parts = (to_blocks(meat, k)[:, :, rows].reshape(4, -1) for rows in runs(k, 4 * k))
-    return np.asarray(sum(map(outer_sum, parts))).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
+def _block_products(meat: Array, k: int) -> Array:
+    blocks = to_blocks(meat, k).reshape(4, -1)
+    return blocks @ blocks.T
+
+
+def _pairs(products: Array, within: Array) -> Array:
+    """All pairs of units, from the products of the blocks of their meat, less each unit with itself."""
+    return products.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
 
 
 def _fitted_exactly(unit: str) -> Unavailable:
@@ -108,7 +113,10 @@ class Rows:
             own = variables[:, None, at] * (variables[:, at] * self._gain[at])
             within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
         scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
-        return _pairs(self.source.row_meat(scores), within, self.form.k)
+        if dummies.stays_sparse(self.source.design, scores):
+            self.source.spend_on_pass(4, 0)
+            return _pairs(dummies.row_meat_products(self.source.design, scores), within)
+        return _pairs(_block_products(self.source.row_meat(scores), self.form.k), within)
 
     def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
         pairs = self._row_pairs(variables) if self.source.covariance.kind in ("iid", "robust") else None
@@ -130,9 +138,8 @@ class Rows:
             sums = hat.residual_power(batch.tilted(values), 0.5).mT @ z
             meat += outer_sum(sums.reshape(len(sums), -1).T)
             within += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
-        return _Blocks(
-            own_fit, own_pull, _pairs(meat, within, k) if len(self.source.covariance.clusters) == 1 else None
-        )
+        is_one_way = len(self.source.covariance.clusters) == 1
+        return _Blocks(own_fit, own_pull, _pairs(_block_products(meat, k), within) if is_one_way else None)
 
     def _transposed(self, fit: Array, own_pull: Array) -> Array:
         """G'v = Pv - M D'v, where `fit` is the combination of columns that gives Pv."""

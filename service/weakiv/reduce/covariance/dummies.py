@@ -1,0 +1,82 @@
+"""The meat of a design of dummies, from Gram matrices of its sparse columns."""
+
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from weakiv.numerics.linalg import Array, Congruence, staircase_gram
+from weakiv.reduce.covariance.scores import Products, outer_sum
+from weakiv.reduce.design.blocks import SparseBlock
+from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.design.patterns import lifted
+
+
+def stays_sparse(design: Design, scores: Products) -> bool:
+    return design.is_sparse and scores.is_stable
+
+
+def _pairs(scores: Products) -> list[tuple[int, int]]:
+    """Of factors in the same stack."""
+    edges = pairwise(accumulate(scores.counts[:-1], initial=0))
+    return [(a, b) for start, stop in edges for a in range(start, stop) for b in range(start, a + 1)]
+
+
+def _rotated(design: Design, scores: Products, grams: list[Any], plain: Array, by_row: bool) -> Array:
+    """The meat from each pair's Gram matrix of the sparse columns, which are turned into the instruments only now."""
+    congruence, k = Congruence(lifted(scores.instruments, design.sparse_tables)), len(scores.instruments)
+    meat = np.zeros((scores.size, scores.size))
+    meat[scores.stacks[-1], scores.stacks[-1]] = plain
+    for gram, (a, b) in zip(grams, _pairs(scores), strict=True):
+        first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
+        congruence.write(gram.tocsr(), meat[first, second], by_row or a == b)
+        if a != b:
+            meat[second, first] = meat[first, second] if by_row else meat[first, second].T
+    return meat
+
+
+def _sparse_blocks(design: Design, scores: Products) -> Iterator[tuple[SparseBlock, Array]]:
+    for block in design.blocks(sum(scores.counts)):
+        assert isinstance(block, SparseBlock)
+        yield block.only(scores.instruments), scores.factors(block)
+
+
+def _row_grams(design: Design, scores: Products) -> tuple[list[Any], Array]:
+    pairs = _pairs(scores)
+    grams, plain = [0] * len(pairs), np.zeros((scores.counts[-1],) * 2)
+    for block, factors in _sparse_blocks(design, scores):
+        grams = [gram + block.lifted_gram(factors[a], factors[b]) for gram, (a, b) in zip(grams, pairs, strict=True)]
+        plain += outer_sum(factors[sum(scores.counts[:-1]) :], block.copies)
+    return grams, plain
+
+
+def row_meat(design: Design, scores: Products) -> Array:
+    return _rotated(design, scores, *_row_grams(design, scores), by_row=True)
+
+
+def row_meat_products(design: Design, scores: Products) -> Array:
+    """tr(M_ab M_cd) for the blocks M = T G T' of one stack's meat, which are not formed: it is tr(G_ab K G_cd K)."""
+    kernel, (count, _) = staircase_gram(lifted(scores.instruments, design.sparse_tables)), scores.counts
+    pulled, at = [gram @ kernel for gram in _row_grams(design, scores)[0]], np.empty((count, count), dtype=int)
+    for i, (a, b) in enumerate(_pairs(scores)):
+        at[a, b] = at[b, a] = i
+    traces = np.array([[np.vdot(each, turned) for each in pulled] for turned in (each.T.copy() for each in pulled)])
+    return traces[np.ix_(at.ravel(), at.ravel())]
+
+
+def _group_sums(design: Design, scores: Products, groups: Array) -> tuple[list[Any], Array]:
+    """Each group's sums: of the lifted columns times each factor, as sparse arrays, and of the plain scores."""
+    count, factors_count = int(groups.max()) + 1, sum(scores.counts[:-1])
+    sums: list[Any] = [0] * factors_count
+    plain = np.zeros((scores.counts[-1], count))
+    for block, factors in _sparse_blocks(design, scores):
+        for a in range(factors_count):
+            sums[a] += block.lifted_sums(factors[a], groups[block.rows], count)
+        plain += [np.bincount(groups[block.rows], score, count) for score in factors[factors_count:]] or 0
+    return sums, plain
+
+
+def group_meat(design: Design, scores: Products, groups: Array) -> Array:
+    sums, plain = _group_sums(design, scores, groups)
+    return _rotated(design, scores, [sums[a] @ sums[b].T for a, b in _pairs(scores)], outer_sum(plain), by_row=False)
