@@ -118,3 +118,19 @@ def test_a_batch_is_one_table_in_every_format(api, form):
         assert f"({w1.std_error:.3g}" in text
     assert all(words in text for words in ("firm effects", "robust set", "There is no column"))
     assert form == "text" or HOSTILE[0] not in text
+
+
+def test_the_journal_table_shows_the_controls_whose_coefficients_were_left_out():
+    roles = {"formula": "y ~ w1 + C(year) + w2:C(copies) + I(w1 + w2^2) + i(firm, ref = 2) | x ~ z1 + z2"}
+    requests = [{"model": roles}, {"model": roles, "options": {"coefficients": False}}, {"model": model(controls=[])}]
+    text = weakiv.render(weakiv.batch(requests, study()), "markdown").replace("\\", "")
+    lines = {cells[1]: cells[2:-1] for line in text.splitlines() if len(cells := re.split(r"\s*\|\s*", line)) == 6}
+    assert lines["w1"][1:] == lines["I(w1 + w2^2)"][1:] == ["yes", ""]
+    assert lines["year effects"] == lines["firm effects"] == lines["w2:copies effects"] == ["yes", "yes", "no"]
+
+
+def test_a_long_sample_says_how_to_get_its_controls():
+    data, hint = study(n=60_000), "Set `options.coefficients`"
+    default, asked = (weakiv.analyze(data, model(), None, {"coefficients": each}) for each in (None, True))
+    assert ("w1" in default.to_dict("coefficients")["term"], hint in weakiv.render(default, "text")) == (False, True)
+    assert ("w1" in asked.to_dict("coefficients")["term"], hint in weakiv.render(asked, "text")) == (True, False)

@@ -7,7 +7,7 @@ from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
 from weakiv.labels import f_figure, percent
 from weakiv.notes import Note, warning
-from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, with_error
+from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, untabulated_controls, with_error
 from weakiv.report.document import Report, Table, heading, p_figure
 from weakiv.report.methods import cited, covariance_in_words
 from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
@@ -30,12 +30,17 @@ def chosen_set(analysis: Analysis, term: str) -> InferenceRow | None:
     return next(rows, None)
 
 
+def _unseen_controls(analysis: Analysis) -> dict[str, bool]:
+    return untabulated_controls(analysis, next((row.estimator for row in chosen_estimates(analysis)), None))
+
+
 def _coefficients(analyses: list[Analysis]) -> list[_Line]:
     cells = []
     for each in analyses:
         own = chosen_estimates(each)
         controls = [row for row in each.coefficients if own and row.estimator == own[0].estimator]
         cells.append({row.term: with_error(row.estimate, row.std_error) for row in controls})
+        cells[-1] |= {term: ("yes", "") for term, is_dummies in _unseen_controls(each).items() if not is_dummies}
         cells[-1] |= {row.term: with_error(row.estimate, row.std_error) for row in own}
     regressors = list(dict.fromkeys(row.term for each in analyses for row in each.first_stage))
     others = [term for term in dict.fromkeys(term for each in cells for term in each) if term not in regressors]
@@ -69,7 +74,9 @@ def _p_value(method: str) -> Callable[[Analysis], str]:
 
 
 def _dummies(analysis: Analysis) -> list[str]:
-    return [row.term.split("=")[0] for row in analysis.coefficients if row.estimator and "=" in row.term]
+    """Each term of dummies, by its name up to its first category."""
+    seen = [row.term.split("=")[0] for row in analysis.coefficients if row.estimator and "=" in row.term]
+    return seen + [term for term, is_dummies in _unseen_controls(analysis).items() if is_dummies]
 
 
 _FACTS: dict[str, Callable[[Analysis], str]] = {

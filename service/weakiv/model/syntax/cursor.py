@@ -41,7 +41,7 @@ class Names(Protocol):
     def resolve(self, name: str, where: str, notes: list[Note]) -> str: ...
 
 
-def _tokens(text: str) -> list[Token]:
+def tokens_of(text: str) -> list[Token]:
     tokens, is_attached = [], False
     for match in _TOKEN.finditer(text):
         if (kind := str(match.lastgroup)) != "space":
@@ -53,7 +53,7 @@ def _tokens(text: str) -> list[Token]:
 class Cursor:
     def __init__(self, text: str, where: str, table: Names, notes: list[Note]) -> None:
         self.text, self.where, self.table, self.notes = text, where, table, notes
-        self.tokens, self.index = _tokens(text), 0
+        self.tokens, self.index = tokens_of(text), 0
         self.is_stata = False
         self._depth = self._steps = 0
 
