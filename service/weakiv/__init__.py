@@ -71,5 +71,5 @@ def __getattr__(name: str) -> Any:
         return import_module("weakiv.spark")
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"weakiv.{module}"), name)
+            return globals().setdefault(name, getattr(import_module(f"weakiv.{module}"), name))
     raise AttributeError(f"module 'weakiv' has no attribute {name!r}")

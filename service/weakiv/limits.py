@@ -81,9 +81,11 @@ class Budget:
 
     def spend(self, what: str, cure: str, work: float = 0.0, memory: float = 0.0) -> None:
         """Refuse a step before it starts. Work adds up over the request; memory is per step."""
-        self.check("max_memory_bytes", self._held + memory, f"The memory in bytes needed for {what}", cure)
-        self.out_of_work |= self._work + work > self.limits.max_work
-        self.check("max_work", self._work + work, f"The work needed for {what}", cure)
+        if self._held + memory > self.limits.max_memory_bytes:
+            self.check("max_memory_bytes", self._held + memory, f"The memory in bytes needed for {what}", cure)
+        if self._work + work > self.limits.max_work:
+            self.out_of_work = True
+            self.check("max_work", self._work + work, f"The work needed for {what}", cure)
         self._work += work
 
     def admit_table(self, rows: int, columns: int, where: str = "/data") -> None:

@@ -258,3 +258,13 @@ def test_any_text_gives_a_model_or_an_error_that_points_at_the_place(text):
 def test_any_line_is_fitted_or_cleanly_refused(text):
     (entry, *_) = weakiv.batch({"model": {"formula": text, **PANEL}, "options": {"inference": []}}, DATA).results
     assert entry.error.status in (413, 422) if hasattr(entry, "error") else entry.result.first_stage
+
+
+def test_a_model_that_is_sent_again_is_read_against_its_own_table():
+    data, formula = study(), "y ~ W1 | x ~ z1"
+    first = weakiv.analyze(data, formula)
+    first.model.formula = "spoilt"
+    assert weakiv.analyze(data, formula).model.formula == "y ~ w1 | x ~ z1"
+    assert weakiv.analyze(data | {"W1": data["w2"]}, formula).model.formula == formula
+    with pytest.raises(weakiv.InvalidInput, match="no column"):
+        weakiv.analyze({name: data[name] for name in ("y", "x", "z1")}, formula)

@@ -1,5 +1,6 @@
 """What every table of a response is built from, and the record of what could not be built."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -126,7 +127,7 @@ class Context(Generic[OptionsT]):
     def supplement(self: "Context[Options]") -> Supplement | None:
         asked = self.options.coefficients
         estimates = None if asked is False else self.named_estimates
-        compute = partial(self.study.supplement, estimates, bool(asked) or self.options.exhaustive)
+        compute = partial(self.study.supplement, estimates, math.inf if asked or self.options.exhaustive else 1)
         return self.attempt("the controls' coefficients and the endogeneity tests", compute)
 
     @property

@@ -74,13 +74,13 @@ class Sampling:
 
     def factor(self, n: float, dof: float) -> float:
         """The small-sample factor f of a regression with `dof` residual degrees of freedom."""
-        if self.is_adjusted:
-            return 1.0
+        return 1.0 if self.is_adjusted else self.plain_factor(n, dof, self.n_clusters)
+
+    def plain_factor(self, n: float, dof: float, n_clusters: int | None) -> float:
+        """With no adjustment for leverage."""
         if not self.small_sample:
             return n / _less_material(n, self.levels)
-        if self.n_clusters is None:
-            return n / dof
-        return (n - 1) / dof * self.n_clusters / (self.n_clusters - 1)
+        return n / dof if n_clusters is None else (n - 1) / dof * n_clusters / (n_clusters - 1)
 
     def sigma_divisor(self, n: float) -> float:
         """The number that V'V is divided by to give Sigma_v."""
@@ -204,8 +204,10 @@ class ReducedForm:
     def is_small_sample(self) -> bool:
         """Whether the design has too few independent units for the large-sample results. The outcome plays no part."""
         effective = self.sampling.n_clusters if self.units is None else self.units.effective
-        iid_dof = self.sampling.residual_dof if self.sampling.iid else None
-        return effective is not None and is_too_noisy(self.k, effective, iid_dof)
+        return effective is not None and self.are_too_few(effective)
+
+    def are_too_few(self, effective_units: float) -> bool:
+        return is_too_noisy(self.k, effective_units, self.sampling.residual_dof if self.sampling.iid else None)
 
     @cached_property
     def first_stage_whiteners(self) -> list[Array]:

@@ -26,6 +26,9 @@ from weakiv.numerics.linalg import (
 from weakiv.numerics.roots import find_roots
 
 HALF_PI = math.pi / 2
+_HARMONICS = np.array([[1, 0, 0, 1], [0, -1, 1, 0], [1, 0, 0, -1], [0, 1, 1, 0], [0, -1, -1, 0], [1, 0, 0, -1]]) / 2
+"""From (W1, W12, W21, W2) to S1 and C, for each of 1, cos 2θ and sin 2θ."""
+_TRIALS = np.array([-1.1, -0.3, 0.5, 1.3])
 _FREQUENCIES, _PHASES = np.array([0.0, 2, 2]), np.array([0, 0, HALF_PI])
 
 
@@ -121,9 +124,7 @@ class Circle:
     @cached_property
     def _harmonics(self) -> Array:
         """The coefficients of (1, cos 2θ, sin 2θ) in S1 and C."""
-        (w1, w12), (w21, w2) = self.w
-        gap, cross = w1 - w2, w12 + w21
-        return np.array(((w1 + w2, w21 - w12), (gap, cross), (-cross, gap))).reshape(3, -1) / 2
+        return (_HARMONICS @ self.w.reshape(4, -1)).reshape(3, -1)
 
     def split(self, theta: Array) -> tuple[Array, Array, Array, Array]:
         """g and S1; and the part of r across g, with its covariance C with g."""
@@ -186,8 +187,7 @@ class Circle:
 
     def level_angles(self, level: float) -> Array:
         """Every angle, complex ones too, at which `distance` equals `level`: det(level S1 - gg') = 0."""
-        trials = np.array([-1.1, -0.3, 0.5, 1.3])
-        distance = self.distance(trials)
-        regular = trials[np.argmax(np.abs(distance - level) / (distance + level))]
+        trials = zip(_TRIALS.tolist(), self.distance(_TRIALS).tolist(), strict=True)
+        regular, _ = max(trials, key=lambda trial: abs(trial[1] - level) / (trial[1] + level))
         outer = self.r[:, None, :, None] * self.r[None, :, None, :]
-        return singular_angles(level * self.w - outer, float(regular))
+        return singular_angles(level * self.w - outer, regular)

@@ -35,6 +35,15 @@ def stacked(parts: list[Array], axis: int = 0) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
+def gram_of_rows(rows: Array) -> Array:
+    """A few long rows are quicker pair by pair."""
+    return np.vecdot(rows[:, None], rows) if len(rows) < 8 and 400 < rows.shape[1] <= 20_000 else rows @ rows.T
+
+
+def picked(matrix: Array, rows: Array, columns: Array) -> Array:
+    return matrix.take(rows, 0).take(columns, 1)
+
+
 def to_blocks(matrix: Array, k: int) -> Array:
     rows, columns = matrix.shape
     return matrix.reshape(rows // k, k, columns // k, k).transpose(0, 2, 1, 3)
@@ -147,13 +156,18 @@ def variances_of(triangle: Array, covariance: Array) -> Array:
 
 def used_columns(matrix: Array) -> int:
     """Up to the last that is not zero."""
-    return int(matrix.shape[1] - np.flip(matrix.any(axis=0)).argmax())
+    return matrix.shape[1] - int(np.logical_or.reduce(matrix, dtype=bool)[::-1].argmax())
+
+
+@lru_cache(maxsize=16)
+def _upper_ones(size: int) -> Array:
+    return np.tri(size).T
 
 
 def thin_qr(tall: Array) -> tuple[Array, Array]:
     packed, reflectors, _, _ = lapack.dgeqrf(tall)
     size = tall.shape[1]
-    return lapack.dorgqr(packed, reflectors)[0], packed[:size] * (np.arange(size)[:, None] <= np.arange(size))
+    return lapack.dorgqr(packed, reflectors)[0], packed[:size] * _upper_ones(size)
 
 
 def least_squares(rows: Array) -> float:
@@ -179,7 +193,7 @@ def cholesky(covariance: Array) -> Array | None:
     lower, failed = lapack.dpotrf(covariance.T, lower=1)
     if failed:
         return None
-    is_clear = lapack.dpocon(lower, covariance.trace(), uplo="L")[0] > 1e3 * SINGULAR
+    is_clear = len(lower) > 8 and lapack.dpocon(lower, covariance.trace(), uplo="L")[0] > 1e3 * SINGULAR
     return lower if is_clear or not is_singular(covariance) else None
 
 

@@ -15,6 +15,7 @@ from weakiv.numerics.linalg import (
     block_traces,
     identity,
     is_block_positive,
+    picked,
     recombine,
     solve,
     thin_qr,
@@ -69,7 +70,7 @@ class Geometry:
     def net_variables(self) -> Array:
         """The combinations of columns that give [y, X] net of the controls."""
         beyond = self.columns.beyond_controls
-        return self.factors.loadings[np.ix_(self.columns.variables, beyond)] @ self.factors.transform[beyond]
+        return picked(self.factors.loadings, self.columns.variables, beyond) @ self.factors.transform[beyond]
 
 
 def plain_errors(effects: Iterable[Effect | AbsorbedEffect]) -> int:
@@ -127,7 +128,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
 
     # Everything is read off the triangular factor. `net` is [y, X] in the basis beyond the controls.
     beyond = columns.beyond_controls
-    net = factors.loadings[columns.variables][:, beyond]
+    net = picked(factors.loadings, columns.variables, beyond)
     r, errors = net[:, :k], net[:, k:]
     span, triangle = thin_qr(net[[*range(1, m + 1), 0]].T)
     x_inverse = solve(triangle[:m, :m], identity(m))
@@ -163,7 +164,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
             r=r,
             w=recombine(to_blocks(meats[0], k), errors * math.sqrt(sampling.factor(n, dof))),
             sigma=errors @ errors.T / sampling.sigma_divisor(n),
-            basis=factors.loadings.take(columns.instruments, 0).take(columns.instruments, 1).T / math.sqrt(n),
+            basis=picked(factors.loadings, columns.instruments, columns.instruments).T / math.sqrt(n),
             sampling=sampling,
             structural=Structural(centre, recombine(to_blocks(meats[1], k), centred * math.sqrt(factor))),
             ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),

@@ -5,6 +5,7 @@ controls' coefficients in the regressions of [outcome, regressors] on them, the 
 error is the residual times a combination of the columns, which is all that a covariance needs.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +16,10 @@ import numpy as np
 
 from weakiv.core.reduced_form import Estimate, ReducedForm
 from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
-from weakiv.numerics.linalg import Array, correlation, eigenvalues, is_singular, solve, thin_qr
+from weakiv.numerics.linalg import Array, correlation, eigenvalues, identity, is_singular, picked, solve, thin_qr
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.repair import repaired
-from weakiv.reduce.covariance.scores import Known, Scorer
+from weakiv.reduce.covariance.scores import Known, Scorer, outer_sum
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
@@ -37,32 +38,50 @@ class _Moments(NamedTuple):
     """What the residual's regression spans beside the controls; None if its leverage is not to be adjusted for."""
 
 
-@dataclass(frozen=True)
-class _Scorer:
-    transform: Array
-    """The columns of each `_Moments` in turn, and then the residuals."""
-    spans: list[slice]
-
-    @property
-    def stacks(self) -> list[slice]:
-        """The two tests come last. The coefficients need only their variances."""
-        return self.spans[-2:]
+class _Scorer(Scorer):
+    def __init__(self, moments: list[_Moments], basis: Array) -> None:
+        """Equations with the same regressors share their columns, which are then formed once."""
+        distinct = {id(each.columns): each.columns for each in moments}
+        where = dict(zip(distinct, _spans(distinct.values()), strict=True))
+        self._columns, self.spans = [where[id(each.columns)] for each in moments], _spans(each[0] for each in moments)
+        self.transform = np.concatenate((*distinct.values(), [each.residual for each in moments])) @ basis
 
     @property
     def size(self) -> int:
         return self.spans[-1].stop
 
+    def residuals(self, values: Array) -> Array:
+        return values[-len(self.spans) :]
+
     def times(self, values: Array) -> Array:
-        for span, residual in zip(self.spans, values[self.size :], strict=True):
-            values[span] *= residual
-        return values[: self.size]
+        scores = np.empty((self.size, values.shape[1]))
+        for span, columns, residual in zip(self.spans, self._columns, self.residuals(values), strict=True):
+            np.multiply(values[columns], residual, out=scores[span])
+        return scores
 
     def __call__(self, block: Block) -> Array:
         return self.times(block.transformed(self.transform))
 
+    def block_meat(self, block: Block) -> Array:
+        """The two tests come last. The coefficients need only their variances."""
+        values, meat = block.transformed(self.transform), np.zeros((self.size, self.size))
+        *equations, first, second = zip(self.spans, self._columns, self.residuals(values), strict=True)
+        for span, columns, residual in (first, second):
+            meat[span, span] = outer_sum(values[columns] * residual, block.copies)
+        if equations:
+            np.square(values, out=values)
+        for span, columns, squares in equations:
+            variances = values[columns] @ (squares if block.copies is None else squares / block.copies)
+            meat.reshape(-1)[:: self.size + 1][span] = variances
+        return meat
+
+
+def _spans(parts: Iterable[Array]) -> list[slice]:
+    return [slice(a, b) for a, b in pairwise(accumulate(map(len, parts), initial=0))]
+
 
 @dataclass(frozen=True)
-class _Errors:
+class _Errors(Scorer):
     transform: Array
 
     @property
@@ -85,18 +104,18 @@ class Equations:
 
     @cached_property
     def _kept(self) -> Array:
-        return np.flatnonzero(self.geometry.factors.kept)
+        return self.geometry.factors.kept.nonzero()[0]
 
     @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
         """The controls, the instruments, and the regressors' first-stage residuals."""
-        p, k, axes = self.controls, self.form.k, np.eye(len(self._kept))
+        p, k, axes = self.controls, self.form.k, identity(len(self._kept))
         return axes[:p], axes[p : p + k], axes[p + k : -1]
 
     @cached_property
     def _variables(self) -> Array:
         """[y, X] net of the controls."""
-        variables = self.geometry.factors.loadings[self.geometry.columns.variables][:, self._kept]
+        variables = picked(self.geometry.factors.loadings, self.geometry.columns.variables, self._kept)
         variables[:, : self.controls] = 0
         return variables
 
@@ -104,12 +123,12 @@ class Equations:
     def _on_controls(self) -> tuple[Array, Array]:
         """What takes coordinates to the controls' coefficients, and each column's own, with its shift undone."""
         layout, factors, controls = self.source.layout, self.geometry.factors, self.geometry.columns.controls
-        dual, shifts = factors.transform[controls][:, controls].T, np.zeros(len(layout))
+        dual, shifts = picked(factors.transform, controls, controls).T, np.zeros(len(layout))
         if layout.constant:
             for span in (each for each in layout.spans if each.cells is None):
                 shifts[span.start] = span.shift
             dual[0] -= shifts[controls] @ dual
-        own = dual @ factors.loadings[:, controls].T
+        own = dual @ factors.loadings.take(controls, 1).T
         own[:1] += shifts
         return dual @ self._axes[0], own
 
@@ -118,36 +137,33 @@ class Equations:
         if self.form.sampling.iid:
             return [each.columns @ each.columns.T * (each.residual @ each.residual / self.form.n) for each in moments]
         basis = self.geometry.factors.transform[self._kept]
-        spans = [slice(a, b) for a, b in pairwise(accumulate((len(each.columns) for each in moments), initial=0))]
-        plain = _Scorer(
-            np.vstack([each.columns for each in moments] + [each.residual for each in moments]) @ basis, spans
-        )
+        plain = _Scorer(moments, basis)
         scorer: Scorer = plain
         if kind.adjustment in POWERS:
             assert isinstance(source, InMemory)
             source.spend_on_leverage(len(moments))
             values = source.design.transformed(plain.transform)
             units = source.sample.groups(kind.clusters[0]) if kind.clusters else None
-            for each, residual in zip(moments, values[plain.size :], strict=True):
+            for each, residual in zip(moments, plain.residuals(values), strict=True):
                 if each.fitted is not None:
                     hat = np.vstack((self._axes[0], np.linalg.qr(each.fitted.T).Q.T)) @ basis
                     residual[:] = adjusted(source.design, units, hat, residual[None], POWERS[kind.adjustment])[0]
             scorer = Known(plain.times(values))
         meat = KINDS[kind.kind].meat(source, scorer).matrix
-        return [meat[span, span] for span in spans]
+        return [meat[span, span] for span in plain.spans]
 
     def _structural(self, name: str, estimate: Estimate) -> tuple[dict[str, Any], _Moments]:
-        (dual, own), x, a = self._on_controls, self._variables[1:], np.append(1, -estimate.coefficients)
-        own = own[:, self.geometry.columns.variables]
+        (dual, own), x, a = self._on_controls, self._variables[1:], np.concatenate(([1.0], -estimate.coefficients))
+        own = own.take(self.geometry.columns.variables, 1)
         influence = solve(x @ x.T, x) if estimate.influence is None else estimate.influence @ self._axes[1]
         row = {"equation": "structural", "estimator": name, "estimates": (own @ a).tolist()}
         return row, _Moments(dual - own[:, 1:] @ influence, a @ self._variables, influence)
 
     def _reduced(self) -> list[tuple[dict[str, Any], _Moments]]:
         (dual, own), columns, z = self._on_controls, self.geometry.columns, self._axes[1]
-        influence = self.geometry.factors.transform[columns.instruments][:, columns.instruments].T
-        through = own[:, columns.instruments] @ influence
-        estimates = (own[:, columns.variables] - through @ self.form.r.T).T.tolist()
+        influence = picked(self.geometry.factors.transform, columns.instruments, columns.instruments).T
+        through = own.take(columns.instruments, 1) @ influence
+        estimates = (own.take(columns.variables, 1) - through @ self.form.r.T).T.tolist()
         rows = [{"equation": "reduced_form"}] + [
             {"equation": "first_stage", "regressor": j} for j in range(self.form.m)
         ]

@@ -84,7 +84,7 @@ class Options(SharedOptions):
     coefficients: bool | None = None
     """The table of all three equations. By default it is there unless its pass over the rows would be slow."""
     influence: bool | None = None
-    """The rows or clusters that move the result most. By default they are there up to 2,000 rows."""
+    """The rows or clusters that move the result most. By default they are there for a few rows, or a small sample."""
     curves: bool = False
     """Add `curves`: the p-value of each robust test over a range of coefficients."""
 

@@ -81,7 +81,7 @@ def deciding_tests(
     """One row for each estimator that has one, in order. The simplified test stands in for a sharp one."""
     found: dict[tuple[str, str], WeakInstrumentRow] = {}
     for row in tests:
-        if row.method in methods and row.term == term and (row.tau == tau or row.benchmark == "size"):
+        if (row.tau == tau or row.benchmark == "size") and row.method in methods and row.term == term:
             found.setdefault((row.estimator, benchmark if row.benchmark == "size" else row.benchmark), row)
     stand_in = {"mop": "simplified", "ols": "simplified_ols"}.get(benchmark, benchmark)
     return [test for name in estimators if (test := found.get((name, benchmark)) or found.get((name, stand_in)))]

@@ -22,6 +22,8 @@ from weakiv.tables.table import Table
 
 _ROLES = ("outcome", "endogenous", "instruments", "controls", "absorb")
 _LONGEST_SUM = 100
+_MOST_RECENT, _MOST_NAMES = 16, 300
+_recent: dict[object, "Member"] = {}
 
 
 @dataclass(frozen=True)
@@ -246,7 +248,7 @@ class Family:
         return (self.member(outcome, None if self.by is None else "").spec for outcome in self.outcomes)
 
 
-def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
+def _only_member(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
     family = Family(model, covariance, table, budget)
     if len(family.outcomes) > 1 or family.by is not None:
         detail = (
@@ -256,3 +258,16 @@ def specify(model: Model | None, covariance: Covariance | None, table: Table, bu
         where = "/model/by" if family.by else "/model/formula" if model and model.formula else "/model/outcome"
         raise InvalidInput("invalid_model", detail, where)
     return family.member(family.outcomes[0])
+
+
+def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
+    """Simulations and bootstraps send one model again and again, so the last few are kept as parsed. No data are."""
+    if len(table.names) > _MOST_NAMES:
+        return _only_member(model, covariance, table, budget)
+    stated = [each and (vars(each), sorted(each.model_fields_set)) for each in (model, covariance)]
+    key = repr((stated, table.matrices)), tuple(table.names), budget.limits
+    if (member := _recent.get(key)) is None:
+        if len(_recent) >= _MOST_RECENT:
+            _recent.clear()
+        member = _recent[key] = _only_member(model, covariance, table, budget)
+    return Member(member.spec, member.model.model_copy(), member.notes, member.options, member.estimator)

@@ -29,7 +29,7 @@ from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
-_CHEAP = 3e8
+_CHEAP_CONTROLS, _CHEAP_TESTS = 1e8, 3e8
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,16 @@ class Study:
         is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
         return is_independent and are_many(form.k, form.n, units.effective, form.is_small_sample or heterogeneous)
 
-    def supplement(self, estimates: dict[str, Estimate] | None, at_any_cost: bool = False) -> Supplement | None:
-        """Unasked, as much of it as takes a few hundredths of a second. Under iid errors it takes no pass."""
+    def supplement(self, estimates: dict[str, Estimate] | None, patience: float = 1) -> Supplement | None:
+        """As much of it as adds about a tenth to the time, or a multiple of that. Under iid errors it takes no pass."""
         form, equations = self.reduction.form, self.equations
         if equations is None:
             return self.reduction.supplement
         tests = form.k + 2 * form.m
-        for wanted, size in ((estimates, tests + equations.controls * (form.m + 2) * bool(estimates)), (None, tests)):
+        whole = tests + equations.controls * (form.m + 2)
+        for wanted, size, most in ((estimates, whole, _CHEAP_CONTROLS), (None, tests, _CHEAP_TESTS)):
             rows = size if form.sampling.iid else equations.source.layout.n
-            if at_any_cost or rows * (size + 30) ** 2 < _CHEAP:
+            if rows * (size + 30) ** 2 < patience * most:
                 return equations.supplement(wanted)
         return None
 
@@ -82,7 +83,7 @@ class Study:
             with np.errstate(all="ignore"), suppress(Unavailable):
                 reduction = replace(reduction, leave_out=self.leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
-            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}))
+            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=3))
         if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass
             reduction = replace(reduction, dependent_sigma=self.dependent_sigma)
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
@@ -111,8 +112,8 @@ def from_member(table: Table, member: Member, budget: Budget) -> Study:
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
         whole = from_source(source := InMemory(table, member.spec, budget), member)
-    parts = (replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups())
-    return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts])
+    parts = [replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups()]
+    return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts]) if parts else whole
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:

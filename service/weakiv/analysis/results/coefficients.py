@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -19,10 +19,14 @@ from weakiv.schemas.rows import CoefficientRow
 
 _WITH_CONTROLS = ("ols", "tsls", "liml", "fuller", "gmmf", "gmm")
 """Given their own coefficients, these fit the controls by least squares."""
-_TESTED = ("std_error", "statistic", "p_value", "conf_low", "conf_high")
 _ROWS = TypeAdapter(list[CoefficientRow])
 _Terms = tuple[list[str], list[float], list[float]]
 """Names, estimates and variances."""
+
+
+class _Equation(NamedTuple):
+    labels: dict[str, Any]
+    parts: list[_Terms]
 
 
 def tabulated_estimates(c: Context[Options]) -> dict[str, Estimate]:
@@ -34,42 +38,58 @@ def tabulated_estimates(c: Context[Options]) -> dict[str, Estimate]:
     return found
 
 
-def _rows(c: Context[Options], labels: dict[str, Any], parts: list[_Terms], dof: float | None) -> list[CoefficientRow]:
-    terms, estimates, variances = (list(chain(*each)) for each in zip(*parts, strict=True))
-    errors = np.sqrt(variances)
-    statistics, margins = estimates / errors, t_quantile(c.options.alpha, dof) * errors
-    columns = np.array((errors, statistics, t_tails(statistics, dof), estimates - margins, estimates + margins))
-    return _ROWS.validate_python(
-        dict(zip(_TESTED, tested, strict=True) if tested[0] > 0 else (), term=term, estimate=b, **labels)
-        for term, b, tested in zip(terms, estimates, columns.T.tolist(), strict=True)
-    )
+def _rows(c: Context[Options], equations: list[_Equation], dof: float | None) -> list[dict[str, Any]]:
+    labels = [(each.labels, term) for each in equations for terms, _, _ in each.parts for term in terms]
+    estimates, variances = ([v for each in equations for part in each.parts for v in part[i]] for i in (1, 2))
+    errors, critical = np.sqrt(variances), t_quantile(c.options.alpha, dof)
+    statistics = estimates / errors
+    figures = errors.tolist(), statistics.tolist(), t_tails(statistics, dof).tolist()
+    return [
+        {**own, "term": term, "estimate": b, "std_error": error, "statistic": t, "p_value": p_value}
+        | {"conf_low": b - critical * error, "conf_high": b + critical * error}
+        if error > 0
+        else {**own, "term": term, "estimate": b}
+        for (own, term), b, error, t, p_value in zip(labels, estimates, *figures, strict=True)
+    ]
 
 
-def _tables(c: Context[Options]) -> Iterator[list[CoefficientRow]]:
-    form, reduction, supplement = c.form, c.study.reduction, c.supplement
-    controls: dict[tuple[str, str | int | None], list[_Terms]] = {
-        (each.equation, each.estimator or each.regressor): [(supplement.controls, each.estimates, each.variances)]
-        for each in (supplement.coefficients if supplement else ())
-        if supplement
-    }
+def _controls(c: Context[Options], equation: str, which: str | int | None) -> list[_Terms]:
+    """`which` is an estimator, or a regressor's position."""
+    if (supplement := c.supplement) is None:
+        return []
+    return [
+        (supplement.controls, each.estimates, each.variances)
+        for each in supplement.coefficients
+        if (each.equation, each.estimator or each.regressor) == (equation, which)
+    ]
+
+
+def _structural(c: Context[Options]) -> Iterator[_Equation]:
     for name, estimate in c.named_estimates.items():
-        variances = np.zeros(form.m) if estimate.covariance is None else estimate.covariance.diagonal()
+        variances = np.zeros(c.form.m) if estimate.covariance is None else estimate.covariance.diagonal()
         own = c.terms, estimate.coefficients.tolist(), variances.tolist()
-        labels = {"equation": "structural", "outcome": reduction.outcome, "estimator": name}
-        yield _rows(c, labels, [own, *controls.get(("structural", name), ())], form.wald_dof)
+        labels = {"equation": "structural", "outcome": c.study.reduction.outcome, "estimator": name}
+        yield _Equation(labels, [own, *_controls(c, "structural", name)])
+
+
+def _reduced(c: Context[Options]) -> Iterator[_Equation]:
+    form, reduction = c.form, c.study.reduction
     if "ztz" in form.missing or (c.spares_large_matrices and not c.options.coefficients):
         return
     influence = upper_inverse(form.basis) / math.sqrt(form.n)
     for j in (*range(1, form.m + 1), *[0] * ("zty" not in form.missing)):
-        variances = variances_of(influence, form.w[j, j])
-        own = reduction.instruments, (influence @ form.r[j]).tolist(), variances.tolist()
+        own = reduction.instruments, (influence @ form.r[j]).tolist(), variances_of(influence, form.w[j, j]).tolist()
         key, outcome = (("first_stage", j - 1), c.terms[j - 1]) if j else (("reduced_form", None), reduction.outcome)
-        labels = {"equation": key[0], "outcome": outcome, "estimator": None}
-        yield _rows(c, labels, [own, *controls.get(key, ())], form.sampling.test_dof())
+        yield _Equation({"equation": key[0], "outcome": outcome, "estimator": None}, [own, *_controls(c, *key)])
+
+
+def _table(c: Context[Options]) -> list[CoefficientRow]:
+    structural = _rows(c, list(_structural(c)), c.form.wald_dof)
+    return _ROWS.validate_python(structural + _rows(c, list(_reduced(c)), c.form.sampling.test_dof()))
 
 
 def coefficient_rows(c: Context[Options]) -> list[CoefficientRow]:
     """Without a supplement, only the regressors and the instruments."""
     if c.options.coefficients is False or c.study.is_reported:
         return []
-    return c.attempt("the table of coefficients", lambda: [row for table in _tables(c) for row in table]) or []
+    return c.attempt("the table of coefficients", partial(_table, c)) or []

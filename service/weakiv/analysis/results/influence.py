@@ -12,7 +12,7 @@ from weakiv.reduce.units.influence import SHOWN, Influence, Omission
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import InfluenceRow
 
-_FEW_ROWS, _MODEST_CELLS = 2000, 200_000
+_FEW_ROWS, _MODEST_CELLS = 1000, 200_000
 
 
 def _is_wanted(c: Context[Options]) -> bool:
@@ -22,8 +22,9 @@ def _is_wanted(c: Context[Options]) -> bool:
         return c.options.influence
     if c.study.rows is None or c.has_many_instruments or not form.identified:
         return False
+    most = 2 * _FEW_ROWS if form.is_small_sample else 0 if form.units and form.units.kind == "cluster" else _FEW_ROWS
     is_modest = form.n * len(c.study.rows.source.layout) * form.m < _MODEST_CELLS
-    return c.options.exhaustive or (is_modest and form.n <= _FEW_ROWS)
+    return c.options.exhaustive or (is_modest and form.n <= most)
 
 
 def _changed_verdict(c: Context[Options], found: Findings, advice: Advice, omissions: list[Omission]) -> None:
@@ -64,7 +65,7 @@ def _rows(c: Context[Options], found: Findings, advice: Advice) -> list[Influenc
     return [
         InfluenceRow(unit=each.unit, term=term, leverage=each.leverage, estimate=finite(b), f_effective=finite(f))
         for each in omissions[:SHOWN]
-        for term, b, f in zip(c.terms, each.estimate.tolist(), each.f_effective.tolist(), strict=True)
+        for term, b, f in zip(c.terms, each.estimate, each.f_effective, strict=True)
     ]
 
 

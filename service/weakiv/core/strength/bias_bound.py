@@ -5,6 +5,7 @@ Sources: Montiel Olea and Pflueger (2013), Theorem 1; Windmeijer (2025), section
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -17,17 +18,27 @@ from weakiv.numerics.linalg import Array, block_traces, eigenvalues, identity, i
 from weakiv.numerics.peaks import Rows, maxima
 
 
-def _spectral_norms(polynomial: Array, b: Array) -> Array:
+def _planar_norms(polynomial: Array) -> Callable[[list[float]], list[float]]:
+    """A cubic of at most two rows, whose eigenvalues are a mean plus or minus a radius."""
+    first, last, cross = polynomial[:, 0, 0], polynomial[:, -1, -1], polynomial[:, 0, -1] * (polynomial.shape[1] - 1)
+    (m0, m1, m2, m3), (r0, r1, r2, r3) = ((first + last) / 2).tolist(), ((first - last) / 2 + 1j * cross).tolist()
+    return lambda points: [
+        abs(m0 + b * (m1 + b * (m2 + b * m3))) + abs(r0 + b * (r1 + b * (r2 + b * r3))) for b in points
+    ]
+
+
+def _spectral_norms(polynomial: Array) -> Callable[[list[float]], list[float]]:
     """Of a polynomial whose coefficients are symmetric matrices, at each b."""
+    size, k, _ = polynomial.shape
+    if k <= 2:
+        return _planar_norms(polynomial)
 
     def evaluate(part: Array) -> Array:
-        matrices, part = polynomial[-1], part[:, None, None]
-        for coefficient in polynomial[-2::-1]:
-            matrices = matrices * part + coefficient
-        values = np.linalg.eigvalsh(matrices)
+        powers = part[:, None] ** np.arange(size)
+        values = np.linalg.eigvalsh((powers @ polynomial.reshape(size, -1)).reshape(-1, k, k))
         return np.maximum(values[:, -1], -values[:, 0])
 
-    return in_batches(evaluate, b, polynomial.size)
+    return lambda points: in_batches(evaluate, np.array(points), polynomial.size).tolist()
 
 
 def _largest(polynomial: Array, own: Axis, axes: list[Axis]) -> list[float]:
@@ -35,7 +46,7 @@ def _largest(polynomial: Array, own: Axis, axes: list[Axis]) -> list[float]:
 
     The benchmarks ask for mostly the same b, which are then evaluated once.
     """
-    is_cubic = len(polynomial) == 4
+    is_cubic, norms_at = len(polynomial) == 4, _spectral_norms(polynomial)
     measures = [((axis.centre - own.centre) / own.scale, axis.scale / own.scale) for axis in axes]
     # A benchmark that varies sharply on this axis is searched on its own axis too.
     searches = [(i, 0.0, 1.0) for i in range(len(axes))]
@@ -46,7 +57,7 @@ def _largest(polynomial: Array, own: Axis, axes: list[Axis]) -> list[float]:
     def relative_bias(angles: Rows) -> Rows:
         points = [[a + b * math.tan(t) for t in row] for (_, a, b), row in zip(searches, angles, strict=True)]
         distinct = list(set(chain.from_iterable(points)))
-        norms = dict(zip(distinct, _spectral_norms(polynomial, np.array(distinct)).tolist(), strict=True))
+        norms = dict(zip(distinct, norms_at(distinct), strict=True))
         return [
             [norms[b] / ((1 + is_cubic * b * b) * math.hypot(b - offset, ratio)) for b in row]
             for (offset, ratio), row in zip((measures[i] for i, _, _ in searches), points, strict=True)
@@ -56,6 +67,14 @@ def _largest(polynomial: Array, own: Axis, axes: list[Axis]) -> list[float]:
     for (i, _, _), found in zip(searches, maxima(relative_bias, len(searches), sharpness), strict=True):
         bounds[i] = max(bounds[i], found)
     return bounds
+
+
+def _planar_radius(a: Array, d: Array, axis: Axis) -> float:
+    """With two instruments A and D have no trace. Each is then a vector in a plane, with its norm for a length, and
+    the radius is the larger singular value of the pair (P, D)."""
+    (a1, a2), (d1, d2) = a[0].tolist(), d[0].tolist()
+    p1, p2 = (a1 - axis.centre * d1) / axis.scale, (a2 - axis.centre * d2) / axis.scale
+    return (math.hypot(p1 + d2, p2 - d1) + math.hypot(p1 - d2, p2 + d1)) / 2
 
 
 @dataclass(frozen=True)
@@ -97,6 +116,8 @@ class NagarBias:
         if self.form.k == 1:
             return self.gmmf(axes)
         own, d = axes[0], identity(self.form.k) - 2 * self.w[1, 1]
+        if self.form.k == 2:
+            return [_planar_radius(self._numerator(), d, axis) for axis in axes]
         return _largest(np.array(((self._numerator() - own.centre * d) / own.scale, -d)), own, axes)
 
     def gmmf(self, axes: list[Axis]) -> list[float]:

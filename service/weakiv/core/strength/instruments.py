@@ -12,7 +12,7 @@ from weakiv.numerics.linalg import SINGULAR, Array, solve_upper, variances_of
 
 def _typical_variances(form: ReducedForm) -> Array:
     """Of each z_j'x / sqrt(n), were W2 a multiple of the identity."""
-    return np.einsum("ij,ij->j", form.basis, form.basis) * (form.w[1, 1].trace() / form.k)
+    return np.vecdot(form.basis.T, form.basis.T) * (form.w[1, 1].trace() / form.k)
 
 
 def individual_f(form: ReducedForm) -> Array:

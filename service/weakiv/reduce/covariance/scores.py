@@ -3,28 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
-from typing import Protocol
+from operator import iadd
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, stacked
+from weakiv.numerics.linalg import Array, gram_of_rows, stacked
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
 
 
-class Scorer(Protocol):
+class Scorer(ABC):
     @property
+    @abstractmethod
     def size(self) -> int: ...
 
+    @abstractmethod
     def __call__(self, block: Block) -> Array:
-        """One row for each score, one column for each row of the data. If it has `stacks`, covariances are needed only
-        within those, and of the scores before the first stack only variances."""
+        """One row for each score, one column for each row of the data."""
+
+    def block_meat(self, block: Block) -> Array:
+        """Of independent rows. Covariances that are never read may be left zero."""
+        return outer_sum(self(block), block.copies)
+
+    def row_meat(self, design: Design) -> Array:
+        return reduce(iadd, map(self.block_meat, design.blocks(self.size)))
 
 
 @dataclass(frozen=True)
-class Known:
+class Known(Scorer):
     """Scores that are already at hand, for rows in memory."""
 
     values: Array
@@ -36,8 +44,11 @@ class Known:
     def __call__(self, block: Block) -> Array:
         return self.values[:, block.rows]
 
+    def row_meat(self, design: Design) -> Array:
+        return outer_sum(self.values, design.copies)
 
-class Products(ABC):
+
+class Products(Scorer):
     """Stacks of scores: each of some `factors` times each instrument, and then a few plain ones.
 
     The stacks are only ever read one by one, so the covariances between them may be left zero.
@@ -75,6 +86,12 @@ class Products(ABC):
         np.multiply(factors[:count, None], z, out=scores[: plain.start].reshape(count, *z.shape))
         scores[plain] = factors[count:]
         return scores
+
+    def block_meat(self, block: Block) -> Array:
+        scores, meat = self(block), np.zeros((self.size, self.size))
+        for stack in self.stacks:
+            meat[stack, stack] = outer_sum(scores[stack], block.copies)
+        return meat
 
 
 @dataclass
@@ -134,24 +151,7 @@ def outer_sum(scores: Array, copies: Array | None = None) -> Array:
     """Σ s s' over independent rows. A row that stands for w copies has w times one copy's score."""
     if copies is not None:
         scores = scores / np.sqrt(copies)
-    return scores @ scores.T
-
-
-def _block_meat(scorer: Scorer, block: Block) -> Array:
-    scores, meat = scorer(block), np.zeros((scorer.size, scorer.size))
-    stacks = getattr(scorer, "stacks", [slice(0, None)])
-    for stack in stacks:
-        meat[stack, stack] = outer_sum(scores[stack], block.copies)
-    if count := stacks[0].start:
-        alone = scores[:count]
-        meat[range(count), range(count)] = np.vecdot(alone, alone if block.copies is None else alone / block.copies)
-    return meat
-
-
-def dense_row_meat(design: Design, scores: Scorer) -> Array:
-    if isinstance(scores, Known):
-        return outer_sum(scores.values, design.copies)
-    return np.asarray(sum(_block_meat(scores, block) for block in design.blocks(scores.size)))
+    return gram_of_rows(scores)
 
 
 def add_by_group(design: Design, scores: Scorer, targets: list[tuple[Array, Array]]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, runs, used_columns
+from weakiv.numerics.linalg import Array, gram_of_rows, runs, used_columns
 from weakiv.reduce.design.patterns import Patterns
 
 Index = slice | Array
@@ -28,7 +28,7 @@ class DenseBlock:
 
     def gram(self, transform: Array | None) -> Array:
         matrix = self.matrix if transform is None else self.transformed(transform)
-        return matrix @ matrix.T
+        return gram_of_rows(matrix)
 
     def squared_norms(self, transform: Array) -> Array:
         used = used_columns(transform)  # a triangular transform stops early

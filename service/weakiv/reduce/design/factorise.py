@@ -39,13 +39,9 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
     """
     least = np.maximum(_DOUBTFUL * gram.diagonal(), floor)
     if live.all():
-        try:
-            lower = np.linalg.cholesky(gram)
-        except np.linalg.LinAlgError:
-            pass
-        else:
-            if (lower.diagonal() ** 2 > least).all():
-                return lower, ~live
+        upper, failed = lapack.dpotrf(gram.T)
+        if not failed and (upper.diagonal() ** 2 > least).all():
+            return upper.T, ~live
     lower, doubtful = np.zeros_like(gram), np.zeros_like(live)
     for start in range(0, len(gram), _PANEL):
         own = slice(start, start + _PANEL)

@@ -1,4 +1,4 @@
-"""The design matrix, built a block of rows at a time and never whole."""
+"""The design matrix, built a block of rows at a time, and whole only where it is small."""
 
 from collections.abc import Iterator
 from functools import cached_property, reduce
@@ -18,7 +18,7 @@ from weakiv.tables.table import is_nested
 # Narrow blocks stay in the processor's cache, and smaller than a column, so that the allocator reuses their pages.
 # Wide ones need this many rows to keep BLAS busy.
 _LEAST_CELLS, _MOST_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 80_000, 240_000, 1024, 16_000_000
-_SUMMED_ROWS = 32_768
+_SUMMED_ROWS, _HELD_CELLS = 32_768, 1_500_000
 
 
 class _Entry(NamedTuple):
@@ -74,7 +74,7 @@ class Design:
             column = np.array([span.cells.get(cell, -1) for cell in cells], dtype=np.int32)[codes]
         return _Entry(column, self.sample.product(span.term), span.shift)
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         return len(self.layout) > 8 * len(self._entries) and len(self.sample) > 2000
 
@@ -182,7 +182,16 @@ class Design:
     def block(self, rows: Index) -> Block:
         size = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
         copies = None if self.copies is None else self.copies[rows]
-        return self._sparse(rows, size, copies) if self.is_sparse else DenseBlock(rows, copies, self._dense(rows, size))
+        if self.is_sparse:
+            return self._sparse(rows, size, copies)
+        if len(self.sample) * len(self.layout) > _HELD_CELLS:
+            return DenseBlock(rows, copies, self._dense(rows, size))
+        return DenseBlock(rows, copies, self._held[:, rows] if isinstance(rows, slice) else self._held.take(rows, 1))
+
+    @cached_property
+    def _held(self) -> Array:
+        """A matrix that fits in the processor's cache is built once."""
+        return self._dense(slice(None), len(self.sample))
 
     def _step(self, outputs: int) -> int:
         n = len(self.sample)
@@ -196,12 +205,13 @@ class Design:
     def blocks(self, outputs: int = 0) -> Iterator[Block]:
         """`outputs` is how many combinations of the columns will be formed from each.
 
-        A single block is kept for the next pass. So are blocks of repeated patterns, which are no larger than the data.
+        A block is kept for the next pass if it is the only one, or if it is sparse and its patterns repeat.
         """
         n, step = len(self.sample), self._step(outputs)
         for rows in ((start, min(start + step, n)) for start in range(0, n, step)):
             block = self._kept.get(rows) or self.block(slice(*rows))
-            if step >= n or (isinstance(block, SparseBlock) and block.pattern_of is not None and step == self._step(0)):
+            is_small = isinstance(block, SparseBlock) and block.pattern_of is not None and step == self._step(0)
+            if is_small or step >= n:
                 self._kept[rows] = block
             yield block
 

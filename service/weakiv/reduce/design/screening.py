@@ -126,9 +126,8 @@ def _fixed_effect_levels(source: "Source", factors: Factorisation, absorbed: int
 
 def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Columns:
     layout, kept = source.layout, np.flatnonzero(factors.kept)
-    controls, instruments, residuals = np.split(
-        kept, np.searchsorted(kept, (layout.first_instrument, layout.first_endogenous))
-    )
+    first, second = kept.searchsorted((layout.first_instrument, layout.first_endogenous)).tolist()
+    controls, instruments, residuals = kept[:first], kept[first:second], kept[second:]
     k, m = len(instruments), len(layout) - 1 - layout.first_endogenous
     absorbed = max(sum(effect.levels - effect.redundant for effect in source.effects), bool(source.effects))
     levels, nested = _fixed_effect_levels(source, factors, absorbed, notes)

@@ -10,7 +10,7 @@ from weakiv.model.terms import Grouping
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance import dummies
-from weakiv.reduce.covariance.scores import Meat, Products, Scorer, dense_row_meat, outer_sum
+from weakiv.reduce.covariance.scores import Meat, Products, Scorer, outer_sum
 from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.units.partition import Census, Partition
@@ -90,7 +90,7 @@ class Source(ABC):
 def _row_meat(design: Design, scores: Scorer) -> Array:
     if isinstance(scores, Products) and dummies.stays_sparse(design, scores):
         return dummies.row_meat(design, scores)
-    return dense_row_meat(design, scores)
+    return scores.row_meat(design)
 
 
 def _meat_of_groups(names: object, sums: Array) -> Meat:

@@ -42,7 +42,7 @@ class Diagnosis:
     def units(self, with_sums: bool = False) -> Units:
         tally, partition, form = self._tally, self.partition, self._form
         units = Units(partition.kind, tally.count, tally.effective(form.k), tally.max_leverage, tally.lone)
-        with_sums |= replace(form, units=units).is_small_sample
+        with_sums |= form.are_too_few(units.effective)
         if partition.is_by_row and not with_sums:
             return units
         count, width = FLIPPED if with_sums else self._examined(), len(self.census.frame.transform)

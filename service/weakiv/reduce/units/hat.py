@@ -17,6 +17,8 @@ from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
 
 _BATCH_CELLS = 2_000_000
+_PADDED_CELLS = 10_000
+"""With fewer, padding costs less than another batch."""
 
 
 def residual_power(leverage: Array, power: float) -> Array:
@@ -123,7 +125,8 @@ def batches(design: Design, units: Array, transform: Array, chosen: Array | None
     starts, is_split = np.cumsum(sizes) - sizes, hat is not None and design.splits_main_effect(units, order)
     with_main = is_split and hat is not None and hat.has_few_levels
     width = len(transform) + (0 if hat is None else hat.width + with_main * len(hat.mass))
-    classes = np.ceil(2 * np.log2(np.maximum(sizes, 1))) * (sizes > 0) - (sizes == 0)
+    per_doubling = 2 if len(order) * width > _PADDED_CELLS else 0.5
+    classes = np.floor(per_doubling * np.log2(sizes.max() / np.maximum(sizes, 1))) * (sizes > 0) - (sizes == 0)
     for members in (np.flatnonzero(classes == each) for each in np.unique(classes[classes >= 0])):
         size = int(sizes[members].max())
         step = max(1, _BATCH_CELLS // (size * max(width, 1)))

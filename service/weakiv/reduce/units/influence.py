@@ -4,17 +4,17 @@ Leaving out unit g is adding a dummy for each of its rows. That takes v_g' (I - 
 squares, and adds H_(·g) (I - H_gg)⁻¹ v_g to the other rows' residuals.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.core.units import EXACT_FIT
-from weakiv.numerics.linalg import SINGULAR, Array
+from weakiv.numerics.linalg import SINGULAR, Array, eigenvalues
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Known
-from weakiv.reduce.units.hat import adjusted, diagonals, residual_power
+from weakiv.reduce.units.hat import Projection, batches, diagonals, residual_power
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.reduce.units.tally import heaviest
 
@@ -27,8 +27,8 @@ class Omission(NamedTuple):
 
     unit: str
     leverage: float
-    estimate: Array
-    f_effective: Array
+    estimate: list[float]
+    f_effective: list[float]
 
 
 def _distinct(codes: Array) -> int:
@@ -45,11 +45,15 @@ class Influence:
         return self.rows.source.sample.groups(partition.grouping) if partition.kind == "cluster" else None
 
     @cached_property
+    def _count(self) -> int:
+        return len(self.rows.source.sample) if self._clusters is None else int(self._clusters.max()) + 1
+
+    @cached_property
     def _columns(self) -> tuple[Array, Array, Array, Array]:
         """The orthonormal controls with the instruments, the instruments, [y, X] net of the controls, and of both."""
-        frame, k = self.rows.frame, self.rows.form.k
-        values = self.rows.vectors(np.vstack((frame.controls, frame.instruments, self.rows.geometry.net_variables)))
-        first, variables = np.split(values, [len(frame.controls) + k])
+        frame, (count, k), net = self.rows.frame, self.rows.form.r.shape, self.rows.geometry.net_variables
+        values = self.rows.vectors(np.concatenate((frame.controls, frame.instruments, net)))
+        first, variables = values[:-count], values[-count:]
         return first, first[-k:], variables, variables - self.rows.form.r @ first[-k:]
 
     @cached_property
@@ -65,13 +69,16 @@ class Influence:
     def _left_out(self) -> tuple[Array, Array]:
         """(I - H_gg)⁻¹ times [y, X, Z] for the controls' H, and times the residuals for the first stage's."""
         (_, z, variables, residuals), frame = self._columns, self.rows.frame
-        both, design = np.vstack((variables, z)), self.rows.source.design
+        both, design = np.concatenate((variables, z)), self.rows.source.design
         if self._clusters is None:
             return both * residual_power(self._leverages[0], 1), residuals * residual_power(self._leverages[1], 1)
-        first = np.vstack((frame.controls, frame.instruments))
-        return adjusted(design, self._clusters, frame.controls, both, 1), adjusted(
-            design, self._clusters, first, residuals, 1
-        )
+        net, left = np.empty_like(both), np.empty_like(residuals)
+        for batch in batches(design, self._clusters, np.concatenate((frame.controls, frame.instruments))):
+            first = batch.tilted(batch.coordinates)
+            for basis, values, into in ((first[..., : -len(z)], both, net), (first, residuals, left)):
+                solved = Projection(basis).residual_power(batch.tilted(batch.gather(values)), 1)
+                batch.scatter(batch.tilted(solved), into)
+        return net, left
 
     def _signals(self) -> Array:
         """X'P[y, X] without each unit."""
@@ -79,7 +86,7 @@ class Influence:
         change = residuals[1:, None] * left - variables[1:, None] * net[: len(r)]
         if self._clusters is not None:
             change = np.array([[np.bincount(self._clusters, each) for each in part] for part in change])
-        return np.moveaxis(change, 2, 0) + r[1:] @ r.T
+        return change.transpose(2, 0, 1) + r[1:] @ r.T
 
     def _estimates(self, signals: Array) -> Array:
         x = self.rows.form.r[1:]
@@ -92,26 +99,34 @@ class Influence:
 
     def _refitted(self, values: Array, left_out: Array, basis: Array, inside: Array) -> Array:
         """Residuals on `basis` and the effects when each of some units is left out: (units, variables, rows)."""
-        spikes = (inside[:, None] * left_out).reshape(-1, inside.shape[1])
-        moved = (spikes @ basis.T) @ basis - self.rows.source.design.net_of_effects(spikes)
-        return moved.reshape(len(inside), len(values), -1) + values
+        design, rows = self.rows.source.design, np.logical_or.reduce(inside).nonzero()[0]
+        spikes = (inside.take(rows, 1)[:, None] * left_out.take(rows, 1)).reshape(-1, len(rows))
+        moved = (spikes @ basis.take(rows, 1).T) @ basis
+        if design.absorbed:
+            whole = np.zeros_like(moved)
+            whole[:, rows] = spikes
+            moved -= design.net_of_effects(whole)
+        else:
+            moved[:, rows] -= spikes
+        moved = moved.reshape(len(inside), len(values), -1)
+        return np.add(moved, values, out=moved)
 
     def _factor(self, inside: Array, exact: int, n_clusters: int | None) -> float:
         """The small-sample factor without these rows, and without the dummies and levels that only they hold."""
         source, form = self.rows.source, self.rows.form
         sampling, design = form.sampling, source.design
         assert sampling.residual_dof is not None
-        rows = inside.sum() if design.copies is None else design.copies[inside].sum()
+        rows = float(np.count_nonzero(inside) if design.copies is None else design.copies[inside].sum())
         lost = 0 if sampling.nested_levels and not design.absorbed else exact
         for (layer, _), effect in zip(design.absorbed, source.effects, strict=False):
             lost += 0 if effect.nested else layer.levels - _distinct(layer.codes[~inside])
         if self._clusters is not None:
-            groups = (source.sample.groups(by)[~inside] for by in source.covariance.clusters)
-            n_clusters = min(map(_distinct, groups))
+            others = (by for by in source.covariance.clusters if by != self.rows.geometry.diagnosis.partition.grouping)
+            counts = [_distinct(source.sample.groups(by)[~inside]) for by in others]
+            n_clusters = min([self._count - 1, *counts])
         if sampling.residual_dof - rows + lost < 1 or n_clusters == 1:
             return np.nan
-        rest = replace(sampling, n_clusters=n_clusters, is_adjusted=False)
-        return rest.factor(form.n - rows, sampling.residual_dof - rows + lost)
+        return sampling.plain_factor(form.n - rows, sampling.residual_dof - rows + lost, n_clusters)
 
     def _noise(self, inside: Array) -> tuple[Array, int | None]:
         """tr(W2) of each regressor without each unit, before the factor."""
@@ -136,8 +151,8 @@ class Influence:
             own = self._columns[0][:, unit]
             leverage = min(float(self._leverages[1][unit]), 1.0)
             return self.rows.source.sample.row_name(unit), leverage, int(own @ own > EXACT_FIT)
-        own = self._columns[0][:, inside]
-        values = np.linalg.eigvalsh(own @ own.T)
+        own = self._columns[0].compress(inside, 1)
+        values = eigenvalues(own @ own.T if len(own) < own.shape[1] else own.T @ own)
         name = diagnosis.census.name(diagnosis.partition, unit)
         return name, float(values[values < EXACT_FIT].max(initial=0)), int((values > EXACT_FIT).sum())
 
@@ -147,15 +162,17 @@ class Influence:
         self.rows.source.spend_on_leverage(3)
         signals = self._signals()
         estimates, explained = self._estimates(signals), signals[:, :, 1:].diagonal(0, 1, 2)
-        moves = np.nan_to_num((((estimates - estimate) @ form.r[1:]) ** 2).sum(axis=1), nan=np.inf)
+        moves = form.r[1:].T @ (estimates - estimate).T
+        moves = np.fmin(np.einsum("ij,ij->j", moves, moves), np.inf)  # one that leaves no estimate is first
         chosen = [*heaviest(moves, SHOWN).tolist(), *explained.argmin(axis=0).tolist()]
         chosen, units = list(dict.fromkeys(chosen)), np.arange(n) if self._clusters is None else self._clusters
         step, found = max(1, min(_SCORES_AT_A_TIME, _CELLS_AT_A_TIME // n) // (form.k * form.m)), []
         for part in (chosen[i : i + step] for i in range(0, len(chosen), step)):
             inside = units == np.array(part)[:, None]
             noise, n_clusters = self._noise(inside)
-            for unit, rows, traces in zip(part, inside, noise, strict=True):
+            ratios = (np.maximum(explained[part], 0) / noise).tolist()
+            for unit, rows, b, ratio in zip(part, inside, estimates[part].tolist(), ratios, strict=True):
                 name, leverage, exact = self._described(unit, rows)
-                f = np.maximum(explained[unit], 0) / traces / self._factor(rows, exact, n_clusters)
-                found.append(Omission(name, leverage, estimates[unit], f))
+                factor = self._factor(rows, exact, n_clusters)
+                found.append(Omission(name, leverage, b, [each / factor for each in ratio]))
         return found

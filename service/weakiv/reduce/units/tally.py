@@ -9,6 +9,7 @@ import numpy as np
 
 from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.linalg import Array, used_columns
+from weakiv.reduce.covariance.scores import Scorer
 from weakiv.reduce.design.blocks import Block, DenseBlock
 from weakiv.reduce.design.layout import cell_name
 from weakiv.reduce.design.matrix import Design
@@ -21,10 +22,8 @@ _CACHED_ROWS = 32_768
 
 def heaviest(information: Array, count: int) -> Array:
     """Positions, heaviest first."""
-    top = np.arange(len(information))
-    if len(top) > count:
-        top = np.argpartition(-information, count)[:count]
-    return top[np.argsort(-information[top], kind="stable")]
+    top = (-information).argpartition(count)[:count] if len(information) > count else np.arange(len(information))
+    return top[(-information[top]).argsort(kind="stable")]
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,14 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Information:
+class Information(Scorer):
     """Each row's L as a score, so that any source can add it up by group."""
 
     instruments: Array
-    size: int = 1
+
+    @property
+    def size(self) -> int:
+        return 1
 
     def __call__(self, block: Block) -> Array:
         return block.squared_norms(self.instruments)[None]
