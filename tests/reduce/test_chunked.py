@@ -109,9 +109,9 @@ def test_a_large_effect_that_spans_few_clusters(kind, weights, held, monkeypatch
 
 def test_a_file_is_parsed_once_or_again_if_there_is_no_room(tmp_path, monkeypatch):
     awkward_frame().write_csv(file := tmp_path / "data")
-    expected, parses, frames = weakiv.statistics(file, FORMULA).model_dump(), [], DelimitedReader.frames
+    expected, parses, frames = weakiv.statistics(file, FORMULA).model_dump(), [], DelimitedReader.frames_with_numbers
     monkeypatch.setattr(local, "_LARGE_FILE", 0)
-    monkeypatch.setattr(DelimitedReader, "frames", lambda *given: parses.append(1) or frames(*given))
+    monkeypatch.setattr(DelimitedReader, "frames_with_numbers", lambda *given: parses.append(1) or frames(*given))
     assert_close(weakiv.statistics(file, FORMULA).model_dump(), expected)
     assert len(parses) == 1
     monkeypatch.setattr(spool.tempfile, "TemporaryFile", lambda: (tmp_path / "absent/file").open("w+b"))

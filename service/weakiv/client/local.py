@@ -66,7 +66,8 @@ def _in_chunks(
         return None
     # Text is slow to parse, and absorbing takes many passes. Other files are read again, and need no room.
     keep = bool(spec.roles.absorb) or not table.reader.style.is_typed
-    chunks = Spooled.of_tables(partial(table.reader.chunks, list(spec.columns)), spec, notes, keep, progress)
+    tables = partial(table.reader.chunks, list(spec.columns), spec.plain_numbers)
+    chunks = Spooled.of_tables(tables, spec, notes, keep, progress)
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         source = Streamed(chunks, spec, budget, table.day_first)
     source.notes[:0] = notes

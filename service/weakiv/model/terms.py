@@ -203,3 +203,10 @@ class Specification:
         others = [*((self.time, *self.panel) if self.has_lags else ()), self.group and self.group[0]]
         numeric = {name for name, as_numbers in uses if as_numbers}
         return {name: name in numeric for name in (*(name for name, _ in uses), *others) if name}
+
+    @property
+    def plain_numbers(self) -> set[str]:
+        """The columns that are read as numbers, and in no expression or category, where their spelling could matter."""
+        others = {name for each in self.expressions for name, _ in each.reads()}
+        others |= {*self.factors, *self.panel, *(self.group or ())}
+        return {atom.column for atom in self.numerics if not atom.expression and atom.column != self.time} - others

@@ -6,6 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 
 from weakiv.errors import InvalidInput, quote, quote_some
@@ -22,7 +23,7 @@ _BOOLEANS = {
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}([.,][0-9]{0,30})?([eE][-+]?[0-9]{1,3})?")
 _FULL_WIDTH = list("０１２３４５６７８９．，＋－"), list("0123456789.,+-")
-_LONGEST_NUMBER = 400
+_LONGEST_NUMBER, _POWERS = 400, 10 ** np.arange(1, 19)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -85,6 +86,11 @@ class CellStyle:
             return column
         kind = column.dtype if column.dtype.is_float() else pl.Float64()
         return column.set(column.cast(kind).is_in(pl.Series(self._codes).cast(kind).implode()).fill_null(False), None)
+
+    def plain_type(self, name: str) -> pl.DataType | None:
+        """What a parser may make of a column of numbers by itself, and get what `numbers` would."""
+        mark = self._stated or self._marks.get(name)
+        return None if mark == "," or self._missing_stated else pl.Float64() if mark else pl.Int64()
 
     def numbers(self, text: pl.Series, table: Table, name: str) -> Array:
         mark = self._stated or self._marks.get(name)
@@ -149,8 +155,11 @@ class CellStyle:
     def factor(self, text: pl.Series, table: Table, name: str) -> Factor:
         whole = text.cast(pl.Int64, strict=False)
         may_be_plain = len(text) and not (self._missing_stated or whole.null_count() or name in self._spellings)
-        if may_be_plain and (whole.cast(pl.String) == text).all():  # whole numbers, as most identifiers are
-            return Factor.of_numbers(whole.to_numpy())
+        if may_be_plain:  # whole numbers, as most identifiers are; a sign or a zero in front would make them longer
+            factor = Factor.of_numbers(whole.to_numpy())
+            shortest = np.searchsorted(_POWERS, np.abs(factor.levels), side="right") + 1 + (factor.levels < 0)
+            if np.array_equal(shortest.take(factor.codes), text.str.len_bytes().to_numpy()):
+                return factor
         text = text.fill_null("")
         distinct = text.unique()
         cells = distinct.to_list()

@@ -135,14 +135,18 @@ class Reader(ABC):
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         """These columns alone, in at least one chunk of rows."""
 
+    def frames_with_numbers(self, names: list[str], numbers: Iterable[str]) -> Iterator[pl.DataFrame]:
+        """Where these columns will only be read as numbers, so that some chunks of a text file may hold them so."""
+        return self.frames(names)
+
     def stated_rows(self) -> int | None:
         """Where a header says how many there are."""
         return None
 
-    def chunks(self, names: list[str]) -> Iterator[Table]:
+    def chunks(self, names: list[str], numbers: Iterable[str] = ()) -> Iterator[Table]:
         first_row = 0
         with reading(self.kind):
-            for frame in self.frames(names):
+            for frame in self.frames_with_numbers(names, numbers):
                 table = FrameTable(frame, self.style, first_row)
                 table.notes, table.epoch = self.notes, self.epoch
                 yield table

@@ -4,11 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-import numpy as np
 import polars as pl
 
 from weakiv.errors import InvalidInput, UnreadableInput, quote
@@ -16,6 +15,7 @@ from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import text
 from weakiv.tables.cells import CellStyle, marks_shown
+from weakiv.tables.formats.tidy import TidyParser, count
 from weakiv.tables.frame import LOCALLY, Reader
 from weakiv.tables.header import (
     HEAD_ROWS,
@@ -66,24 +66,6 @@ def _sniff(head: str) -> str:
     if best < 1.3 and _usual_width(spaced)[0] > 2 and _usual_width(spaced)[1] > 0.95:
         return " "
     return next(each for each, score in evenness.items() if score >= 0.8 * best) if best else " "
-
-
-def _is_tidy(piece: bytes, delimiter: str, width: int) -> bool:
-    """Whether every line has `width` fields and some content, and quotes stand only around whole fields."""
-    data = np.frombuffer(piece, dtype=np.uint8)
-    marks = np.flatnonzero((data == ord("\n")) | (data == ord(delimiter)))
-    if b'"' in piece:
-        quotes = np.flatnonzero(data == ord('"'))
-        beside = np.concatenate((data[quotes[::2] - 1], data[quotes[1::2] + 1]))
-        if len(quotes) % 2 or not np.isin(beside, (ord(delimiter), ord("\n"), ord('"'))).all():
-            return False
-        marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-    is_end, last = data.take(marks) == ord("\n"), slice(width - 1, None, width)
-    return bool(
-        np.count_nonzero(is_end) * width == len(marks)
-        and is_end[last].all()
-        and (np.diff(marks[last], prepend=-1) > width).all()
-    )
 
 
 class DelimitedReader(Reader):
@@ -180,20 +162,14 @@ class DelimitedReader(Reader):
         yield self._without_footer(piece)
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
+        return self.frames_with_numbers(names, ())
+
+    def frames_with_numbers(self, names: list[str], numbers: Iterable[str]) -> Iterator[pl.DataFrame]:
         positions = dict(sorted(((name, self.names.index(name)) for name in names), key=lambda item: item[1]))
-        line = self._header_lines
+        line, parser = self._header_lines, TidyParser(self._delimiter, len(self.names), positions, self.style, numbers)
         for piece in self._body():
             self._budget.spend("reading the file", LOCALLY, work=100 * len(piece), memory=40 * len(piece))
-            if piece and self._delimiter != " " and _is_tidy(piece, self._delimiter, len(self.names)):
-                frame = pl.read_csv(
-                    piece,
-                    has_header=False,
-                    separator=self._delimiter,
-                    columns=list(positions.values()),
-                    infer_schema=False,
-                )
-                frame.columns = list(positions)
-                yield frame
-            else:
-                yield self._line_by_line(piece, line, positions)
-            line += int(np.count_nonzero(np.frombuffer(piece, dtype=np.uint8) == ord("\n")))  # faster than count()
+            lines = count(piece, "\n")
+            frame = parser.frame(piece, lines) if piece and self._delimiter != " " else None
+            yield self._line_by_line(piece, line, positions) if frame is None else frame
+            line += lines
