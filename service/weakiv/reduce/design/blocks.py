@@ -100,7 +100,7 @@ class SparseBlock:
             if factors and self.copies is not None:
                 weights /= self.copies[part]
             weighted = full * weights
-            inner += np.dot(full, weighted.T)
+            inner += np.vecdot(full[:, None], weighted) if count < 6 else full @ weighted.T
             self._collect(weighted, part, sums[:-1])
             self._collect((weights if self.root is None else weights * self.root[part])[None], part, sums[-1:])
         border = self.patterns.matrix @ sums[:-1].T

@@ -14,6 +14,8 @@ from weakiv.tables.table import cross, is_nested, label_order
 
 _MANY_TERMS = 32
 """With fewer, zeros are not worth counting."""
+_SUMMED_ROWS = 4096
+"""A shift need only be near the mean, so about this many rows give it."""
 
 Cell = tuple[str, ...]
 """One level of each categorical atom of a term."""
@@ -26,7 +28,7 @@ class Survey:
     rows: int
     weight: float
     sums: Array
-    """For each term, its weighted sum and how many of its values are not zero."""
+    """For each term, its weighted sum, roughly, and how many of its values are not zero."""
     cells: dict[Term, frozenset[Cell]]
     losses: Losses
     homes: dict[tuple[Term, Grouping], dict[Cell, Cell] | None]
@@ -85,7 +87,8 @@ def survey(sample: Sample, budget: Budget) -> Survey:
     sums = np.zeros((len(terms), 2))
     for i, term in enumerate(terms):
         if not term.categories and (values := sample.product(term)) is not None:
-            total = values.sum(dtype=float) if weights is None else values @ weights
+            some = values[:: len(values) // _SUMMED_ROWS | 1]
+            total = some.sum(dtype=float) * len(values) / max(len(some), 1) if weights is None else values @ weights
             sums[i] = total, np.count_nonzero(values) if len(terms) > _MANY_TERMS else len(values)
     dummies = [term for term in sample.spec.roles.controls if term.categories]
     homes = {(term, by): _homes(sample, term, by) for term in dummies for by in sample.spec.covariance.clusters}
@@ -105,7 +108,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Span:
-    """The columns of one term: a single one, shifted to mean zero where a constant allows, or one for each cell."""
+    """The columns of one term: a single one, roughly centred where a constant allows, or one for each cell."""
 
     term: Term
     start: int

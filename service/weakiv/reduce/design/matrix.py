@@ -17,7 +17,7 @@ from weakiv.tables.table import is_nested
 
 # Narrow blocks stay in the processor's cache, and smaller than a column, so that the allocator reuses their pages.
 # Wide ones need this many rows to keep BLAS busy.
-_LEAST_CELLS, _MOST_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 80_000, 240_000, 1024, 16_000_000
+_LEAST_CELLS, _MOST_CELLS, _LEAST_ROWS, _SPARSE_CELLS = 80_000, 360_000, 1024, 16_000_000
 _SUMMED_ROWS, _HELD_CELLS = 32_768, 1_500_000
 
 
@@ -92,32 +92,35 @@ class Design:
             else:
                 yield from ((j, np.where(entry.column == j, values, 0.0)) for j in span.cells.values())
 
+    def _runs_of_entries(self) -> Iterator[tuple[slice, _Entry, Array, Array]]:
+        """Some rows of each entry at a time: their values, and those times the weights."""
+        n = len(self.sample)
+        for rows in (slice(start, min(start + _SUMMED_ROWS, n)) for start in range(0, n, _SUMMED_ROWS)):
+            for entry in self._entries:
+                values = np.ones(rows.stop - rows.start) if entry.values is None else entry.values[rows] - entry.shift
+                yield rows, entry, values, values if self.weights is None else values * self.weights[rows]
+
     def squares(self) -> Array:
         """Each column's weighted sum of squares, before any effect is absorbed."""
         totals = np.zeros(len(self.layout) + 1)
-        for entry in self._entries:
-            values = np.ones(len(self.sample)) if entry.values is None else entry.values - entry.shift
-            weighted = values if self.weights is None else values * self.weights
+        for rows, entry, values, weighted in self._runs_of_entries():
             if isinstance(entry.column, int):
-                totals[entry.column + 1] = values @ weighted
+                totals[entry.column + 1] += values @ weighted
             else:
-                totals += np.bincount(entry.column + 1, values * weighted, len(totals))
+                totals += np.bincount(entry.column[rows] + 1, values * weighted, len(totals))
         return totals[1:]
 
     def level_sums(self, layers: list[Layer]) -> list[Array]:
         """For each effect, the weighted sum of each column in each level, of shape (levels, columns)."""
-        n, totals = len(self.sample), [np.zeros((len(self.layout) + 1, layer.levels)) for layer in layers]
-        for rows in (slice(start, min(start + _SUMMED_ROWS, n)) for start in range(0, n, _SUMMED_ROWS)):
-            for entry in self._entries:
-                values = np.ones(rows.stop - rows.start) if entry.values is None else entry.values[rows] - entry.shift
-                values = values if self.weights is None else values * self.weights[rows]
-                for layer, total in zip(layers, totals, strict=True):
-                    own = values if layer.values is None else values * layer.values[rows]
-                    if isinstance(entry.column, int):
-                        np.add.at(total[entry.column + 1], layer.codes[rows], own)
-                    else:  # the first row of the totals takes the rows that have no column
-                        at = (entry.column[rows].astype(np.intp) + 1) * total.shape[1] + layer.codes[rows]
-                        np.add.at(total.ravel(), at, own)
+        totals = [np.zeros((len(self.layout) + 1, layer.levels)) for layer in layers]
+        for rows, entry, _, weighted in self._runs_of_entries():
+            for layer, total in zip(layers, totals, strict=True):
+                own = weighted if layer.values is None else weighted * layer.values[rows]
+                if isinstance(entry.column, int):
+                    np.add.at(total[entry.column + 1], layer.codes[rows], own)
+                else:  # the first row of the totals takes the rows that have no column
+                    at = (entry.column[rows].astype(np.intp) + 1) * total.shape[1] + layer.codes[rows]
+                    np.add.at(total.ravel(), at, own)
         return [np.ascontiguousarray(total[1:].T) for total in totals]
 
     def _dense(self, rows: Index, size: int) -> Array:
