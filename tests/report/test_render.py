@@ -130,7 +130,6 @@ def test_the_journal_table_shows_the_controls_whose_coefficients_were_left_out()
 
 
 def test_a_long_sample_says_how_to_get_its_controls():
-    data, hint = study(n=60_000), "Set `options.coefficients`"
-    default, asked = (weakiv.analyze(data, model(), None, {"coefficients": each}) for each in (None, True))
-    assert ("w1" in default.to_dict("coefficients")["term"], hint in weakiv.render(default, "text")) == (False, True)
-    assert ("w1" in asked.to_dict("coefficients")["term"], hint in weakiv.render(asked, "text")) == (True, False)
+    default, asked = (weakiv.analyze(study(n=60_000), model(), None, {"coefficients": each}) for each in (None, True))
+    assert ["w1" in each.to_dict("coefficients")["term"] for each in (default, asked)] == [False, True]
+    assert [[note.code for note in each.notes] for each in (default, asked)] == [["controls_left_out"], []]

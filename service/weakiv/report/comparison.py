@@ -6,8 +6,9 @@ from weakiv import __version__
 from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
 from weakiv.labels import f_figure, percent
+from weakiv.model.written import controls_of
 from weakiv.notes import Note, warning
-from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, untabulated_controls, with_error
+from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, with_error
 from weakiv.report.document import Report, Table, heading, p_figure
 from weakiv.report.methods import cited, covariance_in_words
 from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
@@ -31,7 +32,12 @@ def chosen_set(analysis: Analysis, term: str) -> InferenceRow | None:
 
 
 def _unseen_controls(analysis: Analysis) -> dict[str, bool]:
-    return untabulated_controls(analysis, next((row.estimator for row in chosen_estimates(analysis)), None))
+    """Those of the model, if the estimator that is shown has no coefficients for them; and whether each is dummies."""
+    shown = {row.estimator for row in chosen_estimates(analysis)}
+    terms = {row.term for row in analysis.coefficients if row.estimator in shown}
+    if analysis.model is None or terms - {row.term for row in analysis.first_stage}:
+        return {}
+    return controls_of(analysis.model.formula)
 
 
 def _coefficients(analyses: list[Analysis]) -> list[_Line]:

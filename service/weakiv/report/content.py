@@ -6,7 +6,6 @@ from weakiv.analysis.advice.rules import CANDIDATES, SETS, TESTS, Regime, decidi
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
 from weakiv.labels import distinct_digits, f_figure, finite_ends, listed, number, percent
-from weakiv.model.written import controls_of
 from weakiv.notes import count
 from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
 from weakiv.report.methods import covariance_in_words, methods
@@ -72,14 +71,6 @@ def with_error(estimate: float, error: float | None) -> tuple[str, str]:
     return number(estimate, digits), "" if error is None else f"({number(error)})"
 
 
-def untabulated_controls(analysis: Analysis, estimator: str | None) -> dict[str, bool]:
-    """Those of the model, if their coefficients were not computed for this estimator; and whether each is dummies."""
-    terms = {row.term for row in analysis.coefficients if row.estimator and row.estimator == estimator}
-    if analysis.model is None or terms - {row.term for row in analysis.first_stage}:
-        return {}
-    return controls_of(analysis.model.formula)
-
-
 def _equations(analysis: Analysis) -> Table:
     columns: dict[str, dict[str, str]] = {}
     for row in analysis.coefficients:
@@ -99,7 +90,6 @@ def _equations(analysis: Analysis) -> Table:
         [("Term", shown)],
         [(name, [cells.get(term) for term in shown]) for name, cells in columns.items()],
         "Standard errors are in parentheses."
-        + " Set `options.coefficients` to add the controls." * bool(untabulated_controls(analysis, "tsls"))
         + f" `coefficients` has {len(terms) - len(shown):,} more terms." * (len(shown) < len(terms)),
     )
 

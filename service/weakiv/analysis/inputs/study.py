@@ -52,18 +52,22 @@ class Study:
         is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
         return is_independent and are_many(form.k, form.n, units.effective, form.is_small_sample or heterogeneous)
 
+    def _pass_cost(self, controls: int) -> float:
+        """Under iid errors the supplement takes no pass."""
+        form = self.reduction.form
+        size = form.k + 2 * form.m + controls * (form.m + 2)
+        return (size if form.sampling.iid else form.n) * (size + 30) ** 2
+
+    def affords_controls(self, patience: float = 1) -> bool:
+        return self.equations is None or self._pass_cost(self.equations.controls) < patience * _CHEAP_CONTROLS
+
     def supplement(self, estimates: dict[str, Estimate] | None, patience: float = 1) -> Supplement | None:
-        """As much of it as adds about a tenth to the time, or a multiple of that. Under iid errors it takes no pass."""
-        form, equations = self.reduction.form, self.equations
-        if equations is None:
+        """As much of it as adds about a tenth to the time, or a multiple of that."""
+        if self.equations is None:
             return self.reduction.supplement
-        tests = form.k + 2 * form.m
-        whole = tests + equations.controls * (form.m + 2)
-        for wanted, size, most in ((estimates, whole, _CHEAP_CONTROLS), (None, tests, _CHEAP_TESTS)):
-            rows = size if form.sampling.iid else equations.source.layout.n
-            if rows * (size + 30) ** 2 < patience * most:
-                return equations.supplement(wanted)
-        return None
+        if self.affords_controls(patience):
+            return self.equations.supplement(estimates)
+        return self.equations.supplement(None) if self._pass_cost(0) < patience * _CHEAP_TESTS else None
 
     @cached_property
     def dependent_sigma(self) -> Array | None:

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from weakiv.analysis.catalogue.estimators import ESTIMATORS
 from weakiv.analysis.context import Context
 from weakiv.core.reduced_form import Estimate, Unavailable
+from weakiv.notes import info
 from weakiv.numerics.distributions import t_quantile, t_tails
 from weakiv.numerics.linalg import upper_inverse, variances_of
 from weakiv.schemas.requests import Options
@@ -88,8 +89,16 @@ def _table(c: Context[Options]) -> list[CoefficientRow]:
     return _ROWS.validate_python(structural + _rows(c, list(_reduced(c)), c.form.sampling.test_dof()))
 
 
+def _note_controls_left_out(c: Context[Options]) -> None:
+    has_controls = c.study.member is not None and c.study.member.spec.roles.controls
+    if has_controls and not (c.options.coefficients or c.options.exhaustive or c.study.affords_controls()):
+        message = "At this size the controls' rows of `coefficients` are left out. `options.coefficients` adds them."
+        c.notes.append(info("controls_left_out", message))
+
+
 def coefficient_rows(c: Context[Options]) -> list[CoefficientRow]:
     """Without a supplement, only the regressors and the instruments."""
     if c.options.coefficients is False or c.study.is_reported:
         return []
+    _note_controls_left_out(c)
     return c.attempt("the table of coefficients", partial(_table, c)) or []

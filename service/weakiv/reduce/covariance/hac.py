@@ -6,8 +6,9 @@ import numpy as np
 
 from weakiv.limits import Budget
 from weakiv.notes import Note, warning
+from weakiv.numerics import linalg
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Products, Scorer
+from weakiv.reduce.covariance.scores import Meat, Products, Scorer, outer_sum
 from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.reduce.units.partition import Partition
 
@@ -27,12 +28,27 @@ def kernel_weights(kernel: str, distance: Array, lags: int) -> Array:
     return np.where(y < 1e-2, 1 - y**2 / 10 + y**4 / 280, 3 * (np.sin(y) / y - np.cos(y)) / y**2)
 
 
+def _by_windows(scores: Array, places: Array, width: int) -> Array:
+    """Bartlett's weight is the share of the windows of this width around one place that hold the other too."""
+    totals = np.zeros((len(scores), places[-1] + 2 * width))
+    totals[:, slice(width, width + len(places)) if places[-1] < len(places) else places + width] = scores
+    np.cumsum(totals, axis=1, out=totals)
+    later, earlier = totals[:, width:], totals[:, :-width]
+    parts = linalg.runs(later.shape[1], min(len(scores), 16))
+    return np.asarray(sum(outer_sum(later[:, part] - earlier[:, part]) for part in parts)) / width
+
+
 def long_run_meat(scores: Array, period: Array, panel: Array, kernel: str, lags: int, budget: Budget) -> Array:
     """Σ_ij w(|t_i - t_j|) s_i s_j' within panels, for columns of `scores` sorted by panel and then period.
 
-    Short kernels walk the neighbours. Long ones convolve on a regular grid by FFT.
+    Bartlett's kernel takes moving sums, unless the periods are mostly gaps. Otherwise short kernels walk the
+    neighbours, and long ones convolve on a regular grid by FFT.
     """
     size, n = scores.shape
+    steps = np.where(panel[1:] == panel[:-1], np.minimum(period[1:] - period[:-1], lags + 1), lags + 1)
+    if kernel == "bartlett" and (length := int(steps.sum()) + 2 * lags) < 2 * n:
+        budget.spend("the HAC covariance", "Use fewer columns.", length * size * (30 + size), 8 * size * (length + n))
+        return _by_windows(scores, np.concatenate(([0], steps.cumsum())), lags + 1)
     starts = np.flatnonzero(np.diff(panel, prepend=-1))
     lengths = np.diff(starts, append=n)
     offset = period - np.repeat(period[starts], lengths)
@@ -73,14 +89,14 @@ def _check_lags(timeline: Timeline, lags: int, notes: list[Note]) -> None:
 def automatic_lags(scores: Array, timeline: Timeline, kernel: str) -> int:
     """Newey and West's (1994) choice, on the traces of the autocovariances, which no rotation of the scores changes."""
     (rate, order, constant), (period, panel) = _PLUG_IN[kernel], timeline
-    length = len(period) / len(np.unique(panel))
+    length = len(period) / (1 + np.count_nonzero(panel[1:] != panel[:-1]))
     pilot = min(int(4 * (length / 100) ** rate), len(period) - 1)
     level, slope = float(np.vdot(scores, scores)), 0.0
     for j in range(1, pilot + 1):
         gap = period[j:] - period[:-j]
         near = (panel[j:] == panel[:-j]) & (gap <= pilot)
-        products = 2 * np.einsum("ij,ij->j", scores[:, j:], scores[:, :-j])[near]
-        level, slope = level + products.sum(), slope + products @ gap[near] ** order
+        products = np.einsum("ij,ij->j", scores[:, j:], scores[:, :-j]) * near
+        level, slope = level + 2 * products.sum(), slope + 2 * products @ gap.astype(float) ** order
     if not level > 0:
         return pilot
     return int(min(constant * ((slope / level) ** 2 * length) ** (1 / (2 * order + 1)), max(length - 2, 0)))

@@ -159,8 +159,12 @@ def add_by_group(design: Design, scores: Scorer, targets: list[tuple[Array, Arra
     for block in design.blocks(scores.size):
         values = scores(block)
         for sums, groups in targets:
+            own = groups[block.rows]
+            if own[-1] - own[0] == len(own) - 1 and (own[1:] > own[:-1]).all():  # as the periods of a series are
+                sums[:, own[0] : own[-1] + 1] += values
+                continue
             for total, score in zip(sums, values, strict=True):
-                np.add.at(total, groups[block.rows], score)
+                np.add.at(total, own, score)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from weakiv.reduce.sources.source import Source, Summary, T, Timeline
 from weakiv.reduce.units.partition import Census, HeldCensus, Partition
 from weakiv.reduce.units.stacks import Frame
 from weakiv.tables.periods import periods
-from weakiv.tables.table import Table
+from weakiv.tables.table import Table, compact
 
 _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
 
@@ -176,10 +176,8 @@ class InMemory(Source):
                 self.notes.append(warning("gaps_closed", message))
             return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
-        distinct, rank = np.unique(
-            periods(time, covariance.time, "/covariance/time", self.notes, self._day_first), return_inverse=True
-        )
-        slots, slot = np.unique(panel * len(distinct) + rank[time.codes], return_inverse=True)
+        distinct, rank = compact(periods(time, covariance.time, "/covariance/time", self.notes, self._day_first))
+        slots, slot = compact(panel * len(distinct) + rank[time.codes])
         if covariance.kind == "hac" and len(slots) < n:
             repeated = time.labels[time.codes[np.bincount(slot)[slot].argmax()]]
             cure = "Name the `panel` column" if covariance.panel is None else "Remove the duplicates in that panel"
