@@ -56,13 +56,9 @@ def samples() -> Iterator[Pair]:
             yield f"1M rows of {columns}, {name}", call, "without the diagnosis", undiagnosed(call)
     call = analysis(small, TWO, clustered)
     yield "3,000 rows in 30 clusters, with `wild_ar`", call, "without the diagnosis", undiagnosed(call)
-    for n in (3000, 50_000):
-        yield (
-            f"{n:,} rows",
-            analysis(rows(n), TWO),
-            "without the controls' coefficients",
-            analysis(rows(n), TWO, None, BARE),
-        )
+    for n in (500, 3000, 50_000):
+        bare = analysis(rows(n), TWO, None, BARE)
+        yield f"{n:,} rows", analysis(rows(n), TWO), "without `coefficients` and `influence`", bare
     yield (
         "3,000 rows, with `influence`",
         analysis(small, TWO, None, {"influence": True}),
@@ -71,20 +67,18 @@ def samples() -> Iterator[Pair]:
     )
 
 
-def judged(n: int, count: int, instruments: str = "C(g)") -> Call:
-    data = rows(n, count)
-    return analysis(data | {"court": data["g"] // 20}, f"y ~ w | court | x ~ {instruments}")
+def judged(n: int, count: int, instruments: str = "C(g)", controls: int = 1) -> Call:
+    data, rng = rows(n, count), np.random.default_rng(1)
+    more = {f"w{i}": rng.standard_normal(n) for i in range(1, controls)}
+    formula = f"y ~ {' + '.join(['w', *more])} | court | x ~ {instruments}"
+    return analysis(data | more | {"court": data["g"] // 20}, formula)
 
 
 def judges() -> Iterator[Pair]:
     million = 10**6
-    yield (
-        "1M rows, 1,000 judges, absorbed courts",
-        judged(million, 1000),
-        "one instrument",
-        judged(million, 1000, "z0"),
-    )
-    yield "the same", judged(million, 1000), "100 judges", judged(million, 100)
+    for name, controls in (("1M rows, 1,000 judges, absorbed courts", 1), ("the same, with ten controls", 10)):
+        yield name, judged(million, 1000, "C(g)", controls), "one instrument", judged(million, 1000, "z0", controls)
+    yield "1M rows, 1,000 judges", judged(million, 1000), "100 judges", judged(million, 100)
     yield "1M rows, 200 judges", judged(million, 200), "20 judges", judged(million, 20)
     yield "2M rows, 100 judges", judged(2 * million, 100), "200,000 rows", judged(200_000, 100)
 

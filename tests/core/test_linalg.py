@@ -5,6 +5,7 @@ import pytest
 
 from weakiv.core.strength.critical_values import Patnaik
 from weakiv.numerics import linalg
+from weakiv.reduce.units.hat import Projection
 
 SIZES = [1, 5, 97, 230]
 
@@ -49,3 +50,15 @@ def test_a_large_w2_gives_the_critical_values_of_its_eigenvalues(rank):
     w2, x = root @ root.T, np.array([0.5, 10.0])
     expected = Patnaik(np.linalg.eigvalsh(w2), 0.05).critical_values(x)
     assert Patnaik(w2, 0.05).critical_values(x) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("shape", [(3, 60, 90), (3, 90, 60), (3, 8, 5)])
+@pytest.mark.parametrize("largest", [0, 1e-3, 0.05, 0.9])
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_a_power_of_the_residual_maker(shape, largest, power):
+    rng = np.random.default_rng(0)
+    basis, values = rng.standard_normal(shape), rng.standard_normal((*shape[:2], 2))
+    basis *= largest**0.5 / np.linalg.norm(basis, 2, axis=(1, 2)).max()
+    leverage, axes = np.linalg.eigh(basis @ basis.mT)
+    expected = axes * (1 - leverage[:, None]) ** -power @ axes.mT @ values
+    np.testing.assert_allclose(Projection(basis).residual_power(values, power), expected, atol=1e-12)

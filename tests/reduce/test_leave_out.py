@@ -1,5 +1,7 @@
 """UJIVE and the jackknife tests, against dense matrices and against refitting without each unit."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -152,3 +154,12 @@ def test_repeated_patterns_give_the_answer_of_dense_rows(monkeypatch, weights, c
     sparse = analyze(data, roles, options=options)
     monkeypatch.setattr(matrix.Design, "is_sparse", False)
     assert_same_results(sparse, analyze(data, roles, options=options))
+
+
+def test_judges_beside_an_effect_with_many_levels_take_no_matrix_of_levels_by_levels():
+    data = Judges(40, 500).draw(np.random.default_rng(0), 3)
+    tracemalloc.start()
+    result = analyze(data | {"day": np.random.default_rng(1).integers(0, 5000, 20_000)}, "y ~ w | day | x ~ C(judge)")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result["recommendation"]["inference"], peak < 8 * 5000**2 / 2) == ("ujive_score", True)

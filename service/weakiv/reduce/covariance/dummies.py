@@ -12,6 +12,9 @@ from weakiv.reduce.design.blocks import SparseBlock
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.patterns import lifted
 
+_DENSE_FROM = 0.1
+"""The share of filled cells from which a dense product is the quicker."""
+
 
 def stays_sparse(design: Design, scores: Products) -> bool:
     return design.is_sparse and scores.is_stable
@@ -30,7 +33,7 @@ def _rotated(design: Design, scores: Products, grams: list[Any], plain: Array, b
     meat[scores.stacks[-1], scores.stacks[-1]] = plain
     for gram, (a, b) in zip(grams, _pairs(scores), strict=True):
         first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        congruence.write(gram.tocsr(), meat[first, second], by_row or a == b)
+        congruence.write(gram, meat[first, second], by_row or a == b)
         if a != b:
             meat[second, first] = meat[first, second] if by_row else meat[first, second].T
     return meat
@@ -53,6 +56,12 @@ def _row_grams(design: Design, scores: Products) -> tuple[list[Any], Array]:
 
 def row_meat(design: Design, scores: Products) -> Array:
     return _rotated(design, scores, *_row_grams(design, scores), by_row=True)
+
+
+def has_small_kernel(design: Design, scores: Products) -> bool:
+    """Whether the instruments are most of the lifted columns, so that T'T is little larger than a block of the meat."""
+    size = len(design.layout) + sum(map(len, design.sparse_tables))
+    return stays_sparse(design, scores) and size < 1.3 * len(scores.instruments)
 
 
 def row_meat_products(design: Design, scores: Products) -> Array:
@@ -79,4 +88,7 @@ def _group_sums(design: Design, scores: Products, groups: Array) -> tuple[list[A
 
 def group_meat(design: Design, scores: Products, groups: Array) -> Array:
     sums, plain = _group_sums(design, scores, groups)
+    size, count = sums[0].shape
+    is_dense = sums[0].nnz > _DENSE_FROM * size * count and size < max(count, 2 * len(scores.instruments))
+    sums = [each.toarray() if is_dense else each.tocsr() for each in sums]
     return _rotated(design, scores, [sums[a] @ sums[b].T for a, b in _pairs(scores)], outer_sum(plain), by_row=False)

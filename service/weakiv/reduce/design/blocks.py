@@ -117,10 +117,10 @@ class SparseBlock:
 
         starts, own = np.arange(len(groups) + 1), weights if self.root is None else weights * self.root
         members = sparse.csr_array((weights, groups, starts), shape=(len(groups), count))
-        at = starts[:-1] if self.pattern_of is None else self.pattern_of
-        by_pattern = sparse.csr_array((own, (at, groups)), shape=(len(self.patterns), count))
-        cells = self._lifted_at, np.arange(len(self.full))
-        placement = sparse.csr_array((np.ones(len(self.full)), cells), shape=(self.patterns.size, len(self.full)))
+        cells = (groups, starts) if self.pattern_of is None else ((self.pattern_of, groups),)
+        by_pattern = sparse.csr_array((own, *cells), shape=(len(self.patterns), count))
+        at = self._lifted_at, np.arange(len(self.full))
+        placement = sparse.csr_array((np.ones(len(self.full)), at), shape=(self.patterns.size, len(self.full)))
         return self.patterns.matrix @ by_pattern + placement @ sparse.csr_array(self.full @ members)
 
     def gram(self, transform: Array | None) -> Array:

@@ -5,6 +5,7 @@ unit's rows of the orthonormal columns. With T = (I - E)^-Â½, I - E - QQ' is Tâ
 "tilted" by T and the rest is an eigenproblem the size of the unit's rows or columns, whichever are fewer.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
 
-_BATCH_CELLS = 2_000_000
+_BATCH_CELLS, _FEW_ROWS = 2_000_000, 40
 _PADDED_CELLS = 10_000
 """With fewer, padding costs less than another batch."""
 
@@ -65,6 +66,14 @@ class Projection:
     def _spectrum(self) -> tuple[Array, Array]:
         return np.linalg.eigh(self.gram)
 
+    def _by_series(self, values: Array, power: float, terms: int) -> Array:
+        """The binomial series, which for large units of little leverage is quicker than their eigenvectors."""
+        result = values
+        for j in range(terms, 0, -1):
+            projected = self.gram @ result if self._by_rows else self._basis @ (self._basis.mT @ result)
+            result = values + (j - 1 + power) / j * projected
+        return result
+
     def residual_power(self, values: Array, power: float) -> Array:
         """(I - QQ')^-power times the values."""
         if power == 1 and self.gram.size and np.linalg.trace(self.gram).max() < 0.99:  # nothing is fitted exactly
@@ -72,6 +81,8 @@ class Projection:
             if self._by_rows:
                 return np.linalg.solve(residual, values)
             return values + self._basis @ np.linalg.solve(residual, self._basis.mT @ values)
+        if self.gram.shape[1] > _FEW_ROWS and (bound := float(np.linalg.norm(self.gram, axis=(1, 2)).max())) < 0.25:
+            return self._by_series(values, power, terms=math.ceil(math.log(1e-16) / math.log(bound + 1e-16)))
         leverage, vectors = self._spectrum
         gain = residual_power(leverage, power) - 1
         if self._by_rows:

@@ -113,7 +113,7 @@ class Rows:
             own = variables[:, None, at] * (variables[:, at] * self._gain[at])
             within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
         scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
-        if dummies.stays_sparse(self.source.design, scores):
+        if dummies.has_small_kernel(self.source.design, scores):
             self.source.spend_on_pass(4, 0)
             return _pairs(dummies.row_meat_products(self.source.design, scores), within)
         return _pairs(_block_products(self.source.row_meat(scores), self.form.k), within)
