@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, Congruence, staircase_gram
+from weakiv.numerics.linalg import Array, Congruence, runs, staircase_gram
 from weakiv.reduce.covariance.scores import Products, outer_sum
 from weakiv.reduce.design.blocks import SparseBlock
 from weakiv.reduce.design.matrix import Design
@@ -70,7 +70,10 @@ def row_meat_products(design: Design, scores: Products) -> Array:
     pulled, at = [gram @ kernel for gram in _row_grams(design, scores)[0]], np.empty((count, count), dtype=int)
     for i, (a, b) in enumerate(_pairs(scores)):
         at[a, b] = at[b, a] = i
-    traces = np.array([[np.vdot(each, turned) for each in pulled] for turned in (each.T.copy() for each in pulled)])
+    traces = np.zeros((len(pulled),) * 2)
+    for part in runs(len(kernel), len(kernel)):
+        rows, columns = [each[part].ravel() for each in pulled], [each[:, part].T.ravel() for each in pulled]
+        traces += [[row @ column for column in columns] for row in rows]
     return traces[np.ix_(at.ravel(), at.ravel())]
 
 

@@ -17,6 +17,8 @@ from weakiv.numerics.linalg import Array, upper_inverse
 COLLINEAR = 1e-7
 """A column is dropped when the earlier ones leave less than this share of its norm, as in R's lm."""
 _DOUBTFUL, _PANEL = 1e-4, 48
+_MANY_COLUMNS = 500
+"""So many are dummies, of which some are usually redundant, so a plain factorisation is not worth trying."""
 _RESOLVED = 1e-11
 """A Gram matrix alone can tell that less than this share of a squared norm is left."""
 
@@ -38,7 +40,7 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
     A column that is plainly redundant is struck from `live`.
     """
     least = np.maximum(_DOUBTFUL * gram.diagonal(), floor)
-    if live.all():
+    if live.all() and len(gram) < _MANY_COLUMNS:
         upper, failed = lapack.dpotrf(gram.T)
         if not failed and (upper.diagonal() ** 2 > least).all():
             return upper.T, ~live
@@ -60,18 +62,15 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
 
 def factorise(gram: Array, floor: Array, gram_of: Callable[[Array], Array]) -> Factorisation:
     """`floor` is the squared norm under which a residual is rounding; `gram_of` passes over the rows."""
-    size = len(gram)
-    kept, transform, loadings = gram.diagonal() > floor, np.eye(size), np.eye(size)
-    refined = False
-    while True:
-        lower, doubtful = _eliminate(gram, kept, floor * transform.diagonal() ** 2)
-        if refined:
-            transform, loadings = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower
-        else:
-            transform, loadings = upper_inverse(lower.T).T, lower
-        if doubtful.any():
-            left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
-            kept[doubtful] = left > 2 * floor[doubtful]
+    kept, refined = gram.diagonal() > floor, False
+    loadings, doubtful = _eliminate(gram, kept, floor)
+    transform = upper_inverse(loadings.T).T
+    while doubtful.any():
+        left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
+        kept[doubtful] = left > 2 * floor[doubtful]
         if not (doubtful & kept).any():
-            return Factorisation(kept, transform * kept[:, None], loadings * kept, refined)
-        gram, refined = gram_of(transform), True
+            break
+        lower, doubtful = _eliminate(gram_of(transform), kept, floor * transform.diagonal() ** 2)
+        transform, loadings, refined = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower, True
+    transform[~kept], loadings[:, ~kept] = 0, 0
+    return Factorisation(kept, transform, loadings, refined)

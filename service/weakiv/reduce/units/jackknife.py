@@ -23,7 +23,7 @@ from weakiv.reduce.units.stacks import Frame
 
 
 class _Blocks(NamedTuple):
-    """With D = blockdiag(P_gg (I - H_gg)⁻¹): D times the residuals, D' times the variables, and the pairs' sums."""
+    """With D = blockdiag(P_gg (I - H_gg)⁻¹): D times x's residual, D' times the variables, and the pairs' sums."""
 
     own_fit: Array
     own_pull: Array
@@ -72,11 +72,15 @@ class Rows:
             return float((instrument @ instrument) * (residual @ residual) / self.form.n * self.form.structural_factor)
         return float(self.covariance((instrument * residual)[None])[0, 0])
 
-    @cached_property
-    def _information(self) -> Array:
+    @property
+    def _census(self) -> HeldCensus:
         census = self.geometry.diagnosis.census
         assert isinstance(census, HeldCensus)
-        return census.row_information
+        return census
+
+    @cached_property
+    def _information(self) -> Array:
+        return self._census.row_information
 
     def jive(self) -> Estimate:
         """Σ_{i≠j} P_ij x_i y_j / Σ_{i≠j} P_ij x_i x_j."""
@@ -88,7 +92,8 @@ class Rows:
 
     @cached_property
     def _control_leverage(self) -> Array:
-        return diagonals(self.source.design, self.frame.controls)
+        known = self._census.control_leverage
+        return diagonals(self.source.design, self.frame.controls) if known is None else known
 
     @cached_property
     def _inflation(self) -> Array:
@@ -118,23 +123,23 @@ class Rows:
             return _pairs(dummies.row_meat_products(self.source.design, scores), within)
         return _pairs(_block_products(self.source.row_meat(scores), self.form.k), within)
 
-    def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
+    def _by_row(self, variables: Array, residual: Array) -> _Blocks:
         pairs = self._row_pairs(variables) if self.source.covariance.kind in ("iid", "robust") else None
-        return _Blocks(self._gain * residuals, self._gain * variables, pairs)
+        return _Blocks(self._gain * residual, self._gain * variables, pairs)
 
-    def _by_cluster(self, clusters: Array, variables: Array, residuals: Array) -> _Blocks:
+    def _by_cluster(self, clusters: Array, variables: Array, residual: Array) -> _Blocks:
         if self.form.units is not None and self.form.units.lone is not None:
             raise _fitted_exactly("cluster")
         k = self.form.k
-        own_fit, own_pull = np.empty_like(residuals), np.empty_like(variables)
+        own_fit, own_pull = np.empty_like(residual), np.empty_like(variables)
         meat, within = np.zeros((2 * k, 2 * k)), np.zeros((4, 4))
         for batch in batches(self.source.design, clusters, self._first_stage):
             z, values = batch.coordinates[..., -k:], batch.gather(variables)
             hat = Projection(batch.tilted(batch.coordinates))
-            both = np.concatenate((batch.gather(residuals), z @ (z.mT @ values)), axis=2)
+            both = np.concatenate((batch.gather(residual), z @ (z.mT @ values)), axis=2)
             left_out = batch.tilted(hat.residual_power(batch.tilted(both), 1))
-            batch.scatter(z @ (z.mT @ left_out[..., :2]), own_fit)
-            batch.scatter(left_out[..., 2:], own_pull)
+            batch.scatter(z @ (z.mT @ left_out[..., :1]), own_fit)
+            batch.scatter(left_out[..., 1:], own_pull)
             sums = hat.residual_power(batch.tilted(values), 0.5).mT @ z
             meat += outer_sum(sums.reshape(len(sums), -1).T)
             within += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
@@ -172,10 +177,10 @@ class Rows:
         variables, residuals, (instrument,) = np.split(self.vectors(np.vstack((net, net - fit, fit[1]))), (2, 4))
         is_clustered, r = partition.kind == "cluster", axis.standardiser @ form.r
         if is_clustered:
-            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals)
+            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals[1:])
         else:
-            blocks = self._by_row(variables, residuals)
-        instrument -= blocks.own_fit[1]
+            blocks = self._by_row(variables, residuals[1:])
+        instrument -= blocks.own_fit[0]
         scores = np.empty((4, len(instrument)))
         np.multiply(variables, instrument, out=scores[:2])
         np.multiply(self._transposed(fit, blocks.own_pull), residuals[1], out=scores[2:])
@@ -184,7 +189,7 @@ class Rows:
         unit = float(variables[1] @ variables[1])  # keeps fourth moments in range
         return LeaveOut(
             axis,
-            (r @ r.T - np.vecdot(variables[:, None], blocks.own_fit)) / unit,
+            (r @ r.T - np.vecdot(blocks.own_pull[:, None], residuals)) / unit,
             None if blocks.pairs is None else blocks.pairs / unit / unit,
             both[:2, :2] / unit / unit,
             both[2:, 2:] / unit / unit,

@@ -80,6 +80,10 @@ class HeldCensus(Census):
         copies = None if self._gauge.by_row else self._design.copies
         return self._gauge.information if copies is None else self._gauge.information / copies
 
+    @property
+    def control_leverage(self) -> Array | None:
+        return self._gauge.control_leverage
+
     def units(self, partition: Partition) -> Array:
         return self._source.units_of(self._design, partition)
 
