@@ -99,7 +99,7 @@ class Gauge:
         self._information, self._heard = np.empty(len(design.sample)), 0
         self._largest, self._lone = 0.0, -1
         self.control_leverage: Array | None = None
-        """Each row's, if they came in one block."""
+        """Each row's, if they came in one block and are exact."""
 
     @cached_property
     def _ceiling(self) -> Array:
@@ -131,7 +131,9 @@ class Gauge:
             own /= block.copies
         if self.by_row and self._may_hold_the_largest(block, own):
             controls = diagonal(self._design, block, self._frame.controls)
-            self.control_leverage = controls if len(controls) == len(self._information) else None
+            hat = self._design.effects_hat
+            if len(controls) == len(self._information) and (hat is None or hat.is_complete):
+                self.control_leverage = controls
             leverage = own + controls
             if leverage.max() > self._largest:
                 leverage *= controls < EXACT_FIT
