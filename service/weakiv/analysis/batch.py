@@ -12,7 +12,7 @@ from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.terms import Term
 from weakiv.schemas.requests import BatchItem, BatchRequest, Options
-from weakiv.schemas.responses import BatchFailure, BatchResponse, BatchResult
+from weakiv.schemas.responses import BatchFailure, BatchResult
 from weakiv.schemas.validation import parse_python, problem
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
@@ -62,12 +62,12 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
             )
 
 
-def analyze_batch(
+def batch_entries(
     request: BatchRequest,
     budget: Budget,
     table: Table | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> BatchResponse:
+) -> Iterator[BatchResult | BatchFailure]:
     """One member's failure spoils no other."""
     budget.check("max_batch", len(request.requests), "The number of requests", "Split the batch.", "/requests")
     table = table if request.data is None else table_of(request.data, budget)
@@ -78,8 +78,7 @@ def analyze_batch(
     if table is not None:
         with suppress(WeakIVError):  # each member that needs the column will say so
             table.load(columns)
-    results: list[BatchResult | BatchFailure] = []
-    for labels, subject, options in plans:
+    for done, (labels, subject, options) in enumerate(plans, 1):
         try:
             if isinstance(subject, WeakIVError):
                 raise subject
@@ -89,9 +88,9 @@ def analyze_batch(
                 "Split the batch.",
                 _BYTES_PER_ROW * sum(len(t) for _, t in result if isinstance(t, list)),
             )
-            results.append(BatchResult(**labels, result=result))
         except WeakIVError as error:
-            results.append(BatchFailure(**labels, error=problem(error)))
+            yield BatchFailure(**labels, error=problem(error))
+        else:
+            yield BatchResult(**labels, result=result)
         if progress:
-            progress(len(results), len(plans))
-    return BatchResponse(results=results)
+            progress(done, len(plans))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from weakiv.analysis.analyze import analyze
-from weakiv.analysis.batch import analyze_batch
+from weakiv.analysis.batch import batch_entries
 from weakiv.analysis.context import admit_options
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.inputs import study
@@ -119,6 +119,14 @@ def _statistics_file(job: Job, budget: Budget) -> Answer:
         return _document(study.from_table(table, request.model, request.covariance, budget))
 
 
+def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None = None) -> Answer:
+    """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
+    entries = batch_entries(request, budget, table)
+    if job.format != "json":
+        return _formatted(BatchResponse(results=list(entries)), job)
+    return Answer(b'{"results":[%b]}' % b",".join(_json(entry).body for entry in entries))
+
+
 def _batch_file(job: Job, budget: Budget) -> Answer:
     with _uploaded(job, BatchFileRequest, budget) as (table, request):
         own: Any = request.model_dump(include={"model", "covariance", "options"}, exclude_unset=True)
@@ -126,7 +134,7 @@ def _batch_file(job: Job, budget: Budget) -> Answer:
             detail = f"With `requests`, `{next(iter(own))}` belongs inside each of them."
             raise InvalidInput("conflicting_fields", detail, f"/{next(iter(own))}")
         requests = parse_python(BatchRequest, {"requests": request.requests or [own]})
-        return _formatted(analyze_batch(requests, budget, table), job)
+        return _batch(requests, job, budget, table)
 
 
 def _columns(job: Job, budget: Budget) -> Answer:
@@ -145,7 +153,7 @@ OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {
     "statistics_file": _statistics_file,
     "list_columns": _columns,
     "critical_values": lambda job, budget: _json(critical_value(_parsed(CriticalValueRequest, job, budget), budget)),
-    "batch": lambda job, budget: _formatted(analyze_batch(_parsed(BatchRequest, job, budget), budget), job),
+    "batch": lambda job, budget: _batch(_parsed(BatchRequest, job, budget), job, budget),
     "batch_file": _batch_file,
     "simulate": lambda job, budget: _json(simulate(_parsed(SimulateRequest, job, budget), budget)),
 }
