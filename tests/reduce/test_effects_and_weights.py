@@ -167,3 +167,15 @@ def test_no_controls_at_all(data):
     assert_same_results(result, analyze(data, "y ~ 0 | x ~ z1"))
     z = textbook.residuals(data["z1"], np.ones((900, 1)))
     assert analyze(data, "y ~ 1 | x ~ z1")["estimates"][1]["estimate"] == pytest.approx(z @ data["y"] / (z @ data["x"]))
+
+
+@pytest.mark.parametrize("effects", ["firm", "firm + year", "firm[year]"])
+@pytest.mark.parametrize("weights", [{}, {"weights": "copies"}])
+@pytest.mark.parametrize("between", [1, 1e5])
+def test_a_long_design_equals_one_that_is_held(data, monkeypatch, effects, weights, between):
+    """Its Gram matrix is a difference, unless the effects explain nearly all of a column."""
+    data = data | {"w1": data["w1"] + between * np.sin(data["firm"])}
+    roles = {"formula": f"y ~ w1 | {effects} | x ~ z1 + z2", **weights}
+    held = analyze(data, roles)
+    monkeypatch.setattr(design, "_HELD_CELLS", 0)
+    assert_same_results(analyze(data, roles), held)

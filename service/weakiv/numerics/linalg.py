@@ -40,6 +40,10 @@ def gram_of_rows(rows: Array) -> Array:
     return np.vecdot(rows[:, None], rows) if len(rows) < 8 and 400 < rows.shape[1] <= 20_000 else rows @ rows.T
 
 
+def dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
 def picked(matrix: Array, rows: Array, columns: Array) -> Array:
     return matrix.take(rows, 0).take(columns, 1)
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, dense
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.redundancy import Overlap, inverse_root, linked_components
@@ -16,14 +16,15 @@ from weakiv.tables.table import is_nested
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
 DIRECT_LEVELS = 1000
+_FAIR = 0.05
 _ABSORBING = "absorbing the effects", "Absorb fewer effects, or use fewer columns."
 
 
 def crosstab(first: Layer, second: Layer, weights: Array | None) -> Any:
+    """A dense array where the cells are few beside the rows, and else a sparse one."""
     shape, weights = (first.levels, second.levels), first.times(second.times(weights))
     if shape[0] * shape[1] <= 2 * len(first.codes):
-        counts = np.bincount(first.codes * shape[1] + second.codes, weights, shape[0] * shape[1])
-        return sparse.csr_array(counts.reshape(shape))
+        return np.bincount(first.codes * shape[1] + second.codes, weights, shape[0] * shape[1]).reshape(shape)
     entries = np.ones(len(first.codes)) if weights is None else weights
     return sparse.csr_array((entries, (first.codes, second.codes)), shape=shape)
 
@@ -49,18 +50,22 @@ class _NormalEquations:
         main, rest = layers[self.largest], [layer for i, layer in enumerate(layers) if i != self.largest]
         self.mass = np.bincount(main.codes, weights)[:, None]
         self.edges = np.cumsum([layer.levels for layer in rest])
-        self.links = sparse.hstack([crosstab(main, layer, weights) for layer in rest], format="csr")
-        inner = np.block([[crosstab(a, b, weights).toarray() for b in rest] for a in rest]).astype(float)
-        scaled = sparse.diags_array(self.mass[:, 0] ** -0.5) @ self.links
-        if scaled.nnz > 0.1 * scaled.shape[0] * scaled.shape[1]:
-            scaled = scaled.toarray()
+        links = [crosstab(main, layer, weights) for layer in rest]
+        if all(isinstance(each, np.ndarray) for each in links):
+            self.links = np.hstack(links, dtype=float)
+            means, scaled = self.links / self.mass, self.links / np.sqrt(self.mass)
+        else:
+            self.links = sparse.hstack(list(map(sparse.csr_array, links)), format="csr")
+            means, scaled = (sparse.diags_array(self.mass[:, 0] ** -power) @ self.links for power in (1.0, 0.5))
+            scaled = scaled.toarray() if scaled.nnz > 0.1 * scaled.shape[0] * scaled.shape[1] else scaled
+        inner = np.block([[dense(crosstab(a, b, weights)) for b in rest] for a in rest]).astype(float)
         self.root = inverse_root(inner - scaled.T @ scaled, inner.diagonal())
         self.rank = len(self.mass) + self.root.shape[1]
         others = (
             Layer(each.codes + start if start else each.codes, each.values)
             for each, start in zip(rest, [0, *self.edges], strict=False)
         )
-        minor = MinorEffects(sparse.csr_array(self.links / self.mass), self.root)
+        minor = MinorEffects(means, self.root)
         self.hat = EffectsHat(main.codes, self.mass[:, 0], minor, tuple(others))
 
     def solve(self, sums: list[Array]) -> list[Array]:
@@ -92,7 +97,7 @@ class _LayersOverlap(Overlap):
         self.slopes = {i: int((np.bincount(codes, values**2) == 0).sum()) for i, codes, values in slopes}
 
     def components(self, first: int, second: int) -> int:
-        return linked_components(crosstab(self._layers[first], self._layers[second], None))
+        return linked_components(sparse.csr_array(crosstab(self._layers[first], self._layers[second], None)))
 
     def rank(self, chosen: list[int]) -> int:
         return _NormalEquations([self._layers[i] for i in chosen], None).rank
@@ -116,9 +121,9 @@ class Absorption:
             self._layers.append(_slope(sample.groups(grouping), sample.numbers[on], self._weights, earlier))
             groupings.append(grouping)
         layers, n = self._layers, len(sample)
-        self._is_direct, self._solved = _is_direct(layers), dict[object, Array]()
+        self._solved = dict[object, Array]()
         budget.spend(*_ABSORBING, work=200 * n * len(layers) ** 2, memory=48 * n * len(layers))
-        self._equations = _NormalEquations(layers, self._weights) if self._is_direct and len(layers) > 1 else None
+        self._equations = _NormalEquations(layers, self._weights) if _is_direct(layers) and len(layers) > 1 else None
         if self._equations is None:
             main = layers[_main(layers)].codes
             self.hat = EffectsHat(main, np.bincount(main, self._weights), is_complete=len(layers) == 1)
@@ -162,19 +167,28 @@ class Absorption:
         self._solved = {key: coefficients[:, j] for j, key in keys.items() if key in self._solved}
         return np.split(coefficients, edges[:-1])
 
-    def apply(self, design: Design, budget: Budget) -> None:
-        """Make the design's blocks net of the effects. Only a table of levels by columns is kept."""
+    def apply(self, design: Design, budget: Budget) -> tuple[Array, Array | None]:
+        """Make the design's blocks net of the effects. Only a table of levels by columns is kept.
+
+        Gives the columns' squares before, and their Gram matrix after if it can be had as a difference. That spares a
+        long design one removal of the effects, and is safe where they leave a fair part of every column.
+        """
         layers, cells = self._layers, len(design.layout) * sum(layer.levels for layer in self._layers)
         budget.spend(
             *_ABSORBING, 60 * len(design.sample) * len(layers) * design.entries_per_row + 50 * cells, 24 * cells
         )
-        if self._equations is not None:
-            tables = self._equations.solve(design.level_sums(layers))
-        elif len(layers) == 1:
-            tables = [design.level_sums(layers)[0] / self.hat.mass[:, None]]
+        is_direct = self._equations is not None or len(layers) == 1
+        plain = design.gram(None) if is_direct and design.is_long else None
+        squares, gram = design.squares() if plain is None else plain.diagonal(), None
+        if is_direct:
+            sums = design.level_sums(layers)
+            tables = self._equations.solve(sums) if self._equations else [sums[0] / self.hat.mass[:, None]]
+            if plain is not None:
+                gram = plain - sum(each.T @ table for each, table in zip(sums, tables, strict=True))
         else:
             tables = self._iterate(design, budget)
         design.absorbed, design.effects_hat = list(zip(layers, tables, strict=True)), self.hat
+        return squares, (gram + gram.T) / 2 if gram is not None and (gram.diagonal() > _FAIR * squares).all() else None
 
 
 def complete_hat(design: Design, budget: Budget) -> None:

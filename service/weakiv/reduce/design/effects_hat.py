@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, in_batches
+from weakiv.numerics.linalg import Array, dense, in_batches
 from weakiv.reduce.design.blocks import Index
 
 FEW_LEVELS = 128
@@ -40,7 +40,7 @@ class MinorEffects:
     """Every effect but the largest, with their levels numbered in one run."""
 
     means: Any
-    """Each minor level's share of each level of the main effect: a sparse array."""
+    """Each minor level's share of each level of the main effect: an array, which may be sparse."""
     root: Array
     """Takes a row's dummies, less those means, to orthonormal coordinates."""
 
@@ -49,7 +49,7 @@ class MinorEffects:
         """With S = root root': S, means S, and the diagonal of means S means'."""
         if self.means.shape[0] * self.means.shape[1] > _TABLE_CELLS:
             return None
-        inverse, means = self.root @ self.root.T, self.means.toarray()
+        inverse, means = self.root @ self.root.T, dense(self.means)
         pulled = means @ inverse
         return inverse, pulled, np.vecdot(pulled, means)
 

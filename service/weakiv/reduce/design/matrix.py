@@ -79,6 +79,11 @@ class Design:
         return len(self.layout) > 8 * len(self._entries) and len(self.sample) > 2000
 
     @property
+    def is_long(self) -> bool:
+        """Whether it is dense, and so large that each pass builds it again."""
+        return not self.is_sparse and len(self.sample) * len(self.layout) > _HELD_CELLS
+
+    @property
     def entries_per_row(self) -> int:
         return len(self._entries)
 
@@ -187,7 +192,7 @@ class Design:
         copies = None if self.copies is None else self.copies[rows]
         if self.is_sparse:
             return self._sparse(rows, size, copies)
-        if len(self.sample) * len(self.layout) > _HELD_CELLS:
+        if self.is_long:
             return DenseBlock(rows, copies, self._dense(rows, size))
         return DenseBlock(rows, copies, self._held[:, rows] if isinstance(rows, slice) else self._held.take(rows, 1))
 
@@ -214,7 +219,7 @@ class Design:
         for rows in ((start, min(start + step, n)) for start in range(0, n, step)):
             block = self._kept.get(rows) or self.block(slice(*rows))
             is_small = isinstance(block, SparseBlock) and block.pattern_of is not None and step == self._step(0)
-            if is_small or step >= n:
+            if is_small or (step >= n and not self.is_long):
                 self._kept[rows] = block
             yield block
 

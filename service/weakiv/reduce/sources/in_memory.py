@@ -44,6 +44,7 @@ class InMemory(Source):
         self.sample = without_lone_levels(complete_rows(table, spec))
         super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
         self._day_first, self._held = table.day_first, dict[object, Any]()
+        self._gram: Array | None = None
         self.design = Design(self.sample, self.layout)
         self.notes += table.notes
         if spec.roles.absorb or spec.roles.slopes:
@@ -53,7 +54,6 @@ class InMemory(Source):
         from weakiv.reduce.design.effects import Absorption  # loads scipy's graph routines
 
         spec, rows = self.layout.spec, self.sample.rows
-        self.squares_before_absorbing = self.design.squares()
         digest = None if rows is None or table.memo is None else hashlib.blake2b(rows.tobytes()).digest()
         key = (
             digest,
@@ -67,7 +67,9 @@ class InMemory(Source):
             spec.stata_missing,
         )
         absorption = table.shared(key, lambda: Absorption(self.design, self.budget))
-        absorption.apply(self.design, self.budget)
+        if self.design.is_long:
+            self.spend_on_pass(0, len(self.layout) ** 2)
+        self.squares_before_absorbing, self._gram = absorption.apply(self.design, self.budget)
         self.record_effects(*absorption.counted)
 
     def spend_on_pass(self, width: int, products: float) -> None:
@@ -93,6 +95,8 @@ class InMemory(Source):
         self.budget.spend("the leverage of each cluster", _SMALLER, work, 40 * sizes.max() * width)
 
     def gram(self, transform: Array | None) -> Array:
+        if transform is None and self._gram is not None:
+            return self._gram
         if transform is None:
             self.spend_on_pass(0, 0 if self.design.is_sparse else len(self.layout) ** 2)
         else:
