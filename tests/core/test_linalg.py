@@ -62,3 +62,14 @@ def test_a_power_of_the_residual_maker(shape, largest, power):
     leverage, axes = np.linalg.eigh(basis @ basis.mT)
     expected = axes * (1 - leverage[:, None]) ** -power @ axes.mT @ values
     np.testing.assert_allclose(Projection(basis).residual_power(values, power), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("rank", [0, 1, 12, 13])
+def test_a_congruence_with_a_low_rank_below_its_diagonal(rank):
+    rng = np.random.default_rng(rank)
+    turn = np.tril(rng.standard_normal((400, rank)) @ rng.standard_normal((rank, 400))) + np.eye(400)
+    units = 10.0 ** rng.integers(-20, 20, 400)
+    for middle, is_symmetric in ((covariance(rng, 400), True), (rng.standard_normal((400, 400)), False)):
+        out = np.empty((400, 400))
+        linalg.Congruence(turn / units).write(middle * units * units[:, None], out, is_symmetric)
+        np.testing.assert_allclose(out, turn @ middle @ turn.T, atol=1e-12 * np.abs(out).max())

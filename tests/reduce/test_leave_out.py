@@ -163,3 +163,14 @@ def test_judges_beside_an_effect_with_many_levels_take_no_matrix_of_levels_by_le
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (result["recommendation"]["inference"], peak < 8 * 5000**2 / 2) == ("ujive_score", True)
+
+
+@pytest.mark.parametrize("covariance", ["robust", {"type": "cluster", "by": "day"}])
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_hundreds_of_judges_in_courts_give_the_answer_of_dense_rows(monkeypatch, covariance, unit):
+    rng = np.random.default_rng(0)
+    data, formula = Judges(300, 12, effects=15).draw(rng, 3), "y ~ w | court | x ~ C(judge)"
+    data |= {"w": data["w"] * unit, "day": rng.integers(0, 1500, 3600)}
+    sparse = analyze(data, formula, covariance)
+    monkeypatch.setattr(matrix.Design, "is_sparse", False)
+    assert_same_results(sparse, analyze(data, formula, covariance))

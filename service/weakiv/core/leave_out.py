@@ -35,7 +35,7 @@ class LeaveOut:
     spread: Array
     """That of v_a ∘ Gx + Mx ∘ G'v_a, which allows effects to differ."""
     classic: Array | None = None
-    """For rows, UJIVE as Kolesár's working paper has it: the estimate, and its variance of each of those kinds."""
+    """For rows, UJIVE as Kolesár's working paper has it: the estimate, its plain variance, and perhaps the other."""
 
     @cached_property
     def estimate(self) -> float:

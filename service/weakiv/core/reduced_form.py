@@ -17,7 +17,6 @@ from weakiv.numerics.linalg import (
     correlation,
     from_blocks,
     is_singular,
-    lower_inverse,
     recombine,
     solve_lower,
 )
@@ -210,10 +209,9 @@ class ReducedForm:
         return is_too_noisy(self.k, effective_units, self.sampling.residual_dof if self.sampling.iid else None)
 
     @cached_property
-    def first_stage_whiteners(self) -> list[Array]:
-        """For each regressor, the M with M W2 M' = I."""
-        name = "the first-stage covariance W2"
-        return [lower_inverse(self.require_invertible(self.w[j, j], name)) for j in range(1, self.m + 1)]
+    def first_stage_factors(self) -> list[Array]:
+        """For each regressor, Cholesky's factor of W2."""
+        return [self.require_invertible(self.w[j, j], "the first-stage covariance W2") for j in range(1, self.m + 1)]
 
     @cached_property
     def identified(self) -> bool:
@@ -229,7 +227,7 @@ class ReducedForm:
         """The model in angular coordinates, for the tests that invert S1(b)."""
         self.require_one_regressor()
         self.require("zty", "w.w1", "w.w12")
-        _ = self.first_stage_whiteners
+        _ = self.first_stage_factors
         if is_singular(correlation(block_traces(self.w))):
             raise self.singular("the joint covariance W", 2 * self.k)
         circle = Circle.of(self.r, self.w)

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 # An eigenvalue this small beside the largest is a rounded zero.
 SINGULAR = 1e-11
 _CACHED_CELLS = 49_152
+_PROBES = 12
 _STEP = 64
 """Rows of a triangular matrix that are multiplied at a time."""
 
@@ -107,6 +108,10 @@ def solve_lower(triangle: Array, right: Array) -> Array:
     return _checked(*lapack.dtrtrs(triangle, right, lower=1))
 
 
+def cholesky_solve(lower: Array, right: Array) -> Array:
+    return _checked(*lapack.dpotrs(lower, right, lower=1))
+
+
 def lower_inverse(triangle: Array) -> Array:
     return _checked(*lapack.dtrtri(triangle, lower=1))
 
@@ -119,18 +124,41 @@ def _steps(size: int) -> list[slice]:
     return [slice(start, start + _STEP) for start in range(0, size, _STEP)]
 
 
+def _thin_factors(wide: Array, scales: Array) -> tuple[Array, Array] | None:
+    """Q and B with QB equal to it, up to rounding on each column's scale, if its rank is that low."""
+    if wide.shape[1] < 2 * _STEP or len(wide) <= _PROBES:
+        return None
+    probes = np.random.default_rng(0).standard_normal((len(scales), _PROBES))
+    basis = thin_qr(wide @ (probes / np.where(scales > 0, scales, 1)[:, None]))[0]
+    inner = basis.T @ wide
+    return (basis, inner) if (np.abs(wide - basis @ inner) <= 1e-14 * scales).all() else None
+
+
 class Congruence:
-    """M to T M T', without the work on the zeros with which T's rows end."""
+    """M to T M T' for a T whose rows end in zeros, a panel of rows at a time.
+
+    Where T whitens groups of dummies net of a few controls, only those controls tie a panel to the columns before its
+    own. That part then has a low rank, and is applied in two thin steps.
+    """
 
     def __init__(self, turn: Array) -> None:
-        self._panels = [(rows, turn[rows, : used_columns(turn[rows])]) for rows in _steps(len(turn))]
-        self._turned = np.ascontiguousarray(turn.T)
+        self._turned, self._panels, start = np.ascontiguousarray(turn.T), [], 0
+        scales = np.sqrt(np.vecdot(self._turned, self._turned))
+        for rows in _steps(len(turn)):
+            stop = max(start, used_columns(turn[rows]))
+            if thin := _thin_factors(turn[rows, :start], scales[:start]):
+                self._panels.append((rows, thin[1], np.hstack((thin[0], turn[rows, start:stop])), stop))
+            else:
+                self._panels.append((rows, np.empty((0, 0)), turn[rows, :stop], stop))
+            start = stop
 
     def write(self, middle: Any, out: Array, is_symmetric: bool) -> None:
         right = middle @ self._turned
-        for rows, panel in self._panels:
-            first = rows.start * is_symmetric
-            out[rows, first:] = product = panel @ right[: panel.shape[1], first:]
+        for rows, inner, outer, stop in self._panels:
+            first, start = rows.start * is_symmetric, inner.shape[1]
+            own = right[start:stop, first:]
+            product = outer @ (np.concatenate((inner @ right[:start, first:], own)) if start else own)
+            out[rows, first:] = product
             if is_symmetric:
                 out[first:, rows] = product.T
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -66,11 +67,12 @@ class Geometry:
     columns: Columns
     diagnosis: Diagnosis
 
-    @property
+    @cached_property
     def net_variables(self) -> Array:
         """The combinations of columns that give [y, X] net of the controls."""
-        beyond = self.columns.beyond_controls
-        return picked(self.factors.loadings, self.columns.variables, beyond) @ self.factors.transform[beyond]
+        loadings = self.factors.loadings[self.columns.variables]
+        loadings[:, self.columns.controls] = 0
+        return loadings @ self.factors.transform
 
 
 def plain_errors(effects: Iterable[Effect | AbsorbedEffect]) -> int:
@@ -145,7 +147,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
 
     def form_from(products: Products) -> ReducedForm:
         meat = KINDS[covariance.kind].meat(source, products)
-        meats = [meat.matrix[stack, stack] for stack in scores.stacks]
+        meats = scores.blocks_of(meat.matrix)
         _require_clusters(meat.n_clusters)
         sampling = Sampling(
             covariance.kind == "iid",

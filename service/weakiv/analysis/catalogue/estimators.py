@@ -44,7 +44,7 @@ def sound_ujive(c: Context[Any]) -> str:
 
 
 def _ujive(c: Context[Any]) -> Estimate:
-    sums = c.study.leave_out
+    sums = c.study.whole_leave_out if c.options.heterogeneous_effects else c.study.leave_out
     if ujive.depends_on_levels(sums):
         message = (
             "UJIVE uses the variables as they came, and here depends on their levels. Report `ujive_net`, which does "

@@ -1,7 +1,7 @@
 """The tests of weak instruments. Each gives rows of `weak_instrument_tests`."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -56,12 +56,12 @@ def null_distribution(
     return MonteCarlo(w2, alpha, draws, seed)
 
 
-def _bounds(c: Context[Options], bias: NagarBias, estimator: str) -> dict[str, float]:
+def _bounds(c: Context[Options], bias_of: Callable[[], NagarBias], estimator: str) -> dict[str, float]:
     """By benchmark, for those that the input determines."""
     simplified = {} if estimator == "liml" else {"simplified": 1.0}
     if c.spares_large_matrices:
         return simplified
-    what = f"the {ESTIMATORS[estimator].label} test under the {{}} benchmark"
+    bias, what = bias_of(), f"the {ESTIMATORS[estimator].label} test under the {{}} benchmark"
     axes = {
         benchmark: axis
         for benchmark in (("mop",) if c.study.is_reported else ("mop", "ols"))
@@ -76,11 +76,11 @@ def _nagar_family(
     c: Context[Options], name: str, root_of: Callable[[], Array], estimators: list[str]
 ) -> list[WeakInstrumentRow]:
     """The rows of the estimators that share one weight matrix, and so one statistic and null distribution."""
-    options, bias = c.options, NagarBias(c.form, root_of())
+    options, bias = c.options, cache(lambda: NagarBias(c.form, root_of()))
     if name == "f_robust":  # its weight makes W2 the identity
         statistic, w2 = robust_f(c.form, 0), np.ones(c.form.k)
     else:
-        statistic, w2 = generalized_f(c.form, bias.root), bias.w2
+        statistic, w2 = generalized_f(c.form, bias().root), bias().w2
     null = null_distribution(w2, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
     tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
     return _patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])

@@ -81,11 +81,15 @@ class Study:
             raise Unavailable("needs_rows", "the method needs each row's leverage, so the data themselves")
         return self.reduction.leave_out
 
+    @property
+    def whole_leave_out(self) -> LeaveOut:
+        return self.leave_out if self.rows is None else self.rows.whole_leave_out
+
     def document(self) -> StatisticsDocument:
         reduction = self.reduction
         if self.has_many_instruments(heterogeneous=True):
             with np.errstate(all="ignore"), suppress(Unavailable):
-                reduction = replace(reduction, leave_out=self.leave_out)
+                reduction = replace(reduction, leave_out=self.whole_leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
             reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=3))
         if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass

@@ -7,7 +7,7 @@ from weakiv.analysis.advice.rules import Advice, Regime
 from weakiv.analysis.catalogue.method import Method, defaults
 from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, SpecificationTest
 from weakiv.analysis.context import Context
-from weakiv.core.estimators.gmm import gmmf_root, tsls_root
+from weakiv.core.estimators.gmm import gmmf_direction, tsls_root
 from weakiv.core.strength import instruments
 from weakiv.labels import finite
 from weakiv.numerics.distributions import f_tail
@@ -70,8 +70,8 @@ def instrument_rows(c: Context[Options]) -> list[InstrumentRow]:
     columns = (
         instruments.individual_f(form),
         c.attempt("each instrument's estimate", lambda: instruments.individual_estimates(form)),
-        c.attempt("the 2SLS weights", lambda: instruments.weights(form, tsls_root(form))),
-        c.attempt("the GMMf weights", lambda: instruments.weights(form, gmmf_root(form))),
+        c.attempt("the 2SLS weights", lambda: instruments.weights(form, tsls_root(form) @ form.r[1])),
+        c.attempt("the GMMf weights", lambda: instruments.weights(form, gmmf_direction(form))),
     )
     cells = [[None] * form.k if column is None else list(map(finite, column.tolist())) for column in columns]
     return [

@@ -26,7 +26,7 @@ def _certify(r: Array, w: Array, value: float, a: Array) -> Array:
 
 def least_distance(form: ReducedForm, r: Array, w: Array) -> tuple[float, Array, float]:
     """The minimum, the combination of the variables that attains it, and the scale of that one's first entry."""
-    _ = form.first_stage_whiteners
+    _ = form.first_stage_factors
     traces = block_traces(w) / form.k
     if is_singular(correlation(traces)):
         raise form.singular("the joint covariance W", form.k * (form.m + 1))

@@ -6,7 +6,7 @@ A weight is passed as a root L with Ω = L'L, in the working basis of the instru
 import numpy as np
 
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable, once
-from weakiv.numerics.linalg import Array, identity, lower_inverse, solve, thin_qr
+from weakiv.numerics.linalg import Array, cholesky_solve, identity, lower_inverse, solve, thin_qr
 
 
 def require_identified(form: ReducedForm) -> None:
@@ -47,7 +47,13 @@ def tsls_root(form: ReducedForm) -> Array:
 def gmmf_root(form: ReducedForm) -> Array:
     """Ω = W2⁻¹ (Windmeijer 2025)."""
     form.require_one_regressor()
-    return form.first_stage_whiteners[0]
+    return lower_inverse(form.first_stage_factors[0])
+
+
+def gmmf_direction(form: ReducedForm) -> Array:
+    """ΩZ'x for that weight, which is all of it that the estimate needs."""
+    form.require_one_regressor()
+    return cholesky_solve(form.first_stage_factors[0], form.r[1])
 
 
 def custom_root(form: ReducedForm, weight: Array) -> Array:
@@ -69,7 +75,11 @@ def tsls(form: ReducedForm) -> Estimate:
 
 
 def gmmf(form: ReducedForm) -> Estimate:
-    return gmm(form, gmmf_root(form))
+    direction = gmmf_direction(form)
+    form.require("zty")
+    require_identified(form)
+    influence = direction[None] / (direction @ form.r[1])
+    return sandwich(form, influence @ form.r[0], influence)
 
 
 def efficient_factor(form: ReducedForm, b: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import tsls_root
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import Array, contract, identity
+from weakiv.numerics.linalg import Array, contract, identity, solve_lower
 
 
 def non_robust_f(form: ReducedForm, j: int) -> float:
@@ -16,7 +16,7 @@ def non_robust_f(form: ReducedForm, j: int) -> float:
 
 def robust_f(form: ReducedForm, j: int) -> float:
     """x'Z W2⁻¹ Z'x / (n k)."""
-    x = form.first_stage_whiteners[j] @ form.r[j + 1]
+    x = solve_lower(form.first_stage_factors[j], form.r[j + 1])
     return float(x @ x / form.k)
 
 

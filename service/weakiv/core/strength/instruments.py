@@ -28,8 +28,7 @@ def individual_estimates(form: ReducedForm) -> Array:
     return y / np.where(np.abs(x) > 1e-10 * np.sqrt(_typical_variances(form)), x, np.nan)
 
 
-def weights(form: ReducedForm, root: Array) -> Array:
-    """(ΩZ'x)_j (Z'x)_j / x'ZΩZ'x. They sum to one, and average the estimates into the GMM estimate."""
+def weights(form: ReducedForm, direction: Array) -> Array:
+    """(ΩZ'x)_j (Z'x)_j / x'ZΩZ'x, from ΩZ'x. They sum to one, and average the estimates into the GMM estimate."""
     require_identified(form)
-    x = root @ form.r[1]
-    return solve_upper(form.basis, x @ root) * (form.r[1] @ form.basis) / (x @ x)
+    return solve_upper(form.basis, direction) * (form.r[1] @ form.basis) / (direction @ form.r[1])

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, Congruence, runs, staircase_gram
+from weakiv.numerics.linalg import Array, Congruence, runs, staircase_gram, to_blocks
 from weakiv.reduce.covariance.scores import Products, outer_sum
 from weakiv.reduce.design.blocks import SparseBlock
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.patterns import lifted
 
 _DENSE_FROM = 0.1
 """The share of filled cells from which a dense product is the quicker."""
@@ -28,14 +27,15 @@ def _pairs(scores: Products) -> list[tuple[int, int]]:
 
 def _rotated(design: Design, scores: Products, grams: list[Any], plain: Array, by_row: bool) -> Array:
     """The meat from each pair's Gram matrix of the sparse columns, which are turned into the instruments only now."""
-    congruence, k = Congruence(lifted(scores.instruments, design.sparse_tables)), len(scores.instruments)
-    meat = np.zeros((scores.size, scores.size))
-    meat[scores.stacks[-1], scores.stacks[-1]] = plain
-    for gram, (a, b) in zip(grams, _pairs(scores), strict=True):
-        first, second = slice(a * k, a * k + k), slice(b * k, b * k + k)
-        congruence.write(gram, meat[first, second], by_row or a == b)
-        if a != b:
-            meat[second, first] = meat[first, second] if by_row else meat[first, second].T
+    congruence, k = Congruence(design.lifted(scores.instruments)), len(scores.instruments)
+    meat, each_gram = scores.narrow(), iter(grams)
+    *stacks, last = scores.blocks_of(meat)
+    last[:] = plain
+    for blocks in (to_blocks(stack, k) for stack in stacks):
+        for a, b in zip(*np.tril_indices(len(blocks)), strict=True):
+            congruence.write(next(each_gram), blocks[a, b], by_row or a == b)
+            if a != b:
+                blocks[b, a] = blocks[a, b] if by_row else blocks[a, b].T
     return meat
 
 
@@ -66,7 +66,7 @@ def has_small_kernel(design: Design, scores: Products) -> bool:
 
 def row_meat_products(design: Design, scores: Products) -> Array:
     """tr(M_ab M_cd) for the blocks M = T G T' of one stack's meat, which are not formed: it is tr(G_ab K G_cd K)."""
-    kernel, (count, _) = staircase_gram(lifted(scores.instruments, design.sparse_tables)), scores.counts
+    kernel, (count, _) = staircase_gram(design.lifted(scores.instruments)), scores.counts
     pulled, at = [gram @ kernel for gram in _row_grams(design, scores)[0]], np.empty((count, count), dtype=int)
     for i, (a, b) in enumerate(_pairs(scores)):
         at[a, b] = at[b, a] = i

@@ -51,7 +51,7 @@ class Known(Scorer):
 class Products(Scorer):
     """Stacks of scores: each of some `factors` times each instrument, and then a few plain ones.
 
-    The stacks are only ever read one by one, so the covariances between them may be left zero.
+    The stacks are only ever read one by one, so a meat may be `narrow`: their blocks alone, one below the other.
     """
 
     instruments: Array
@@ -88,10 +88,18 @@ class Products(Scorer):
         return scores
 
     def block_meat(self, block: Block) -> Array:
-        scores, meat = self(block), np.zeros((self.size, self.size))
-        for stack in self.stacks:
-            meat[stack, stack] = outer_sum(scores[stack], block.copies)
+        scores, meat = self(block), self.narrow()
+        for stack, own in zip(self.stacks, self.blocks_of(meat), strict=True):
+            own[:] = outer_sum(scores[stack], block.copies)
         return meat
+
+    def narrow(self) -> Array:
+        return np.zeros((self.size, max(stack.stop - stack.start for stack in self.stacks)))
+
+    def blocks_of(self, meat: Array) -> list[Array]:
+        """Each stack's own covariance, from a meat of either shape."""
+        is_whole = meat.shape[1] == self.size
+        return [meat[stack, stack if is_whole else slice(stack.stop - stack.start)] for stack in self.stacks]
 
 
 @dataclass

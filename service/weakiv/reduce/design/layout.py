@@ -152,7 +152,7 @@ class Layout:
 def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
     """R's rule: a factor loses its first level when the term without it is already in the model."""
     rank = {level: i for i, level in enumerate(sorted(set(chain(*cells)), key=label_order))}
-    ordered, bases = sorted(cells, key=lambda cell: [rank[level] for level in cell]), {}
+    ordered, bases = sorted(cells, key=lambda cell: tuple(map(rank.get, cell))), {}
     for i, atom in enumerate(term.categories):
         levels, named = sorted({cell[i] for cell in cells}, key=rank.__getitem__), atom.without or atom.base
         if named not in (None, LAST_LEVEL, *levels):

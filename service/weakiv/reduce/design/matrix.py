@@ -11,7 +11,7 @@ from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block, DenseBlock, Index, SparseBlock
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer
 from weakiv.reduce.design.layout import Layout, Span, term_cells
-from weakiv.reduce.design.patterns import Patterns, repeated
+from weakiv.reduce.design.patterns import Patterns, lifted, repeated
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
@@ -62,6 +62,7 @@ class Design:
         """For each effect, a table of what each level takes from each column."""
         self.effects_hat: EffectsHat | None = None
         self._kept: dict[tuple[int, int], Block] = {}
+        self._last_lifted: tuple[Array, Array] | None = None
         scarce = {span.start: np.asarray(sample.product(span.term)) for span in layout.spans if span.mostly_zero}
         packed = _packed(scarce, len(sample)) if scarce else None
         self._entries = [_Entry(0, None)] * layout.constant + (packed or [])
@@ -155,6 +156,12 @@ class Design:
         is_entry[[int(entry.column) for entry in self._full]] = 0
         return [table * is_entry for _, table in self.absorbed]
 
+    def lifted(self, transform: Array) -> Array:
+        """The last one is kept, since every meat asks for the instruments'."""
+        if self._last_lifted is None or self._last_lifted[0] is not transform:
+            self._last_lifted = transform, lifted(transform, self.sparse_tables)
+        return self._last_lifted[1]
+
     def _sparse(self, rows: Index, size: int, copies: Array | None) -> SparseBlock:
         full_at, full = [int(entry.column) for entry in self._full], np.empty((len(self._full), size))
         for entry, out in zip(self._full, full, strict=True):
@@ -234,12 +241,9 @@ class Design:
     def against(self, values: Array) -> Array:
         return np.asarray(sum(block.against(values[:, block.rows]) for block in self.blocks()))
 
-    def net_of_effects(self, values: Array) -> Array:
-        """Vectors that are scaled as the rows are. The effects' hat matrix must be complete."""
-        if self.effects_hat is None:
-            return values
-        net, root = np.empty_like(values), None if self.weights is None else np.sqrt(self.weights)
-        for each, out in zip(values, net, strict=True):
-            fit = self.effects_hat.fit(each) if root is None else root * self.effects_hat.fit(root * each)
-            np.subtract(each, fit, out=out)
-        return net
+    def add_effects_fit(self, values: Array, totals: Array) -> None:
+        """Of vectors that are scaled as the rows are. The effects' hat matrix must be complete."""
+        if self.effects_hat is not None:
+            root = None if self.weights is None else np.sqrt(self.weights)
+            for i, each in enumerate(values):
+                totals[i] += self.effects_hat.fit(each) if root is None else root * self.effects_hat.fit(root * each)

@@ -105,9 +105,8 @@ class Influence:
         if design.absorbed:
             whole = np.zeros_like(moved)
             whole[:, rows] = spikes
-            moved -= design.net_of_effects(whole)
-        else:
-            moved[:, rows] -= spikes
+            design.add_effects_fit(whole, moved)
+        moved[:, rows] -= spikes
         moved = moved.reshape(len(inside), len(values), -1)
         return np.add(moved, values, out=moved)
 

@@ -30,6 +30,16 @@ class _Blocks(NamedTuple):
     pairs: Array | None
 
 
+class _Classic(NamedTuple):
+    estimate: float
+    bottom: float
+    """The instrument times x."""
+    instrument: Array
+    residual: Array
+    noise: Array
+    """Mx."""
+
+
 def _block_products(meat: Array, k: int) -> Array:
     blocks = to_blocks(meat, k).reshape(4, -1)
     return blocks @ blocks.T
@@ -150,25 +160,34 @@ class Rows:
         """G'v = Pv - M D'v, where `fit` is the combination of columns that gives Pv."""
         design = self.source.design
         values = self.vectors(fit + (self._first_stage @ design.against(own_pull)).T @ self._first_stage)
-        values -= design.net_of_effects(own_pull)
-        return values
+        design.add_effects_fit(own_pull, values)
+        return np.subtract(values, own_pull, out=values)
 
-    def _classic(self, axis: Axis, variables: Array, instrument: Array, noise: Array) -> Array:
-        design, gain, z = self.source.design, residual_power(self._control_leverage, 1), self.frame.instruments
-        instrument = instrument * gain
+    def _classic(self, axis: Axis, variables: Array, instrument: Array, noise: Array) -> _Classic:
+        design, instrument = self.source.design, instrument * residual_power(self._control_leverage, 1)
         unscaled = instrument if design.weights is None else instrument * np.sqrt(design.weights)
         raw = dict(design.columns(shifted=False, first=design.layout.first_endogenous))
         top, bottom = (float(unscaled @ raw[j]) for j in self.geometry.columns.variables)
         residual = np.array((axis.scale, axis.centre - top / bottom)) @ variables
-        scaled = np.multiply(residual, gain, out=gain)[None]
-        scores = self._transposed((z @ design.against(scaled)).T @ z, scaled * self._gain)
-        scores *= noise
-        scores += instrument * residual
-        variances = np.array((self._variance(instrument, residual), self.covariance(scores)[0, 0]))
-        return np.array((top / bottom, *variances / bottom**2))
+        return _Classic(top / bottom, bottom, instrument, residual, noise)
+
+    @property
+    def leave_out(self) -> LeaveOut:
+        return self._sums[0]
 
     @cached_property
-    def leave_out(self) -> LeaveOut:
+    def whole_leave_out(self) -> LeaveOut:
+        """With the classic form's variance under differing effects, which takes passes of its own."""
+        (sums, classic), z = self._sums, self.frame.instruments
+        if classic is None or sums.classic is None:
+            return sums
+        scaled = classic.residual[None] * residual_power(self._control_leverage, 1)
+        transposed = self._transposed((z @ self.source.design.against(scaled)).T @ z, scaled * self._gain)
+        variance = self.covariance(classic.instrument * classic.residual + classic.noise * transposed)[0, 0]
+        return replace(sums, classic=np.append(sums.classic, variance / classic.bottom**2))
+
+    @cached_property
+    def _sums(self) -> tuple[LeaveOut, _Classic | None]:
         require_identified(self.form)
         self.source.spend_on_leverage(2)
         form, partition = self.form, self.geometry.diagnosis.partition
@@ -187,11 +206,13 @@ class Rows:
         scores[2:] += scores[:2]
         both = self.covariance(scores)
         unit = float(variables[1] @ variables[1])  # keeps fourth moments in range
-        return LeaveOut(
+        own = None if is_clustered else self._classic(axis, variables, instrument, residuals[1])
+        sums = LeaveOut(
             axis,
             (r @ r.T - np.vecdot(blocks.own_pull[:, None], residuals)) / unit,
             None if blocks.pairs is None else blocks.pairs / unit / unit,
             both[:2, :2] / unit / unit,
             both[2:, 2:] / unit / unit,
-            None if is_clustered else self._classic(axis, variables, instrument, residuals[1]),
+            own and np.array((own.estimate, self._variance(own.instrument, own.residual) / own.bottom**2)),
         )
+        return sums, own

@@ -47,7 +47,9 @@ class SectorDiagnosis(Diagnosis):
 
             complete_hat(design, self._source.budget)
         controls = design.transformed(self.census.frame.controls)
-        return design.net_of_effects(values) - (values @ controls.T) @ controls
+        explained = (values @ controls.T) @ controls
+        design.add_effects_fit(values, explained)
+        return values - explained
 
     def notes(self) -> list[Note]:
         exposure, total = self._exposure, self._exposure.total[None]
