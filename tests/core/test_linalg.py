@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from weakiv.core.strength.critical_values import Patnaik
-from weakiv.numerics import linalg
+from weakiv.numerics import linalg, staircase
 from weakiv.reduce.units.hat import Projection
 
 SIZES = [1, 5, 97, 230]
@@ -21,10 +21,10 @@ def test_products_that_pass_over_zeros(size, shape):
     rng = np.random.default_rng(size)
     turn, middle = shape(rng.standard_normal((size, size))), covariance(rng, size)
     if shape is not np.asarray:
-        assert linalg.variances_of(turn, middle) == pytest.approx((turn @ middle @ turn.T).diagonal(), rel=1e-11)
-    np.testing.assert_allclose(linalg.staircase_gram(turn), turn.T @ turn, atol=1e-11)
+        assert staircase.variances_of(turn, middle) == pytest.approx((turn @ middle @ turn.T).diagonal(), rel=1e-11)
+    np.testing.assert_allclose(staircase.staircase_gram(turn), turn.T @ turn, atol=1e-11)
     for matrix, is_symmetric in ((middle, True), (np.tril(middle), False)):
-        linalg.Congruence(turn).write(matrix, out := np.empty((size, size)), is_symmetric)
+        staircase.Congruence(turn).write(matrix, out := np.empty((size, size)), is_symmetric)
         np.testing.assert_allclose(out, turn @ matrix @ turn.T, atol=1e-12 * np.abs(out).max())
 
 
@@ -71,5 +71,5 @@ def test_a_congruence_with_a_low_rank_below_its_diagonal(rank):
     units = 10.0 ** rng.integers(-20, 20, 400)
     for middle, is_symmetric in ((covariance(rng, 400), True), (rng.standard_normal((400, 400)), False)):
         out = np.empty((400, 400))
-        linalg.Congruence(turn / units).write(middle * units * units[:, None], out, is_symmetric)
+        staircase.Congruence(turn / units).write(middle * units * units[:, None], out, is_symmetric)
         np.testing.assert_allclose(out, turn @ middle @ turn.T, atol=1e-12 * np.abs(out).max())

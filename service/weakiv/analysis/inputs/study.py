@@ -29,7 +29,7 @@ from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
-_CHEAP_CONTROLS, _CHEAP_TESTS = 1e8, 3e8
+_CHEAP_CONTROLS, _CHEAP_TESTS = 9e7, 3e8
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Study:
             with np.errstate(all="ignore"), suppress(Unavailable):
                 reduction = replace(reduction, leave_out=self.whole_leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
-            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=3))
+            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=4))
         if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass
             reduction = replace(reduction, dependent_sigma=self.dependent_sigma)
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))

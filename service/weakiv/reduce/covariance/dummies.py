@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from weakiv.numerics.linalg import Array, Congruence, runs, staircase_gram, to_blocks
+from weakiv.numerics.linalg import Array, runs, to_blocks
+from weakiv.numerics.staircase import Congruence, staircase_gram
 from weakiv.reduce.covariance.scores import Products, outer_sum
 from weakiv.reduce.design.blocks import SparseBlock
 from weakiv.reduce.design.matrix import Design
 
-_DENSE_FROM = 0.1
-"""The share of filled cells from which a dense product is the quicker."""
+_DENSE_FROM, _DENSE_CELLS = 0.1, 4_000_000
+"""From this share of filled cells, in an array of up to this size, a dense product is the quicker."""
 
 
 def stays_sparse(design: Design, scores: Products) -> bool:
@@ -92,6 +93,6 @@ def _group_sums(design: Design, scores: Products, groups: Array) -> tuple[list[A
 def group_meat(design: Design, scores: Products, groups: Array) -> Array:
     sums, plain = _group_sums(design, scores, groups)
     size, count = sums[0].shape
-    is_dense = sums[0].nnz > _DENSE_FROM * size * count and size < max(count, 2 * len(scores.instruments))
+    is_dense = sums[0].nnz > _DENSE_FROM * size * count and size * max(size, count) <= _DENSE_CELLS
     sums = [each.toarray() if is_dense else each.tocsr() for each in sums]
     return _rotated(design, scores, [sums[a] @ sums[b].T for a, b in _pairs(scores)], outer_sum(plain), by_row=False)
