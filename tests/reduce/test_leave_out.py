@@ -137,6 +137,8 @@ def test_hundreds_of_judges_leave_out_what_decides_nothing():
     data, formula = Judges(300, 10, effects=7).draw(np.random.default_rng(0), 3), "y ~ w | court | x ~ C(judge)"
     result, asked = analyze(data, formula), analyze(data, formula, options={"coefficients": True})
     assert {each["equation"] for each in result["coefficients"]} == {"structural"}
+    reports = (weakiv.render(weakiv.Analysis(**each), "text") for each in (result, asked))
+    assert ["All three equations" in each for each in reports] == [False, True]
     assert {each["equation"] for each in asked["coefficients"]} == {"structural", "first_stage", "reduced_form"}
     assert [each["method"] for each in result["inference"]] == ["jackknife_ar", "ujive_score", "ujive_wald"]
     assert "`options.exhaustive`" in note(result, "costly_tests_left_out")

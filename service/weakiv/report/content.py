@@ -82,7 +82,8 @@ def _equations(analysis: Analysis) -> Table:
         *(row.term for row in analysis.first_stage),
         *(term for each in reversed(columns.values()) for term in each),
     ]
-    terms = list(dict.fromkeys(order)) if len(columns) <= _MOST_COLUMNS and columns else []
+    has_stages = any(row.equation != "structural" for row in analysis.coefficients)
+    terms = list(dict.fromkeys(order)) if len(columns) <= _MOST_COLUMNS and has_stages else []
     shown = terms if len(terms) <= MOST_TERMS else [term for term in terms if "=" not in term][:MOST_TERMS]
     return tabulate(
         "equations",
