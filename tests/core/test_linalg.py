@@ -5,6 +5,7 @@ import pytest
 
 from weakiv.core.strength.critical_values import Patnaik
 from weakiv.numerics import linalg, staircase
+from weakiv.numerics.circle import Circle
 from weakiv.reduce.units.hat import Projection
 
 SIZES = [1, 5, 97, 230]
@@ -73,3 +74,13 @@ def test_a_congruence_with_a_low_rank_below_its_diagonal(rank):
         out = np.empty((400, 400))
         staircase.Congruence(turn / units).write(middle * units * units[:, None], out, is_symmetric)
         np.testing.assert_allclose(out, turn @ middle @ turn.T, atol=1e-12 * np.abs(out).max())
+
+
+def test_the_least_distance_is_not_taken_where_the_covariance_rounds_to_negative():
+    """With as many sums as instruments, S1 is singular at some angles."""
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        sums, r = rng.standard_normal((3, 6)), rng.standard_normal((2, 3))
+        circle = Circle.of(r, linalg.to_blocks(sums.T @ sums - 1e-13 * np.eye(6), 3))
+        on_a_grid = circle.distance(np.linspace(-np.pi / 2, np.pi / 2, 20_001)).min()
+        assert circle.least_distance() == pytest.approx(on_a_grid, rel=1e-3)
