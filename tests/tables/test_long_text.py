@@ -49,7 +49,7 @@ def test_one_odd_cell_late_in_the_file(tmp_path, monkeypatch, column, cell):
     rows[LATE][column] = cell
     expected = outcome(path := written(tmp_path / "data.csv", rows))
     in_pieces(monkeypatch)
-    assert_close(outcome(path), expected, 1e-7 if cell == "9" * 20 else 1e-9)
+    assert_close(outcome(path), expected)
 
 
 @pytest.mark.parametrize("longer", [LATE - 1, LATE + 1])

@@ -123,11 +123,15 @@ class Context(Generic[OptionsT]):
             form = replace(form, units=diagnosis.units(with_sums=True))
         return wild_ar.patterns(form, self.options.draws, self.options.seed)
 
+    @property
+    def patience(self: "Context[Options]") -> float:
+        """For the supplement, as a multiple of what it may cost unasked."""
+        return math.inf if self.options.coefficients or self.options.exhaustive else 1
+
     @cached_property
     def supplement(self: "Context[Options]") -> Supplement | None:
-        asked = self.options.coefficients
-        estimates = None if asked is False else self.named_estimates
-        compute = partial(self.study.supplement, estimates, math.inf if asked or self.options.exhaustive else 1)
+        estimates = None if self.options.coefficients is False else self.named_estimates
+        compute = partial(self.study.supplement, estimates, self.patience)
         return self.attempt("the controls' coefficients and the endogeneity tests", compute)
 
     @property

@@ -5,21 +5,19 @@ controls' coefficients in the regressions of [outcome, regressors] on them, the 
 error is the residual times a combination of the columns, which is all that a covariance needs.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from weakiv.core.reduced_form import Estimate, ReducedForm
 from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
-from weakiv.numerics.linalg import Array, correlation, eigenvalues, identity, is_singular, picked, solve, thin_qr
+from weakiv.numerics.linalg import Array, cholesky, correlation, eigenvalues, picked, solve, thin_qr
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.repair import repaired
-from weakiv.reduce.covariance.scores import Known, Scorer, outer_sum
+from weakiv.reduce.covariance.scores import Known, Scorer, outer_sum, spans_of
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
@@ -42,8 +40,9 @@ class _Scorer(Scorer):
     def __init__(self, moments: list[_Moments], basis: Array) -> None:
         """Equations with the same regressors share their columns, which are then formed once."""
         distinct = {id(each.columns): each.columns for each in moments}
-        where = dict(zip(distinct, _spans(distinct.values()), strict=True))
-        self._columns, self.spans = [where[id(each.columns)] for each in moments], _spans(each[0] for each in moments)
+        where = dict(zip(distinct, spans_of(map(len, distinct.values())), strict=True))
+        self._columns = [where[id(each.columns)] for each in moments]
+        self.spans = spans_of(len(each.columns) for each in moments)
         self.transform = np.concatenate((*distinct.values(), [each.residual for each in moments])) @ basis
 
     @property
@@ -76,10 +75,6 @@ class _Scorer(Scorer):
         return meat
 
 
-def _spans(parts: Iterable[Array]) -> list[slice]:
-    return [slice(a, b) for a, b in pairwise(accumulate(map(len, parts), initial=0))]
-
-
 @dataclass(frozen=True)
 class _Errors(Scorer):
     transform: Array
@@ -109,7 +104,7 @@ class Equations:
     @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
         """The controls, the instruments, and the regressors' first-stage residuals."""
-        p, k, axes = self.controls, self.form.k, identity(len(self._kept))
+        p, k, axes = self.controls, self.form.k, np.eye(len(self._kept))
         return axes[:p], axes[p : p + k], axes[p + k : -1]
 
     @cached_property
@@ -187,11 +182,12 @@ class Equations:
         form, sampling, found = self.form, self.form.sampling, {}
         assert sampling.residual_dof is not None
         enough, dof = sampling.n_clusters or np.inf, sampling.residual_dof + form.k - form.m - len(covariances[1])
-        if enough > len(covariances[0]) and not is_singular(covariances[0]):
-            statistic = c_statistic(self._variables @ moments[0].columns.T, covariances[0], form.k)
+        if enough > len(covariances[0]) and (lower := cholesky(covariances[0])) is not None:
+            statistic = c_statistic(self._variables @ moments[0].columns.T, lower, form.k)
             found["endogeneity"] = statistic * (1 - sampling.levels / form.n)
-        if enough > len(covariances[1]) and dof > 0 and form.identified and not is_singular(covariances[1]):
-            statistic = wu_hausman(moments[1].columns @ self._variables[0], covariances[1])
+        is_testable = enough > len(covariances[1]) and dof > 0 and form.identified
+        if is_testable and (lower := cholesky(covariances[1])) is not None:
+            statistic = wu_hausman(moments[1].columns @ self._variables[0], lower)
             found["wu_hausman"] = statistic / sampling.factor(form.n, dof)
         return found
 

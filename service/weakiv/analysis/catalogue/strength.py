@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
@@ -29,7 +28,6 @@ from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import WeakInstrumentRow
 
 _ALWAYS_SHARP = 8
-_ROWS = TypeAdapter(list[WeakInstrumentRow])
 
 
 def _taus(c: Context[Options]) -> list[float]:
@@ -93,25 +91,22 @@ def _patnaik_rows(
     x = np.array([bound / tau for _, _, bound, tau in cases])
     figures = np.array((null.critical_values(x), null.p_values(statistic, x), null.effective_dof(x))).T.tolist()
     largest = null.largest_rejected(statistic)
-    return _ROWS.validate_python(
-        [
-            {
-                "method": method,
-                "estimator": estimator,
-                "benchmark": benchmark,
-                "tau": tau,
-                "statistic_name": name,
-                "statistic": statistic,
-                "critical_value": critical_value,
-                "reject_weak": statistic > critical_value,
-                "p_value": p_value,
-                "bias_bound": bound,
-                "effective_dof": dof,
-                "max_relative_bias": _smallest_tau(bound, largest),
-            }
-            for (estimator, benchmark, bound, tau), (critical_value, p_value, dof) in zip(cases, figures, strict=True)
-        ]
-    )
+    return [
+        _row(
+            statistic,
+            critical_value,
+            method=method,
+            estimator=estimator,
+            benchmark=benchmark,
+            tau=tau,
+            statistic_name=name,
+            p_value=p_value,
+            bias_bound=bound,
+            effective_dof=dof,
+            max_relative_bias=_smallest_tau(bound, largest),
+        )
+        for (estimator, benchmark, bound, tau), (critical_value, p_value, dof) in zip(cases, figures, strict=True)
+    ]
 
 
 def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:

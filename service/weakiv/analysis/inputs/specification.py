@@ -270,4 +270,4 @@ def specify(model: Model | None, covariance: Covariance | None, table: Table, bu
         if len(_recent) >= _MOST_RECENT:
             _recent.clear()
         member = _recent[key] = _only_member(model, covariance, table, budget)
-    return Member(member.spec, member.model.model_copy(), member.notes, member.options, member.estimator)
+    return replace(member, model=member.model.model_copy())

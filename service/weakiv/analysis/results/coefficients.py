@@ -92,7 +92,7 @@ def _table(c: Context[Options]) -> list[CoefficientRow]:
 
 def _note_controls_left_out(c: Context[Options]) -> None:
     has_controls = c.study.member is not None and c.study.member.spec.roles.controls
-    if has_controls and not (c.options.coefficients or c.options.exhaustive or c.study.affords_controls()):
+    if has_controls and not c.study.affords_controls(c.patience):
         message = "At this size the controls' rows of `coefficients` are left out. `options.coefficients` adds them."
         c.notes.append(info("controls_left_out", message))
 

@@ -10,23 +10,20 @@ from weakiv.core.inference.inversion import TOLERANCE, invert, with_ends
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.numerics.circle import even_angles
 from weakiv.numerics.distributions import f_quantile, f_tail
-from weakiv.numerics.linalg import Array, contract, solve
+from weakiv.numerics.linalg import Array, contract
 
 
-def null_covariance(form: ReducedForm, beta0: Array) -> tuple[Array, Array]:
-    """g and S1 at the null, scaled alike so that a huge beta0 does not overflow."""
+def null_distance(form: ReducedForm, beta0: Array) -> float:
+    """g' S1⁻¹ g at the null, with both scaled alike so that a huge beta0 does not overflow. S1 must be invertible."""
     form.require("zty", "w.w1", "w.w12")
     weights = [1.0, *(-b for b in beta0.tolist())]
     a = np.array(weights) / max(map(abs, weights))
-    covariance = contract(form.w, a)
-    form.require_invertible(covariance, "the covariance of the moments at beta0")
-    return a @ form.r, covariance
+    return form.distance(a @ form.r, contract(form.w, a), "the covariance of the moments at beta0")
 
 
 def joint_test(form: ReducedForm, beta0: Array, alpha: float) -> Decision:
     """AR for all the coefficients at once."""
-    g, covariance = null_covariance(form, beta0)
-    statistic, (scale, dof) = float(g @ solve(covariance, g)) / form.k, form.sampling.wald_law(form.k)
+    statistic, (scale, dof) = null_distance(form, beta0) / form.k, form.sampling.wald_law(form.k)
     return Decision.by_p_value(statistic, float(f_tail(scale * statistic, form.k, dof)), alpha)
 
 

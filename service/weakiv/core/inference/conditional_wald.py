@@ -12,7 +12,7 @@ from scipy import special
 
 from weakiv.core.estimators.draws import DrawEstimator
 from weakiv.core.estimators.gmm import require_identified
-from weakiv.core.inference.anderson_rubin import null_covariance
+from weakiv.core.inference.anderson_rubin import null_distance
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import invert, with_ends
 from weakiv.core.inference.vtf import one_instrument_nodes, wald_ratio
@@ -95,7 +95,7 @@ def simulated(form: ReducedForm, alpha: float, estimator: DrawEstimator, draws: 
         return drawn >= observed
 
     def at(beta0: float) -> Decision:
-        null_covariance(form, np.array([beta0]))
+        null_distance(form, np.array([beta0]))
         pairs = exceedances(beta0).reshape(2, -1).mean(axis=0)
         wald = (estimate - (beta0 - circle.axis.centre) / circle.axis.scale) ** 2 / variance
         # Treating the pairs as independent overstates the error of Sobol points.

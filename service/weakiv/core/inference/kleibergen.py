@@ -5,7 +5,7 @@ K is zero wherever AR is flat, so its set has a piece around the maximum of AR a
 
 import numpy as np
 
-from weakiv.core.inference.anderson_rubin import anderson_rubin, null_covariance
+from weakiv.core.inference.anderson_rubin import anderson_rubin, null_distance
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.inference.inversion import invert_scores
 from weakiv.core.reduced_form import ReducedForm
@@ -27,7 +27,7 @@ def kleibergen(form: ReducedForm, alpha: float) -> RobustTest:
         return k_statistic(circle.scores(circle.axis.angle(b)))
 
     def at(beta0: float) -> Decision:
-        null_covariance(form, np.array([beta0]))
+        null_distance(form, np.array([beta0]))
         statistic = statistics(np.array([beta0]))[0]
         return Decision.by_p_value(statistic, float(f_tail(statistic, 1, None)), alpha)
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from weakiv.core.estimators.gmm import tsls
-from weakiv.core.inference.anderson_rubin import null_covariance
+from weakiv.core.inference.anderson_rubin import null_distance
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.core.inference.inversion import around, invert, with_ends
 from weakiv.core.reduced_form import ReducedForm, Unavailable
@@ -86,7 +86,7 @@ def linear_combination(form: ReducedForm, alpha: float) -> RobustTest:
         return LEAST_DISTORTION if ratios[best] <= a else float(tail(q, ratios[best], k)[0]) - alpha
 
     def at(beta0: float) -> Decision:
-        null_covariance(form, np.array([beta0]))
+        null_distance(form, np.array([beta0]))
         statistic = statistics(circle.axis.angle(np.array([beta0])))[0]
         decision = Decision.by_p_value(statistic, tail(statistic, a, k)[0], alpha)
         return replace(decision, critical_value=critical, distortion_cutoff=cutoff())

@@ -6,21 +6,21 @@ import numpy as np
 
 from weakiv.core.estimators.k_class import liml
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import Array, least_squares, solve, whitener
+from weakiv.numerics.linalg import Array, cholesky_solve, least_squares, solve_lower
 
 
-def c_statistic(moments: Array, covariance: Array, k: int) -> float:
+def c_statistic(moments: Array, lower: Array, k: int) -> float:
     """J with X among the instruments less J without, both from the covariance at OLS (Hayashi 2000, section 3.6).
 
-    The whitener is triangular, so its first k rows whiten the instruments alone.
+    `lower` is its Cholesky factor, whose first k rows whiten the instruments alone.
     """
-    white = moments @ whitener(covariance).T
+    white = solve_lower(lower, moments.T).T
     return max(least_squares(white) - least_squares(white[:, :k]), 0.0)
 
 
-def wu_hausman(moments: Array, covariance: Array) -> float:
+def wu_hausman(moments: Array, lower: Array) -> float:
     """The F of the first-stage residuals, from the outcome's coordinates along them once X is partialled out."""
-    return float(moments @ solve(covariance, moments)) / len(moments)
+    return float(moments @ cholesky_solve(lower, moments)) / len(moments)
 
 
 def hahn_hausman(form: ReducedForm) -> float:

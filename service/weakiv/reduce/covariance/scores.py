@@ -1,7 +1,7 @@
 """The scores whose covariance is W, and the sums of their outer products that each kind of error needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
@@ -12,6 +12,11 @@ import numpy as np
 from weakiv.numerics.linalg import Array, gram_of_rows, stacked
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.design.matrix import Design
+
+
+def spans_of(sizes: Iterable[int]) -> list[slice]:
+    """One after another."""
+    return [slice(a, b) for a, b in pairwise(accumulate(sizes, initial=0))]
 
 
 class Scorer(ABC):
@@ -73,8 +78,7 @@ class Products(Scorer):
 
     @cached_property
     def stacks(self) -> list[slice]:
-        sizes = [count * len(self.instruments) for count in self.counts[:-1]] + [self.counts[-1]]
-        return [slice(a, b) for a, b in pairwise(accumulate(sizes, initial=0))]
+        return spans_of([count * len(self.instruments) for count in self.counts[:-1]] + [self.counts[-1]])
 
     @property
     def size(self) -> int:

@@ -220,13 +220,13 @@ class Design:
     def blocks(self, outputs: int = 0) -> Iterator[Block]:
         """`outputs` is how many combinations of the columns will be formed from each.
 
-        A block is kept for the next pass if it is the only one, or if it is sparse and its patterns repeat.
+        A sparse block is kept for the next pass if it is the only one, or if its patterns repeat.
         """
         n, step = len(self.sample), self._step(outputs)
+        is_usual = step == self._step(0)
         for rows in ((start, min(start + step, n)) for start in range(0, n, step)):
             block = self._kept.get(rows) or self.block(slice(*rows))
-            is_small = isinstance(block, SparseBlock) and block.pattern_of is not None and step == self._step(0)
-            if is_small or (step >= n and not self.is_long):
+            if isinstance(block, SparseBlock) and (step >= n or (block.pattern_of is not None and is_usual)):
                 self._kept[rows] = block
             yield block
 

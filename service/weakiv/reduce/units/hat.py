@@ -118,6 +118,11 @@ class Batch:
     def scatter(self, values: Array, into: Array) -> None:
         into[:, self.rows[self.rows >= 0]] = values[self.rows >= 0].T
 
+    def adjust(self, basis: Array, values: Array, power: float, into: Array) -> None:
+        """Write each unit's values times (I - H_gg)^-power, for the H of these tilted coordinates."""
+        solved = Projection(basis).residual_power(self.tilted(self.gather(values)), power)
+        self.scatter(self.tilted(solved) if power == 1 else solved, into)
+
 
 def _cells(design: Design, rows: Array, unit: Array) -> tuple[Array, Array, Array]:
     assert design.effects_hat is not None
@@ -155,7 +160,5 @@ def adjusted(design: Design, units: Array | None, transform: Array, values: Arra
         return values * residual_power(diagonals(design, transform), power)
     result = np.empty_like(values)
     for batch in batches(design, units, transform):
-        tilted = batch.tilted(batch.gather(values))
-        solved = Projection(batch.tilted(batch.coordinates)).residual_power(tilted, power)
-        batch.scatter(batch.tilted(solved) if power == 1 else solved, result)
+        batch.adjust(batch.tilted(batch.coordinates), values, power, result)
     return result

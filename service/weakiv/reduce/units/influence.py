@@ -14,7 +14,7 @@ from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.linalg import SINGULAR, Array, eigenvalues
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Known
-from weakiv.reduce.units.hat import Projection, batches, diagonals, residual_power
+from weakiv.reduce.units.hat import batches, diagonals, residual_power
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.reduce.units.tally import heaviest
 
@@ -45,10 +45,6 @@ class Influence:
         return self.rows.source.sample.groups(partition.grouping) if partition.kind == "cluster" else None
 
     @cached_property
-    def _count(self) -> int:
-        return len(self.rows.source.sample) if self._clusters is None else int(self._clusters.max()) + 1
-
-    @cached_property
     def _columns(self) -> tuple[Array, Array, Array, Array]:
         """The orthonormal controls with the instruments, the instruments, [y, X] net of the controls, and of both."""
         frame, (count, k), net = self.rows.frame, self.rows.form.r.shape, self.rows.geometry.net_variables
@@ -75,9 +71,8 @@ class Influence:
         net, left = np.empty_like(both), np.empty_like(residuals)
         for batch in batches(design, self._clusters, np.concatenate((frame.controls, frame.instruments))):
             first = batch.tilted(batch.coordinates)
-            for basis, values, into in ((first[..., : -len(z)], both, net), (first, residuals, left)):
-                solved = Projection(basis).residual_power(batch.tilted(batch.gather(values)), 1)
-                batch.scatter(batch.tilted(solved), into)
+            batch.adjust(first[..., : -len(z)], both, 1, net)
+            batch.adjust(first, residuals, 1, left)
         return net, left
 
     def _signals(self) -> Array:
@@ -122,7 +117,7 @@ class Influence:
         if self._clusters is not None:
             others = (by for by in source.covariance.clusters if by != self.rows.geometry.diagnosis.partition.grouping)
             counts = [_distinct(source.sample.groups(by)[~inside]) for by in others]
-            n_clusters = min([self._count - 1, *counts])
+            n_clusters = min([int(self._clusters.max()), *counts])  # they are numbered from zero
         if sampling.residual_dof - rows + lost < 1 or n_clusters == 1:
             return np.nan
         return sampling.plain_factor(form.n - rows, sampling.residual_dof - rows + lost, n_clusters)

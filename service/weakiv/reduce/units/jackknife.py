@@ -41,8 +41,7 @@ class _Classic(NamedTuple):
 
 
 def _block_products(meat: Array, k: int) -> Array:
-    blocks = to_blocks(meat, k).reshape(4, -1)
-    return blocks @ blocks.T
+    return outer_sum(to_blocks(meat, k).reshape(4, -1))
 
 
 def _pairs(products: Array, within: Array) -> Array:

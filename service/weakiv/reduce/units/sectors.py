@@ -75,7 +75,7 @@ class SectorDiagnosis(Diagnosis):
         leverage = np.minimum(self._information / form.k, 1)
         lone = str(exposure.cluster_names[leverage.argmax()]) if leverage.max() > _LONE else None
         units = Units("sector", tally.count, tally.effective(form.k), float(leverage.max()), lone)
-        if lone or not (with_sums or replace(form, units=units).is_small_sample):
+        if lone or not (with_sums or form.are_too_few(units.effective)):
             return units
         # At the level of the shocks, the constant's leverage is each sector's part of the total exposure.
         size = exposure.by_cluster((exposure.shares * np.sqrt(exposure.design.weights_of(slice(None)))).sum(axis=1))
