@@ -56,7 +56,7 @@ def samples() -> Iterator[Pair]:
             yield f"1M rows of {columns}, {name}", call, "without the diagnosis", undiagnosed(call)
     call = analysis(small, TWO, clustered)
     yield "3,000 rows in 30 clusters, with `wild_ar`", call, "without the diagnosis", undiagnosed(call)
-    for n in (500, 3000, 50_000):
+    for n in (500, 3000, 30_000):
         bare = analysis(rows(n), TWO, None, BARE)
         yield f"{n:,} rows", analysis(rows(n), TWO), "without `coefficients` and `influence`", bare
     yield (

@@ -128,7 +128,9 @@ def test_judges_seen_once_are_dropped(covariance, rows):
 
 def test_an_empty_set_is_no_proof_of_invalid_instruments():
     data = Judges(30, 60).draw(np.random.default_rng(0), 30)
-    result = analyze(data | {"y": data["y"] + data["x"] * (data["judge"] % 2)}, "y ~ w | x ~ C(judge)")
+    data, formula = data | {"y": data["y"] + data["x"] * (data["judge"] % 2)}, "y ~ w | x ~ C(judge)"
+    result, allowed = analyze(data, formula), analyze(data, formula, options={"heterogeneous_effects": True})
+    assert ["Set `options" in note(each, "effects_may_differ") for each in (result, allowed)] == [True, False]
     assert row(result["inference"], method="jackknife_ar")["shape"] == "empty"
     assert codes(result) & {"effects_may_differ", "empty_set", "overidentification_rejected"} == {"effects_may_differ"}
 
@@ -176,3 +178,9 @@ def test_hundreds_of_judges_in_courts_give_the_answer_of_dense_rows(monkeypatch,
     sparse = analyze(data, formula, covariance)
     monkeypatch.setattr(matrix.Design, "is_sparse", False)
     assert_same_results(sparse, analyze(data, formula, covariance))
+
+
+def test_a_few_controls_beside_many_judges_keep_their_coefficients():
+    result = analyze(Judges(120, 50, effects=6).draw(np.random.default_rng(0), 3), "y ~ w | court | x ~ C(judge)")
+    assert row(result["coefficients"], equation="structural", term="w")["std_error"] > 0
+    assert "controls_left_out" not in codes(result)

@@ -76,8 +76,9 @@ def _on_validity(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             yield info(
                 "effects_may_differ",
                 "The jackknife AR set is empty: no one coefficient fits every instrument. Effects that differ between "
-                "people do that to valid instruments, and the UJIVE score set allows for them. Set "
-                "`options.heterogeneous_effects` for a standard error that does too.",
+                "people do that to valid instruments, and the UJIVE score set allows for them."
+                + " Set `options.heterogeneous_effects` for a standard error that does too."
+                * (not c.options.heterogeneous_effects),
             )
     elif any(row.shape == "empty" and row.method.endswith("ar") for row in believed):
         yield warning(

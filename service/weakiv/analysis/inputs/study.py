@@ -29,7 +29,7 @@ from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
-_CHEAP_CONTROLS, _CHEAP_TESTS = 9e7, 3e8
+_CHEAP_CONTROLS, _CHEAP_TESTS = 5.5e7, 3e8
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,23 @@ class Study:
         size = form.k + 2 * form.m + controls * (form.m + 2)
         return (size if form.sampling.iid else form.n) * (size + 30) ** 2
 
-    def affords_controls(self, patience: float = 1) -> bool:
-        return self.equations is None or self._pass_cost(self.equations.controls) < patience * _CHEAP_CONTROLS
+    def _affords_tests(self, patience: float) -> bool:
+        return self._pass_cost(0) < max(patience * _CHEAP_CONTROLS, _CHEAP_TESTS)
 
-    def supplement(self, estimates: dict[str, Estimate] | None, patience: float = 1) -> Supplement | None:
+    def affords_controls(self, patience: float) -> bool:
+        """Where they are cheap, or add little to the pass that the tests take anyway."""
+        if self.equations is None:
+            return True
+        cost = self._pass_cost(self.equations.controls)
+        return cost < patience * _CHEAP_CONTROLS or (self._affords_tests(patience) and cost < 1.1 * self._pass_cost(0))
+
+    def supplement(self, estimates: dict[str, Estimate] | None, patience: float) -> Supplement | None:
         """As much of it as adds about a tenth to the time, or a multiple of that."""
         if self.equations is None:
             return self.reduction.supplement
         if self.affords_controls(patience):
             return self.equations.supplement(estimates)
-        return self.equations.supplement(None) if self._pass_cost(0) < patience * _CHEAP_TESTS else None
+        return self.equations.supplement(None) if self._affords_tests(patience) else None
 
     @cached_property
     def dependent_sigma(self) -> Array | None:
@@ -91,7 +98,7 @@ class Study:
             with np.errstate(all="ignore"), suppress(Unavailable):
                 reduction = replace(reduction, leave_out=self.whole_leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
-            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=4))
+            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=6))
         if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass
             reduction = replace(reduction, dependent_sigma=self.dependent_sigma)
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
