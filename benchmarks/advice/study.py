@@ -10,6 +10,7 @@ from zlib import crc32
 import numpy as np
 
 import weakiv
+from weakiv.labels import holds
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.rows import InferenceRow
 
@@ -67,11 +68,6 @@ class Design:
             yield weakiv.analyze(data, model, self.covariance, options)
 
 
-def holds(row: InferenceRow, b: float) -> bool:
-    pieces = row.intervals or ()
-    return any((each.lower is None or each.lower <= b) and (each.upper is None or b <= each.upper) for each in pieces)
-
-
 def recommended(analysis: weakiv.Analysis) -> list[InferenceRow]:
     return [row for row in analysis.inference if row.method == analysis.recommendation.inference and row.term]
 
@@ -84,7 +80,7 @@ def rates(analyses: Iterable[weakiv.Analysis], compared: str = "ar") -> dict[str
             "excludes_zero": any(not holds(row, 0) for row in recommended(each)),
             "strong": each.recommendation.verdict == "strong",
             "undetermined": each.recommendation.verdict == "undetermined",
-            "switched": each.recommendation.inference == "wild_ar",
+            "switched": any(row.method == "wild_ar" for row in each.inference),
             "compared_covers": all(holds(row, 1) for row in each.inference if row.method == compared and row.term),
         }
         for each in analyses

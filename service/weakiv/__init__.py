@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from weakiv.schemas.responses import Analysis
     from weakiv.schemas.statistics import StatisticsDocument
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",

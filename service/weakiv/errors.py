@@ -2,6 +2,7 @@
 
 WeakIVError
 ├── UnreadableInput     400  the body or file cannot be parsed
+│   └── BodyTooSlow     408  the body did not arrive in time
 ├── Unauthorized        401  the API key is absent or wrong
 ├── LimitExceeded       413  the request is over a configured limit
 ├── UnsupportedMedia    415  a media type or file format that is not served
@@ -44,6 +45,10 @@ class WeakIVError(Exception):
 
 class UnreadableInput(WeakIVError):
     status = 400
+
+
+class BodyTooSlow(UnreadableInput):
+    status = 408
 
 
 class Unauthorized(WeakIVError):

@@ -30,6 +30,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
+def p_in_words(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"= {value:.2g}"
+
+
 def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
@@ -38,30 +42,55 @@ def finite_ends(row: InferenceRow) -> list[float]:
     return [end for piece in row.intervals or () for end in (piece.lower, piece.upper) if end is not None]
 
 
-def _joined(row: InferenceRow) -> tuple[list[tuple[float | None, float | None]], bool]:
-    """A bootstrap's p-value moves in steps, which can fray the ends of its set. Narrow gaps are closed, in words."""
+def holds(row: InferenceRow, b: float) -> bool:
+    pieces = row.intervals or ()
+    return any((each.lower is None or each.lower <= b) and (each.upper is None or b <= each.upper) for each in pieces)
+
+
+def sign_of(row: InferenceRow) -> str | None:
+    """`positive` or `negative`, if the whole set is."""
+    if not row.intervals:
+        return None
+    lowest, highest = row.intervals[0].lower, row.intervals[-1].upper
+    return (
+        "positive" if lowest is not None and lowest > 0 else "negative" if highest is not None and highest < 0 else None
+    )
+
+
+def _joined(row: InferenceRow) -> list[tuple[float | None, float | None]]:
+    """A simulated p-value moves in steps, which can fray the ends of its set. Narrow gaps are closed, in words."""
     pieces, ends = [(piece.lower, piece.upper) for piece in row.intervals or ()], finite_ends(row)
-    if not row.method.startswith("wild") or len(pieces) < 2:
-        return pieces, False
+    if row.method not in ("wild_ar", "conditional_score", "by_group") or len(pieces) < 2:
+        return pieces
     joined, narrow = pieces[:1], 0.05 * (max(ends) - min(ends))
     for lower, upper in pieces[1:]:
-        if (lower or 0) - (joined[-1][1] or 0) < narrow:
+        if (lower or 0) - (joined[-1][1] or 0) < narrow or (len(pieces) > 3 and None not in (joined[-1][0], upper)):
             joined[-1] = joined[-1][0], upper
         else:
             joined.append((lower, upper))
-    return joined, len(joined) < len(pieces)
+    return joined
 
 
 def set_in_words(row: InferenceRow) -> str:
-    """Such as "anything below -2.1 or above 0.4"."""
-    if row.shape in ("empty", "real_line"):
-        return "empty" if row.shape == "empty" else "the whole real line"
-    pieces, joined = _joined(row)
+    """Such as "between 1.2 and 3.4", or "anything below -2.1 or above 0.4"."""
+    if (pieces := _joined(row)) == [(None, None)]:
+        return "nearly anything"
     digits, parts = distinct_digits([end for piece in pieces for end in piece if end is not None]), []
     for piece in pieces:
         lower, upper = (None if end is None else number(end, digits) for end in piece)
         parts.append(
-            f"below {upper}" if lower is None else f"above {lower}" if upper is None else f"from {lower} to {upper}"
+            f"below {upper}" if lower is None else f"above {lower}" if upper is None else f"between {lower} and {upper}"
         )
-    words = "the whole real line" if pieces == [(None, None)] else "anything " + " or ".join(parts)
-    return words + ", but for slivers" * joined
+    return "anything " * (row.shape == "unbounded") + " or ".join(parts)
+
+
+def set_in_symbols(row: InferenceRow) -> str | None:
+    if row.intervals is None:
+        return None
+    digits = distinct_digits(finite_ends(row))
+    pieces = (
+        ("(-∞" if piece.lower is None else f"[{number(piece.lower, digits)}")
+        + (", ∞)" if piece.upper is None else f", {number(piece.upper, digits)}]")
+        for piece in row.intervals
+    )
+    return " ∪ ".join(pieces) or "empty"

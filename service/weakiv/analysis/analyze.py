@@ -4,7 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from weakiv import __version__
 from weakiv.analysis.advice.cautions import cautions
+from weakiv.analysis.advice.marks import mark
 from weakiv.analysis.advice.rules import Findings, advise
 from weakiv.analysis.advice.wording import recommend
 from weakiv.analysis.catalogue import costs
@@ -58,15 +60,17 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         c = Context(study, options, budget)
         options = c.options
         costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
-        first_stage, estimates, tests = first_stage_rows(c), estimate_rows(c), strength_rows(c) + group_rows(c)
+        first_stage, tests, estimates = first_stage_rows(c), strength_rows(c) + group_rows(c), estimate_rows(c)
         inferred, c.named_estimates = infer(c), tabulated_estimates(c)
         found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))
         instruments, curves = instrument_rows(c), curve_rows(c, inferred, estimates) if options.curves else []
         advice = advise(c, found)
+        mark(c, found, advice)
         region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
-        add_cautions(found.specification, advice)
-        coefficients, influence, shares = coefficient_rows(c), influence_rows(c, found, advice), share_rows(c)
+        add_cautions(c, found.specification, advice)
+        coefficients, influence, shares = coefficient_rows(c), influence_rows(c), share_rows(c)
     return Analysis(
+        version=__version__,
         recommendation=recommend(c, found, advice),
         model=study.reduction.model,
         sample=_sample(study),

@@ -12,14 +12,15 @@ from pydantic import ValidationError
 from weakiv.analysis.inputs.covariance import contradiction
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
-from weakiv.core.estimators.gmm import custom_root
-from weakiv.core.inference import wild_ar
-from weakiv.core.reduced_form import Estimate, Unavailable
+from weakiv.core.estimators.gmm import custom_root, tsls
+from weakiv.core.inference import flips, wild_ar
+from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.errors import InvalidInput, quote
 from weakiv.labels import listed
 from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.units.influence import Influence, Omission
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import Options, SharedOptions
 from weakiv.schemas.statistics import Supplement
@@ -56,6 +57,8 @@ class Context(Generic[OptionsT]):
         admit_options(options, budget)
         self.named_estimates: dict[str, Estimate] = {}
         """Those whose whole equation is tabulated."""
+        self.target = "tsls"
+        """The estimator whose average of the effects is reported: the one that passes its test, or else 2SLS."""
         self.weight_root = np.empty(0)
         if options.weight_matrix is not None:
             weight = symmetric(options.weight_matrix, self.form.k, "/options/weight_matrix", definite=True)
@@ -71,9 +74,14 @@ class Context(Generic[OptionsT]):
             self.notes.append(info("beta0_repeated", "The single `beta0` was used for every coefficient."))
         return np.array(values * (m // len(values)))
 
+    @property
+    def is_brief(self) -> bool:
+        """Whether only what the recommendation rests on is computed unasked."""
+        return getattr(self.options, "detail", None) == "advice"
+
     @cached_property
     def has_many_instruments(self) -> bool:
-        return isinstance(self.options, Options) and self.study.has_many_instruments(self.options.heterogeneous_effects)
+        return isinstance(self.options, Options) and self.study.has_many_instruments
 
     @cached_property
     def spares_large_matrices(self) -> bool:
@@ -114,14 +122,27 @@ class Context(Generic[OptionsT]):
         return found
 
     @cached_property
-    def wild_patterns(self) -> wild_ar.Patterns:
+    def _with_unit_sums(self) -> ReducedForm:
         """A large sample has its sums by unit taken only when a method asks for them."""
         form, units, diagnosis = self.form, self.form.units, self.study.diagnosis
         if units is not None and units.lone is not None:
             raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
         if units is not None and units.flips is None and diagnosis is not None:
             form = replace(form, units=diagnosis.units(with_sums=True))
-        return wild_ar.patterns(form, self.options.draws, self.options.seed)
+        return form
+
+    @cached_property
+    def flipped(self) -> flips.Flipped:
+        return flips.flipped(self._with_unit_sums, self.options.draws, self.options.seed)
+
+    @cached_property
+    def wild_patterns(self) -> wild_ar.Patterns:
+        return wild_ar.patterns(self._with_unit_sums, self.flipped)
+
+    @property
+    def is_careful(self) -> bool:
+        """Whether the diagnosis called for sums by unit, and the input has them."""
+        return self.form.units is not None and self.form.units.flips is not None
 
     @property
     def patience(self: "Context[Options]") -> float:
@@ -133,6 +154,19 @@ class Context(Generic[OptionsT]):
         estimates = None if self.options.coefficients is False else self.named_estimates
         compute = partial(self.study.supplement, estimates, self.patience)
         return self.attempt("the controls' coefficients and the endogeneity tests", compute)
+
+    @cached_property
+    def omissions(self: "Context[Options]") -> list[Omission]:
+        """Of the units that move 2SLS most. Unasked, there are none where they would be slow."""
+        study, wanted = self.study, self.options.influence
+        if wanted is False or (wanted is None and (study.rows is None or not self.form.identified)):
+            return []
+        if not (wanted or self.options.exhaustive or study.affords_influence):
+            message = "At this size `influence` would add about a second or more. `options.influence` adds it."
+            self.notes.append(info("influence_left_out", message))
+            return []
+        what = "the influence of each unit"
+        return self.attempt(what, lambda: Influence(self.rows).omissions(tsls(self.form).coefficients)) or []
 
     @property
     def rows(self) -> Rows:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from weakiv import __version__
 from weakiv.analysis.catalogue.strength import null_distribution
 from weakiv.analysis.inputs.matrices import as_array, symmetric
 from weakiv.core.strength.critical_values import patnaik_critical_value
@@ -35,5 +36,10 @@ def critical_value(request: CriticalValueRequest, budget: Budget) -> CriticalVal
         null = null_distribution(eigenvalues, request.alpha, request.method, request.draws, request.seed, budget)
         dof, value = null.effective_dof(x), null.critical_values(x)
     return CriticalValue(
-        critical_value=value[0], effective_dof=dof[0], x=x[0], alpha=request.alpha, method=request.method
+        version=__version__,
+        critical_value=value[0],
+        effective_dof=dof[0],
+        x=x[0],
+        alpha=request.alpha,
+        method=request.method,
     )

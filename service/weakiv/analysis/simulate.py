@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from weakiv import __version__
 from weakiv.analysis.catalogue import NAMES, costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
 from weakiv.analysis.context import Context
@@ -119,6 +120,7 @@ def _from_design(request: SimulateRequest, design: GroupedDesign, count: int, bu
         for benchmark in ("mop", "ols", "simplified")
     ]
     return Simulation(
+        version=__version__,
         draws=count,
         seed=options.seed,
         beta=beta,
@@ -180,6 +182,7 @@ def _calibrated(c: Context[SimulationOptions], count: int, progress: Callable[[i
         "about one, and the endogeneity follows from `beta`, so with weak instruments try several values."
     )
     return Simulation(
+        version=__version__,
         draws=count,
         seed=options.seed,
         beta=beta,

@@ -12,7 +12,7 @@ from weakiv.api.lanes import SMALL_BYTES, Ticket
 from weakiv.api.messages import Job
 from weakiv.api.scratch import Scratch, disk_fault
 from weakiv.api.settings import Settings
-from weakiv.errors import UnreadableInput, UnsupportedMedia, quote
+from weakiv.errors import BodyTooSlow, UnsupportedMedia, quote
 from weakiv.limits import Limits, over_limit
 
 _SLOWEST_BYTES_PER_SECOND = 2**15
@@ -82,7 +82,7 @@ class Intake:
         try:
             body = await self._receive(ticket)
         except TimeoutError:
-            raise UnreadableInput("body_too_slow", "The body arrived too slowly. Send it again, or smaller.") from None
+            raise BodyTooSlow("body_too_slow", "The body arrived too slowly. Send it again, or smaller.") from None
         except OSError as failure:
             raise disk_fault(failure) or failure from None
         folder = self._scratch.path if self._scratch else None

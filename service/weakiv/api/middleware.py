@@ -11,6 +11,7 @@ from collections.abc import Collection, Mapping
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from weakiv import __version__
 from weakiv.api.messages import Answer, fault, refusal
 from weakiv.api.metrics import Metrics
 from weakiv.errors import Unauthorized
@@ -25,8 +26,11 @@ _SAFE_HEADERS = {
     b"content-security-policy": PAGE_POLICY.encode(),
     b"x-content-type-options": b"nosniff",
     b"referrer-policy": b"no-referrer",
+    b"weakiv-version": __version__.encode(),
 }
-_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
+_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 408: {"Connection": "close"}, 503: {"Retry-After": "2"}}
+_BY_CODE = {"unsupported_encoding": {"Accept-Encoding": "gzip"}}
+"""RFC 9110, section 12.5.3: that header tells this 415 from one about a media type, which must not carry it."""
 _REQUEST_ID = re.compile(rb"[\w-]{1,64}")
 _METHODS = ("GET", "HEAD", "POST", "OPTIONS")
 _OPEN = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")
@@ -34,9 +38,8 @@ _OPEN = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")
 
 def respond(scope: Scope, answer: Answer, headers: Mapping[str, str] | None = None) -> Response:
     scope["weakiv.answer"] = answer
-    return Response(
-        answer.body, answer.status, {**_BY_STATUS.get(answer.status, {}), **(headers or {})}, answer.media_type
-    )
+    own = _BY_STATUS.get(answer.status, {}) | _BY_CODE.get(answer.code or "", {})
+    return Response(answer.body, answer.status, {**own, **(headers or {})}, answer.media_type)
 
 
 def _header(scope: Scope, name: bytes) -> bytes:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from weakiv import __version__
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.batch import batch_entries
 from weakiv.analysis.context import admit_options
@@ -123,8 +124,9 @@ def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None 
     """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
     entries = batch_entries(request, budget, table)
     if job.format != "json":
-        return _formatted(BatchResponse(results=list(entries)), job)
-    return Answer(b'{"results":[%b]}' % b",".join(_json(entry).body for entry in entries))
+        return _formatted(BatchResponse(version=__version__, results=list(entries)), job)
+    results = b",".join(_json(entry).body for entry in entries)
+    return Answer(b'{"version":"%b","results":[%b]}' % (__version__.encode(), results))
 
 
 def _batch_file(job: Job, budget: Budget) -> Answer:
@@ -143,7 +145,11 @@ def _columns(job: Job, budget: Budget) -> Answer:
 
     with _uploaded(job, FileRequest, budget) as (table, _):
         assert isinstance(table, FileTable)
-        return _json(Columns(columns=table.names, notes=list(dict.fromkeys(table.notes)), preview=preview(table)))
+        return _json(
+            Columns(
+                version=__version__, columns=table.names, notes=list(dict.fromkeys(table.notes)), preview=preview(table)
+            )
+        )
 
 
 OPERATIONS: dict[str, Callable[[Job, Budget], Answer]] = {

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from weakiv import __version__
 from weakiv.analysis.analyze import analyze as analyze_study
 from weakiv.analysis.batch import batch_entries
 from weakiv.analysis.catalogue import needs_rows
@@ -118,7 +119,9 @@ def _batch(task: Task[BatchResponse], budget: Budget) -> BatchResponse:
     ]
     request, progress = parse_python(BatchRequest, {"requests": items}), task.progress
     with _table_for(task, budget) as table:
-        return BatchResponse(results=list(batch_entries(request, budget, table, progress and partial(progress, 1))))
+        return BatchResponse(
+            version=__version__, results=list(batch_entries(request, budget, table, progress and partial(progress, 1)))
+        )
 
 
 def _in_process(stated: Callable[P, Task[R]], perform: Callable[[Task[R], Budget], R]) -> Callable[P, R]:

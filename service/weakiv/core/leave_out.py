@@ -13,12 +13,15 @@ from functools import cached_property
 
 import numpy as np
 
+from weakiv.core.units import is_too_noisy
 from weakiv.numerics.circle import Axis
 from weakiv.numerics.linalg import Array
 
 MANY = 15
 """Instruments, from which the leave-out methods' approximations hold."""
-_ENOUGH_UNITS = 30
+SEVERAL = 5
+"""Instruments, from which UJIVE can be sound where 2SLS is not."""
+FEWEST_UNITS, ENOUGH_UNITS = 15, 30
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class LeaveOut:
     """That of v_a ∘ Gx + Mx ∘ G'v_a, which allows effects to differ."""
     classic: Array | None = None
     """For rows, UJIVE as Kolesár's working paper has it: the estimate, its plain variance, and perhaps the other."""
+    noise: Array | None = None
+    """`pairs` of the errors alone, with s_g = Z_g'(I - H_gg)⁻¹ (Mv)_g, so that a strong first stage adds nothing."""
 
     @cached_property
     def estimate(self) -> float:
@@ -48,6 +53,6 @@ class LeaveOut:
         )
 
 
-def are_many(k: int, n: float, effective: float, is_noisy: bool) -> bool:
+def are_many(k: int, n: float, effective: float) -> bool:
     """AR, K and CLR need k³ to be small beside n (Andrews and Stock 2007), and a W that is not noisy."""
-    return k >= MANY and effective >= _ENOUGH_UNITS and (k**3 > n or is_noisy)
+    return k >= MANY and effective >= ENOUGH_UNITS and (k**3 > n or is_too_noisy(k, effective))

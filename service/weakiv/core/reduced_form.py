@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from weakiv.core.units import Units, is_too_noisy
+from weakiv.core.units import Flaw, Units, care_for, is_too_noisy
 from weakiv.numerics.circle import Circle
 from weakiv.numerics.linalg import (
     Array,
@@ -66,6 +66,13 @@ class Sampling:
 
     plain_errors: int | None = None
     """Set where standard errors alone go without the factor, as in Stata: the absorbed levels that they still count."""
+
+    dummies: int = 0
+    """Those of `levels` that are columns. ivreg2's chi-squared statistics count them no more than other controls."""
+
+    @property
+    def absorbed(self) -> int:
+        return self.levels - self.dummies
 
     def error_factor(self, n: float, dof: float) -> float:
         """That of standard errors."""
@@ -154,6 +161,8 @@ class ReducedForm:
     structural: Structural | None = None
     ols: Estimate | None = None
     units: Units | None = None
+    lee: Array | None = None
+    """The covariance of 2SLS when effects differ, from each row's own score (Lee 2018)."""
 
     @cached_property
     def k(self) -> int:
@@ -201,9 +210,48 @@ class ReducedForm:
 
     @cached_property
     def is_small_sample(self) -> bool:
-        """Whether the design has too few independent units for the large-sample results. The outcome plays no part."""
-        effective = self.sampling.n_clusters if self.units is None else self.units.effective
-        return effective is not None and self.are_too_few(effective)
+        """Whether the large-sample results mislead here. The estimate plays no part."""
+        return self.flaw is not None
+
+    @cached_property
+    def flaw(self) -> Flaw | None:
+        """Why they do: too few independent units, or a variance that is some 15% too small."""
+        units, sampling = self.units, self.sampling
+        effective = sampling.n_clusters if units is None else units.effective
+        if effective is not None and self.are_too_few(effective):
+            return "few"
+        return next((flaw for flaw, error in self._errors.items() if error > 0.15), None)
+
+    @property
+    def understatement(self) -> float:
+        """About how many times too small W is."""
+        return (1 + max(self._errors.get("leverage", 0), 0)) / (1 - min(self._errors.get("persistence", 0), 0.8))
+
+    @cached_property
+    def _errors(self) -> dict[Flaw, float]:
+        units, sampling = self.units, self.sampling
+        if units is None or units.jackknife is None or sampling.iid:
+            return {}
+        corrected = (
+            units.inflation if sampling.is_adjusted else sampling.factor(self.n, sampling.residual_dof or self.n)
+        )
+        return {
+            "leverage": units.inflation * units.jackknife.unmixing / corrected - 1,
+            "skewness": units.skewness**2,
+            "persistence": units.shortfall,
+        }
+
+    @cached_property
+    def care(self) -> float:
+        """How far the careful formulas take over. Under iid errors only a variance is estimated."""
+        sampling = self.sampling
+        if sampling.iid or self.units is None:
+            count = sampling.residual_dof if sampling.iid else sampling.n_clusters
+            return 0.0 if count is None else care_for(count)
+        return self.units.care
+
+    def needs_unit_sums(self, units: Units) -> bool:
+        return self.are_too_few(units.effective) or (units.care > 0 and not self.sampling.iid)
 
     def are_too_few(self, effective_units: float) -> bool:
         return is_too_noisy(self.k, effective_units, self.sampling.residual_dof if self.sampling.iid else None)
@@ -268,8 +316,8 @@ class ReducedForm:
 
     @property
     def chi_squared_factor(self) -> float:
-        """Takes that factor out of a statistic again, as ivreg2 does, but for the levels of fixed effects."""
-        return self.structural_factor * (1 if self.sampling.is_adjusted else 1 - self.sampling.levels / self.n)
+        """Takes that factor out of a statistic again, as ivreg2 does, but for the levels of absorbed effects."""
+        return self.structural_factor * (1 if self.sampling.is_adjusted else 1 - self.sampling.absorbed / self.n)
 
 
 def once(function: Callable[[ReducedForm], T]) -> Callable[[ReducedForm], T]:

@@ -35,8 +35,13 @@ def stacked(parts: list[Array], axis: int = 0) -> Array:
 
 
 def gram_of_rows(rows: Array) -> Array:
-    """A few long rows are quicker pair by pair."""
-    return np.vecdot(rows[:, None], rows) if len(rows) < 8 and 400 < rows.shape[1] <= 20_000 else rows @ rows.T
+    """A few long rows are quicker one against the rest."""
+    if len(rows) > 12 or not 2000 < rows.shape[1] <= 20_000:
+        return rows @ rows.T
+    gram = np.empty((len(rows), len(rows)))
+    for i, row in enumerate(rows):
+        gram[i, i:] = gram[i:, i] = rows[i:] @ row
+    return gram
 
 
 def dense(matrix: Any) -> Array:

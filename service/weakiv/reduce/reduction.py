@@ -14,6 +14,7 @@ from weakiv.notes import Note, info
 from weakiv.numerics.linalg import (
     Array,
     block_traces,
+    cholesky,
     identity,
     is_block_positive,
     picked,
@@ -120,6 +121,19 @@ def _require_variation(form: ReducedForm, names: list[str]) -> None:
             raise InvalidInput("degenerate_covariance", detail, "/covariance")
 
 
+def _lee_factors(source: Source, frame: Frame, fit: Array) -> tuple[Array, Array]:
+    """For `Scores.lee`, from Z' times the frame's variables; and what takes those scores to the error of 2SLS.
+
+    With no surplus instrument the usual scores are Lee's. Two covariances are not built from each row's score.
+    """
+    x, (k, m) = fit[:-1], fit[:-1].T.shape
+    if k == m or source.covariance.kind in ("iid", "shift_share") or cholesky(x @ x.T) is None:
+        return frame.instruments[:0], np.empty(0)
+    bread = solve(x @ x.T, identity(m))
+    a, fitted = np.append(-bread @ x @ fit[-1], 1), fit @ frame.instruments
+    return np.vstack((fitted[:-1], (frame.variables - fitted)[:-1], a @ frame.variables, a @ fitted)), bread
+
+
 def reduce(source: Source) -> tuple[Reduction, Geometry]:
     layout, n = source.layout, source.layout.n
     covariance, notes = layout.spec.covariance, layout.losses.notes()
@@ -137,17 +151,19 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
     centre = x_inverse @ triangle[:m, m]
     centred = np.zeros((m + 1, m + 1))  # [y - X centre, X] from the orthonormal [X, OLS residual]
     centred[0, m], centred[1:, :m] = triangle[m, m], triangle[:m, :m].T
-
     transform, names = factors.transform, [layout.names[j] for j in columns.variables]
-    frame = Frame(transform[columns.controls], transform[columns.instruments], span.T @ transform[beyond])
-    census = source.census(frame)
-    scores = Scores(frame.instruments, transform[columns.residuals], frame.variables, not factors.refined)
+    readings = 1 if layout.spec.weights is None or layout.spec.frequency or covariance.kind == "iid" else 2
+    own = transform[columns.controls], transform[columns.instruments], span.T @ transform[beyond]
+    frame = Frame(*own, transform[columns.residuals], readings)
+    census, (lee, bread) = source.census(frame), _lee_factors(source, frame, span[:k].T)
+    scores = Scores(frame.instruments, frame.residuals, frame.variables, lee, not factors.refined)
     if isinstance(census, HeldCensus):
         scores.listener = census.hear
 
     def form_from(products: Products) -> ReducedForm:
         meat = KINDS[covariance.kind].meat(source, products)
         meats = scores.blocks_of(meat.matrix)
+        meats[2], lee_meat = meats[2][:m, :m], meats[2][m:, m:]
         _require_clusters(meat.n_clusters)
         sampling = Sampling(
             covariance.kind == "iid",
@@ -159,6 +175,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
             products is not scores,
             source.covariance.terms,
             plain_errors(source.effects) if covariance.small_sample_tests else None,
+            columns.dummies,
         )
         ols_influence, factor = triangle[m, m] * x_inverse, sampling.error_factor(n, dof + k - m)
         form = ReducedForm(
@@ -170,6 +187,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
             sampling=sampling,
             structural=Structural(centre, recombine(to_blocks(meats[1], k), centred * math.sqrt(factor))),
             ols=Estimate(centre, ols_influence @ meats[2] @ ols_influence.T * factor),
+            lee=ols_influence @ bread @ lee_meat @ bread @ ols_influence.T * factor if len(lee) else None,
         )
         return _repair(form, meats, notes) if len(covariance.clusters) > 1 or covariance.coordinates else form
 

@@ -184,7 +184,7 @@ class Equations:
         enough, dof = sampling.n_clusters or np.inf, sampling.residual_dof + form.k - form.m - len(covariances[1])
         if enough > len(covariances[0]) and (lower := cholesky(covariances[0])) is not None:
             statistic = c_statistic(self._variables @ moments[0].columns.T, lower, form.k)
-            found["endogeneity"] = statistic * (1 - sampling.levels / form.n)
+            found["endogeneity"] = statistic * (1 - sampling.absorbed / form.n)
         is_testable = enough > len(covariances[1]) and dof > 0 and form.identified
         if is_testable and (lower := cholesky(covariances[1])) is not None:
             statistic = wu_hausman(moments[1].columns @ self._variables[0], lower)

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 
-from weakiv import __version__
 from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
-from weakiv.labels import f_figure, percent
+from weakiv.labels import f_figure, percent, set_in_symbols
 from weakiv.model.written import controls_of
 from weakiv.notes import Note, warning
-from weakiv.report.content import MOST_TERMS, set_in_symbols, shown_tests, with_error
+from weakiv.report.content import MOST_TERMS, with_error
 from weakiv.report.document import Report, Table, heading, p_figure
-from weakiv.report.methods import cited, covariance_in_words
+from weakiv.report.methods import cited, computed_with, covariance_in_words, deciding_row
 from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
 from weakiv.schemas.rows import EstimateRow, InferenceRow
 
@@ -22,7 +21,10 @@ _Line = tuple[str, list[str]]
 def chosen_estimates(analysis: Analysis) -> list[EstimateRow]:
     """Those of the recommended estimator; failing that 2SLS, or whichever there is."""
     present = [row.estimator for row in analysis.estimates]
-    name = next((each for each in (analysis.recommendation.estimator, "tsls", *present) if each in present), None)
+    recommended = [row.estimator for row in analysis.estimates if row.recommended]
+    name = next(
+        (each for each in (analysis.recommendation.estimator, *recommended, "tsls", *present) if each in present), None
+    )
     return [row for row in analysis.estimates if row.estimator == name]
 
 
@@ -62,9 +64,7 @@ def _coefficients(analyses: list[Analysis]) -> list[_Line]:
 
 def _deciding(field: str) -> Callable[[Analysis], str]:
     def cell(analysis: Analysis) -> str:
-        rows = [row for row, _ in shown_tests(analysis)]
-        row = next((each for each in rows if each.estimator == analysis.recommendation.estimator), rows and rows[0])
-        if not row or analysis.recommendation.verdict == "undetermined":
+        if (row := deciding_row(analysis)) is None:
             return ""
         return NAMES[row.statistic_name] if field == "name" else f_figure(getattr(row, field))
 
@@ -142,7 +142,7 @@ def compose(batch: BatchResponse) -> Report:
     results = [each.result for _, each in numbered]
     used = {
         "estimates are by": [row.estimator for each in results for row in chosen_estimates(each)],
-        "instruments are tested by the": [row.statistic_name for each in results for row, _ in shown_tests(each)[:1]],
+        "instruments are tested by the": [row.statistic_name for each in results if (row := deciding_row(each))],
         "robust sets are by": [each.recommendation.inference for each in results if each.recommendation.inference],
     }
     sentences = [f"The {words} {cited(names)}." for words, names in used.items() if names]
@@ -153,5 +153,5 @@ def compose(batch: BatchResponse) -> Report:
         " ".join(f"{_columns_of(at, len(numbered))}Errors are {words}." for words, at in errors.items()),
         [_panel(part, "Models" + ", continued" * (i > 0)) for i, part in enumerate(parts)],
         notes_of(batch),
-        " ".join([*sentences, f"Computed with weakiv {__version__}."]),
+        " ".join([*sentences, computed_with(batch)]),
     )

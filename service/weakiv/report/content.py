@@ -1,11 +1,14 @@
 """What the report of one analysis says."""
 
+from collections.abc import Sequence
 from itertools import groupby
+from operator import attrgetter
 
-from weakiv.analysis.advice.rules import CANDIDATES, SETS, TESTS, Regime, deciding_tests
+from weakiv.analysis.advice.rules import deciding_tests
+from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
-from weakiv.labels import distinct_digits, f_figure, finite_ends, listed, number, percent
+from weakiv.labels import distinct_digits, f_figure, listed, number, percent, set_in_symbols, sign_of
 from weakiv.notes import count
 from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
 from weakiv.report.methods import covariance_in_words, methods
@@ -26,36 +29,28 @@ def wald_interval(row: EstimateRow) -> str | None:
     return f"[{number(row.conf_low, digits)}, {number(row.conf_high, digits)}]"
 
 
-def set_in_symbols(row: InferenceRow) -> str | None:
-    if row.intervals is None:
-        return None
-    digits = distinct_digits(finite_ends(row))
-    pieces = (
-        ("(-∞" if piece.lower is None else f"[{number(piece.lower, digits)}")
-        + (", ∞)" if piece.upper is None else f", {number(piece.upper, digits)}]")
-        for piece in row.intervals
-    )
-    return " ∪ ".join(pieces) or "empty"
-
-
 def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakInstrumentRow]]]:
-    """Each estimator's deciding row, with the rows of the same test at every tolerance."""
+    """The rows behind the verdict, and then the papers' own, each with the rows of the same test at every tolerance."""
     tests, settings = analysis.weak_instrument_tests, analysis.settings
-    deciding = [
-        row
-        for methods in TESTS.values()
-        for row in deciding_tests(tests, methods, settings.tau, settings.benchmark, (*CANDIDATES, "gmm"))
-    ]
+    names = ("tsls", "gmmf", "liml", "gmm")[: 1 if analysis.sample.n_instruments == 1 else None]
+    papers = [row for name in names if (row := published(tests, name, settings.tau, settings.benchmark))]
+    papers += [row for row in tests if row.method == "mikusheva_sun"]
 
-    if analysis.sample.n_instruments == 1:  # one estimator, under several names
-        deciding = [row for row in deciding if row.estimator not in ("liml", "gmmf", "gmm")]
-    if analysis.recommendation.inference not in SETS[Regime.MANY_INSTRUMENTS]:  # asked for, and not deciding
-        deciding.sort(key=lambda row: row.benchmark == "size")
+    def figures(row: WeakInstrumentRow) -> tuple[str, float, float]:
+        return row.estimator, row.statistic, row.critical_value
 
-    def family(row: WeakInstrumentRow) -> tuple[str, str, str, str | None]:
-        return row.method, row.estimator, row.benchmark, row.term
+    def family(row: WeakInstrumentRow) -> list[WeakInstrumentRow]:
+        own = next((each for each in papers if figures(each) == figures(row)), row)
+        key = attrgetter("method", "estimator", "benchmark", "term")
+        return [row if other is own else other for other in tests if key(other) == key(own)]
 
-    return [(row, [other for other in tests if family(other) == family(row)]) for row in deciding]
+    deciding = deciding_tests(tests)
+    others = [row for row in papers if figures(row) not in map(figures, deciding)]
+    return [(row, family(row)) for row in deciding + others]
+
+
+def _use(rows: Sequence[EstimateRow | InferenceRow | WeakInstrumentRow], chosen: str = "recommended") -> Column:
+    return "Use", [chosen if row.recommended else "not valid here" if row.valid is False else None for row in rows]
 
 
 def _same_as_tsls(analysis: Analysis) -> list[str]:
@@ -111,16 +106,10 @@ def _estimates(analysis: Analysis) -> Table:
             ("Estimate", [number(row.estimate, d) for row, d in zip(rows, digits, strict=True)]),
             ("Std. error", each_of([row.std_error for row in rows], number)),
             (f"{level} Wald interval", [wald_interval(row) for row in rows]),
+            _use(rows),
         ],
-        "Wald intervals hold only with strong instruments.",
+        "Wald intervals hold only with strong instruments in a large sample. OLS is for comparison.",
     )
-
-
-def _outcome(analysis: Analysis, row: WeakInstrumentRow, first: WeakInstrumentRow) -> str:
-    """A test that the design does not support says nothing."""
-    if row.method not in (first.method, "mikusheva_sun") or analysis.recommendation.verdict == "undetermined":
-        return "not valid here"
-    return "strong" if row.reject_weak else "weak"
 
 
 def _strength(analysis: Analysis) -> Table:
@@ -141,12 +130,13 @@ def _strength(analysis: Analysis) -> Table:
                 (percent(tau), each_of([own.get(tau) for own in tolerances], f_figure))
                 for tau in sorted(set().union(*tolerances))
             ),
-            (f"At {percent(settings.tau)}", [_outcome(analysis, row, rows[0]) for row in rows]),
+            (f"At {percent(settings.tau)}", ["passes" if row.reject_weak else "fails" for row in rows]),
+            _use(rows, "decides"),
         ],
         f"Under each percentage is the critical value, at the {percent(settings.alpha)} level, against a bias above "
         f"that share of {benchmark}."
         + " For the leave-out F it is against that size of a 5% t test."
-        * any(row.benchmark == "size" for row in rows),
+        * any(row.statistic_name == "f_tilde" for row in rows),
     )
 
 
@@ -190,6 +180,7 @@ def _sets(analysis: Analysis) -> Table:
             (f"{percent(1 - analysis.settings.alpha)} set", [set_in_symbols(row) for row in rows]),
             (f"p-value at {null}", [_test_of_null(row, analysis.settings.alpha) for row in rows]),
             ("Distortion cutoff", each_of([row.distortion_cutoff for row in rows], "{:.0%}".format)),
+            _use(rows),
         ],
     )
 
@@ -228,6 +219,7 @@ def _specification(analysis: Analysis) -> Table:
             ("Value", [f_figure(row.statistic) for row in rows]),
             ("df", each_of([row.dof for row in rows], str)),
             ("p-value", each_of([row.p_value for row in rows], p_figure)),
+            ("Use", ["see below" if row.caution else None for row in rows]),
         ],
         " ".join(
             f"{heading(listed([NAMES[row.method] for row in rows if row.caution == text]))}: "
@@ -250,18 +242,29 @@ def _sample(analysis: Analysis) -> str:
     return (f"Outcome {visible(sample.outcome, 60)}; " if sample.outcome else "") + "; ".join(parts) + "."
 
 
+def _title(analysis: Analysis) -> str:
+    """The finding, in none of the caller's own words."""
+    sets = [row for row in analysis.inference if row.method == analysis.recommendation.inference and row.term]
+    if not sets:
+        return "No confidence set" if analysis.recommendation.verdict == "strong" else "Nothing can be concluded"
+    if len(sets) > 1:
+        return f"The sign is settled for {sum(bool(sign_of(row)) for row in sets)} of {len(sets)} effects"
+    if sign := sign_of(sets[0]):
+        return f"The effect is {sign}"
+    words = {"bounded": "The sign of the effect is not settled", "empty": "No one effect fits"}
+    return words.get(str(sets[0].shape), "The effect cannot be bounded")
+
+
 def compose(analysis: Analysis) -> Report:
-    recommendation = analysis.recommendation
-    headline = {"weak": "Weak instruments", "undetermined": "Strength undetermined"}.get(recommendation.verdict)
     tables = (
         build(analysis)
-        for build in (_estimates, _strength, _stock_yogo, _sets, _first_stage, _shares, _equations, _specification)
+        for build in (_sets, _estimates, _strength, _stock_yogo, _first_stage, _shares, _equations, _specification)
     )
     return Report(
-        headline or f"Strong enough for {NAMES[str(recommendation.estimator)]}",
-        recommendation.summary,
+        _title(analysis),
+        analysis.recommendation.summary,
         _sample(analysis),
         [table for table in tables if table.rows],
         sorted(analysis.notes, key=lambda note: note.severity != "warning"),
-        methods(analysis, [row for row, _ in shown_tests(analysis)]),
+        methods(analysis),
     )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
-from weakiv.labels import f_figure
+from weakiv.labels import f_figure, set_in_symbols
 from weakiv.report import comparison
-from weakiv.report.content import set_in_symbols, with_error
+from weakiv.report.content import with_error
 from weakiv.report.document import Report, Table, each_of, tabulate
 from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
 from weakiv.schemas.rows import EstimateRow, InferenceRow

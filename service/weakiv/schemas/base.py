@@ -17,6 +17,11 @@ class Output(BaseModel):
     )
 
 
+class Versioned(Output):
+    version: str | None = None
+    """Of weakiv, which computed this."""
+
+
 def _box(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
@@ -42,6 +47,7 @@ InferenceName = Literal[
     "ar",
     "k",
     "clr",
+    "conditional_score",
     "tf",
     "vtf",
     "conditional_wald",

@@ -71,12 +71,15 @@ class Options(SharedOptions):
     beta0: Numbers = Field(default_factory=lambda: [0.0])
     """The null value, or one for each endogenous regressor. Default 0."""
     inference: Annotated[list[InferenceName], one_or_many(InferenceName)] | None = None
-    """Default `ar`, `tf` and `vtf` for one instrument, `ar` and `clr` for more; in a small sample, `wild_ar` too."""
+    """Default `ar`, `tf` and `vtf` for one instrument, `ar`, `clr` and `conditional_score` for more; and what the
+    design calls for."""
+    detail: Literal["full", "advice"] = "full"
+    """`advice` gives the same recommendation sooner, with only the rows that it rests on and any that are named."""
     critical_values: CriticalValueMethod = "patnaik"
     lewis_mertens: bool = False
     """Add the Lewis-Mertens rows for one endogenous regressor. With several they are always there."""
     heterogeneous_effects: bool = False
-    """Let UJIVE's standard error allow effects to differ between people."""
+    """Make `std_error_heterogeneous` the error behind each estimate's test and interval."""
     direct_effect: DirectEffect | None = None
     """Adds the set `plausibly_exogenous`, which allows that much direct effect, and recommends it."""
     exhaustive: bool = False

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from weakiv.errors import FieldError
 from weakiv.notes import Note
-from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output
+from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output, Versioned
 from weakiv.schemas.display import Displayed
 from weakiv.schemas.model import Covariance, Understood
 from weakiv.schemas.rows import (
@@ -15,12 +15,24 @@ from weakiv.schemas.rows import (
     InferenceRow,
     InfluenceRow,
     InstrumentRow,
+    Interval,
     RegionSlice,
     ShareRow,
     SpecificationRow,
     WeakInstrumentRow,
 )
 from weakiv.schemas.statistics import AbsorbedEffect
+
+
+class RecommendedEstimate(Output):
+    """One coefficient as it should be reported."""
+
+    term: str
+    estimator: str | None
+    estimate: float | None
+    """Null if the instruments are not strong and the set is not bounded."""
+    intervals: list[Interval] | None
+    """The recommended set; null if there is none."""
 
 
 class Recommendation(Output):
@@ -32,6 +44,12 @@ class Recommendation(Output):
     inference: str | None
     """The row of `inference` whose set to report; null if no set can be trusted."""
     summary: str
+    headline: str = ""
+    """The summary's first sentence: what can be concluded."""
+    estimates: list[RecommendedEstimate] = []
+    max_relative_bias: float | None = None
+    """The largest bias that cannot be ruled out, as a share of the benchmark. Null if none under 1 can be, or if the
+    test is not about bias."""
 
 
 class Sample(Output):
@@ -64,7 +82,7 @@ class Settings(Output):
     critical_values: CriticalValueMethod
 
 
-class Analysis(Displayed):
+class Analysis(Displayed, Versioned):
     """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
 
     recommendation: Recommendation
@@ -93,7 +111,7 @@ class Analysis(Displayed):
         return f"<Analysis: {', '.join([advice.verdict, *figures])}; set: {advice.inference}; notes: {len(self.notes)}>"
 
 
-class CriticalValue(Output):
+class CriticalValue(Versioned):
     """A critical value for the generalized effective F."""
 
     critical_value: float
@@ -111,7 +129,7 @@ class ColumnPreview(Output):
     first: list[str | None]
 
 
-class Columns(Output):
+class Columns(Versioned):
     """The column names of a file."""
 
     columns: list[str]
@@ -183,7 +201,7 @@ class BatchFailure(_BatchEntry):
     error: Problem
 
 
-class BatchResponse(Displayed):
+class BatchResponse(Displayed, Versioned):
     """In the order of the requests; within one, of its outcomes or horizons, and then of its groups."""
 
     results: list[BatchResult | BatchFailure]

@@ -27,23 +27,30 @@ class EstimateRow(Output):
     term: str
     estimate: float
     std_error: float | None = None
+    std_error_heterogeneous: float | None = None
+    """Allows effects to differ (Lee 2018). With `options.heterogeneous_effects` it is `std_error` too."""
     statistic: float | None = None
     p_value: float | None = None
     conf_low: float | None = None
     conf_high: float | None = None
     dof: float | None = None
     """Of the t test; null for the normal."""
+    recommended: bool = False
+    valid: bool | None = None
+    """False where it may be badly biased in this sample; null where no test speaks for it."""
 
 
 class WeakInstrumentRow(Output):
     """A test whose null is that the instruments are weak for one estimator."""
 
-    method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens"]
+    method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens", "graded"]
+    """The verdict rests on the `graded` rows."""
     estimator: str
     term: str | None = None
     """Set where the test is of one coefficient among several."""
-    benchmark: Literal["mop", "ols", "simplified", "simplified_ols", "bias", "size"]
-    """`simplified_ols` is the simplified Lewis-Mertens bound under the `ols` benchmark."""
+    benchmark: Literal["mop", "ols", "simplified", "simplified_ols", "bias", "size", "graded"]
+    """`simplified_ols` is the simplified Lewis-Mertens bound under the `ols` benchmark. `graded` follows
+    `settings.benchmark`."""
     tau: float
     """The tolerated relative bias; for `size`, the tolerated size of a 5% Wald test."""
     statistic_name: str
@@ -55,6 +62,9 @@ class WeakInstrumentRow(Output):
     effective_dof: float | None = None
     max_relative_bias: float | None = None
     """The smallest tau that the statistic would reject; null if none up to 1."""
+    recommended: bool = False
+    valid: bool = True
+    """False for a large-sample test in a design that it does not suit."""
 
 
 class Interval(Output):
@@ -85,6 +95,11 @@ class InferenceRow(Output):
     """For `plausibly_exogenous`: the least direct effect, for every instrument and of either sign, that admits zero."""
     shape: Literal["bounded", "unbounded", "real_line", "empty"] | None
     intervals: list[Interval] | None
+    recommended: bool = False
+    valid: bool = True
+    """False where the design, or instruments that disagree, make it unreliable."""
+    target: str | None = None
+    """The estimator whose average of the effects the set covers, or `constant_effect` if it assumes one effect."""
 
 
 class SpecificationRow(Output):

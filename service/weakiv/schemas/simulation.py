@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from weakiv.notes import Note
-from weakiv.schemas.base import Input, Output
+from weakiv.schemas.base import Input, Output, Versioned
 from weakiv.schemas.display import Displayed
 from weakiv.schemas.requests import Inputs, SharedOptions
 
@@ -89,7 +89,7 @@ class SimulatedGroup(Output):
     weight_gmmf: float
 
 
-class Simulation(Displayed):
+class Simulation(Displayed, Versioned):
     """Bias and test size by simulation. The last two tables are filled for a stated design."""
 
     draws: int

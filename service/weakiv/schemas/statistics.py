@@ -58,10 +58,21 @@ class UnitStatistics(Input):
     max_leverage: Annotated[float, Field(ge=0, le=1)]
     lone: str | None = None
     """A unit that the first stage fits exactly."""
+    inflation: Annotated[float, Field(ge=1, le=1e18)] = 1
+    """What fitting the controls takes from the moments' variance, as a factor."""
+    skewness: Annotated[float, Field(ge=0, le=1e18)] = 0
+    """The most that the residuals' skewness can give a moment."""
+    shortfall: Annotated[float, Field(ge=0, le=1)] = 0
+    """The share of a series' long-run variance that `w` misses."""
     centre: Numbers | None = None
     jackknife_traces: Matrix | None = None
     """Of the blocks of the CR3 or HC3 covariance for [y - X centre, X] and orthonormal instruments."""
     jackknife_dof: Annotated[float, Field(ge=1, le=1e18)] | None = None
+    first_stage_skewness: Annotated[float, Field(ge=0, le=1e18)] = 0
+    unmixing: Annotated[float, Field(ge=1, le=1e18)] = 1
+    """A factor on those traces, for the noise that many controls carry from unit to unit. `sums` have it already."""
+    pooled_traces: Matrix | None = None
+    """With skewed residuals, a floor under those traces."""
     sums: Matrix | None = None
     """For each of the heaviest units, Z'[y - X centre, X] adjusted for leverage: (m + 1)k numbers."""
     rest: Matrix | None = None
@@ -78,6 +89,7 @@ class LeaveOutStatistics(Input):
     plain: Matrix
     spread: Matrix
     classic: Matrix | None = None
+    noise: Matrix | None = None
 
 
 class ControlCoefficients(Input):
@@ -105,7 +117,9 @@ class Supplement(Input):
 class Statistics(Input):
     """Sums after the controls are partialled out. Only `n`, `ztx` and `w.w2` are required."""
 
-    format_version: Literal[1, 2] = 1
+    format_version: Literal[1, 2, 3] = 1
+    version: Annotated[str, Field(max_length=40)] | None = None
+    """Of weakiv, which wrote the document."""
     n: Annotated[int, Field(ge=2, le=10**18)]
     ztx: Matrix
     """Z'x: k numbers, or k x m."""
@@ -122,6 +136,8 @@ class Statistics(Input):
     """The same with the clustering or kernel of `w`, for Lewis and Mertens' `ols` benchmark."""
     w_structural: StructuralBlocks | None = None
     ols: LeastSquares | None = None
+    tsls_heterogeneous: Matrix | None = None
+    """The covariance of 2SLS when effects differ: m x m."""
     residual_dof: Annotated[int, Field(ge=1, le=10**18)] | None = None
     """n less the instruments, controls and absorbed levels."""
     n_clusters: Annotated[int, Field(ge=2, le=10**18)] | None = None
@@ -136,8 +152,10 @@ class Statistics(Input):
     absorbed: list[AbsorbedEffect] = []
     levels: Count | None = None
     """Of the fixed effects, absorbed or as dummies, that are not nested in the clusters."""
+    dummy_levels: Count = 0
+    """Those of them that are dummies."""
     nested_levels: Count | None = None
-    """The rest, which `residual_dof` does not count and `sigma_v` does."""
+    """Those that are nested, which `residual_dof` does not count and `sigma_v` does."""
     units: UnitStatistics | None = None
     leave_out: LeaveOutStatistics | None = None
     supplement: Supplement | None = None

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal
 
+from weakiv.analysis.advice.signs import carrier, disagreement
+from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.context import Context
+from weakiv.labels import holds
+from weakiv.reduce.units.influence import Omission
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import EstimateRow, FirstStageRow, InferenceRow, SpecificationRow, WeakInstrumentRow
 
@@ -17,7 +21,7 @@ class Regime(Enum):
 
 
 def regime_of(c: Context[Options]) -> Regime:
-    """1. The design alone decides which results can be trusted."""
+    """The design alone decides which results can be trusted."""
     if c.form.units is not None and c.form.units.lone is not None:
         return Regime.LONE_UNIT
     if c.has_many_instruments:
@@ -25,27 +29,18 @@ def regime_of(c: Context[Options]) -> Regime:
     return Regime.SMALL_SAMPLE if c.form.is_small_sample else Regime.LARGE_SAMPLE
 
 
-TESTS = {
-    Regime.LONE_UNIT: (),
-    Regime.MANY_INSTRUMENTS: ("mikusheva_sun",),
-    Regime.SMALL_SAMPLE: ("nagar_bias_small_sample",),
-    Regime.LARGE_SAMPLE: ("nagar_bias", "lewis_mertens"),
-}
-CANDIDATES = ("tsls", "gmmf", "liml", "ujive", "ujive_net")
-"""2. The verdict is `strong` for the first of these estimators that passes its regime's test."""
-
+_CAREFUL = ("by_group", "conditional_score", "wild_ar")
 SETS = {
     Regime.LONE_UNIT: (),
     Regime.MANY_INSTRUMENTS: ("ujive_score", "jackknife_ar"),
-    Regime.SMALL_SAMPLE: ("by_group", "wild_ar"),
+    Regime.SMALL_SAMPLE: (*_CAREFUL, "ujive_score"),
     Regime.LARGE_SAMPLE: (
-        *("by_group", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar"),
-        *("akm0", "clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k"),
-        "wild_ar",
+        *("by_group", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar", "conditional_score"),
+        *("ujive_score", "akm0", "clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k", "wild_ar"),
     ),
 }
-"""3. Whatever the verdict, the set to report is the first of these that was computed. With a direct effect, it is the
-set that allows for it."""
+"""Whatever the verdict, the set to report is the first of these that was computed. The later ones serve a request that
+names its own methods. With a direct effect, it is the set that allows for it."""
 
 
 @dataclass(frozen=True)
@@ -64,27 +59,30 @@ class Advice:
     passed: WeakInstrumentRow | None
     sets: list[InferenceRow]
     """One for each regressor, or none."""
+    estimates: list[EstimateRow]
+    """Those that the sets are about."""
+    disagreement: float | None
+    """The p-value with which the instruments are found to disagree, if they are."""
+    carrier: Omission | None
+
+    @property
+    def test(self) -> WeakInstrumentRow | None:
+        """The one to quote."""
+        return self.passed or next(iter(self.deciding), None)
+
+    @property
+    def shown(self) -> list[bool]:
+        """Whether each estimate is worth reporting: its set is bounded, or its instruments are strong."""
+        is_bounded = [row.shape == "bounded" for row in self.sets] or [False] * len(self.estimates)
+        return [each or self.passed is not None for each in is_bounded]
 
     @property
     def verdict(self) -> Literal["strong", "weak", "undetermined"]:
         return "strong" if self.passed else "weak" if self.deciding else "undetermined"
 
 
-def deciding_tests(
-    tests: list[WeakInstrumentRow],
-    methods: tuple[str, ...],
-    tau: float,
-    benchmark: str,
-    estimators: tuple[str, ...] = CANDIDATES,
-    term: str | None = None,
-) -> list[WeakInstrumentRow]:
-    """One row for each estimator that has one, in order. The simplified test stands in for a sharp one."""
-    found: dict[tuple[str, str], WeakInstrumentRow] = {}
-    for row in tests:
-        if (row.tau == tau or row.benchmark == "size") and row.method in methods and row.term == term:
-            found.setdefault((row.estimator, benchmark if row.benchmark == "size" else row.benchmark), row)
-    stand_in = {"mop": "simplified", "ols": "simplified_ols"}.get(benchmark, benchmark)
-    return [test for name in estimators if (test := found.get((name, benchmark)) or found.get((name, stand_in)))]
+def deciding_tests(tests: list[WeakInstrumentRow]) -> list[WeakInstrumentRow]:
+    return [row for row in tests if row.method == "graded" and row.term is None]
 
 
 def tests_by_term(c: Context[Options], found: Findings, regime: Regime) -> list[WeakInstrumentRow]:
@@ -92,24 +90,36 @@ def tests_by_term(c: Context[Options], found: Findings, regime: Regime) -> list[
     if c.groups:
         return [row for row in found.tests if row.term is not None]
     benchmark = "ols" if c.options.benchmark == "ols" else "mop"
-    each = (deciding_tests(found.tests, TESTS[regime], c.options.tau, benchmark, term=term) for term in c.terms)
-    return [rows[0] for rows in each if rows]
+    each = (published(found.tests, "tsls", c.options.tau, benchmark, term) for term in c.terms)
+    return [row for row in each if row and regime is Regime.LARGE_SAMPLE]
 
 
 def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None:
     return next((row for row in deciding if row.reject_weak), None)
 
 
-def _sets(c: Context[Options], inference: list[InferenceRow], methods: tuple[str, ...]) -> list[InferenceRow]:
-    """With one instrument CLR is AR, and goes by that name where it can."""
-    for method in sorted(methods, key=lambda name: name == "clr" and c.form.k == 1):
-        if len(rows := [row for row in inference if row.method == method and row.term is not None]) >= c.form.m:
-            return rows[: c.form.m]
-    return []
+def wanted_sets(c: Context[Options]) -> list[str]:
+    """With one instrument CLR and the conditional score are AR, and go by that name where they can."""
+    regime = regime_of(c)
+    if c.options.direct_effect and SETS[regime]:
+        return ["plausibly_exogenous"]
+    if regime is Regime.SMALL_SAMPLE and not c.is_careful:
+        return []
+    first = _CAREFUL if c.is_careful and c.form.k == 1 and SETS[regime] else ()
+    return sorted([*first, *SETS[regime]], key=lambda name: name in ("clr", "conditional_score") and c.form.k == 1)
+
+
+def _sets(c: Context[Options], found: Findings, methods: list[str]) -> list[InferenceRow]:
+    """One that holds the recommended estimate comes before one that does not."""
+    each = ([row for row in found.inference if row.method == name and row.term is not None] for name in methods)
+    whole = [rows[: c.form.m] for rows in each if len(rows) >= c.form.m]
+    estimates = [row.estimate for row in found.estimates if row.estimator == c.target]
+    return min(whole, key=lambda rows: not all(map(holds, rows, estimates)), default=[])
 
 
 def advise(c: Context[Options], found: Findings) -> Advice:
-    regime = regime_of(c)
-    deciding = deciding_tests(found.tests, TESTS[regime], c.options.tau, c.options.benchmark)
-    methods = ("plausibly_exogenous",) if c.options.direct_effect and SETS[regime] else SETS[regime]
-    return Advice(regime, deciding, first_to_pass(deciding), _sets(c, found.inference, methods))
+    regime, deciding = regime_of(c), deciding_tests(found.tests)
+    sets = _sets(c, found, wanted_sets(c))
+    estimates = [row for row in found.estimates if row.estimator == c.target]
+    signs = disagreement(c, found.specification), carrier(c, found.first_stage, estimates, sets)
+    return Advice(regime, deciding, first_to_pass(deciding), sets, estimates, *signs)

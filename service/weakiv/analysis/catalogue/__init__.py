@@ -9,7 +9,7 @@ from weakiv.analysis.catalogue.estimators import ESTIMATORS
 from weakiv.analysis.catalogue.inference import TESTS
 from weakiv.analysis.catalogue.method import ROWS, Method
 from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION
-from weakiv.analysis.catalogue.strength import STATISTICS, STRENGTH_TESTS
+from weakiv.analysis.catalogue.strength import OUR_STATISTICS, STATISTICS, STRENGTH_TESTS
 
 TABLES: dict[str, list[Method[Any]]] = {
     "estimates": list(ESTIMATORS.values()),
@@ -21,6 +21,9 @@ _METHODS = [*FIRST_STAGE.values(), *(method for methods in TABLES.values() for m
 _DESCRIBED = {method.name: (method.label, method.source) for method in _METHODS} | STATISTICS
 NAMES = {name: label for name, (label, _) in _DESCRIBED.items()}
 SOURCES = {name: source for name, (_, source) in _DESCRIBED.items() if source}
+
+
+OURS = {method.name: method.ours for method in _METHODS if method.ours} | OUR_STATISTICS
 
 
 def method_name(method: str, estimator: str | None = None) -> str:
@@ -36,5 +39,6 @@ def manual_table() -> str:
     for table, methods in TABLES.items():
         for i, method in enumerate(methods):
             needs, first = ", ".join(need.words for need in method.needs), f"`{table}`" * (i == 0)
-            lines.append(f"| {first} | `{method.name}` | {method.label} | {needs} | {method.source or ''} |")
+            source = "ours, after " * bool(method.ours) + (method.source or "")
+            lines.append(f"| {first} | `{method.name}` | {method.label} | {needs} | {source} |")
     return "\n".join(lines)

@@ -9,11 +9,12 @@ from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
 from weakiv.analysis.context import Context
 from weakiv.core.inference import (
     conditional_wald,
+    flips,
     profile,
-    wild_ar,
 )
 from weakiv.notes import info
 from weakiv.numerics import compass
+from weakiv.reduce.units.diagnosis import FLIPPED
 from weakiv.schemas.requests import Options
 
 CURVE_POINTS = 161
@@ -82,11 +83,17 @@ def profile_cost(c: Context[Options], _: Case) -> costs.Cost:
 
 
 def wild_cost(c: Context[Options], case: Case) -> costs.Cost:
-    form, count = c.form, c.options.draws or wild_ar.DEFAULT_DRAWS
+    form, count = c.form, c.options.draws or flips.DEFAULT_DRAWS
     cost = costs.sign_flips(count, form.k * (form.m + 1))
     if form.m == 1 or case.regressor is None:
         return cost
     return cost._replace(work=cost.work + _searches(c) * count * (80 + (form.m + 1) ** 2))
+
+
+def score_cost(c: Context[Options], _: Case) -> costs.Cost:
+    count, k = c.options.draws or flips.DEFAULT_DRAWS, c.form.k
+    work = (40 + CURVE_POINTS * c.options.curves) * (count * k * (30 + k) + 2 * k**3)
+    return costs.Cost(work, 100 * count * k + 24 * count * FLIPPED * c.is_careful, "Use fewer draws.")
 
 
 def _searches(c: Context[Options]) -> int:

@@ -15,13 +15,15 @@ from weakiv.analysis.catalogue.method import (
     always,
     by_name,
     defaults,
-    with_many_instruments,
+    with_ujive,
 )
 from weakiv.analysis.context import Context
-from weakiv.core.estimators import cue, draws, gmm, k_class, ols, ujive, unbiased
+from weakiv.core.estimators import cue, draws, gmm, heterogeneous, k_class, ols, ujive, unbiased
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.notes import warning
+from weakiv.numerics.linalg import Array
+from weakiv.schemas.requests import Options
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Estimator(Method[Estimate]):
     has_conditional_wald: bool = False
     moments: Callable[[int], int] = lambda k: 0
     """How many its distribution is known to have, with k instruments."""
+    heterogeneous: Callable[[Context[Any], Estimate], Array | None] = lambda c, estimate: estimate.covariance
+    """Its covariance when effects differ and there are surplus instruments."""
 
 
 def sound_ujive(c: Context[Any]) -> str:
@@ -57,6 +61,14 @@ def _ujive(c: Context[Any]) -> Estimate:
     return ujive.classic(sums, c.options.heterogeneous_effects)
 
 
+def _as_gmm(root: Callable[[Context[Any]], Array]) -> Callable[[Context[Any], Estimate], Array]:
+    return lambda c, estimate: heterogeneous.of_gmm(c.form, estimate.coefficients, root(c))
+
+
+def _as_k_class(c: Context[Any], estimate: Estimate) -> Array:
+    return heterogeneous.of_k_class(c.form, estimate.coefficients)
+
+
 def _unless_printed(c: Context[Any]) -> bool:
     return not c.study.is_reported
 
@@ -71,6 +83,7 @@ ESTIMATORS = by_name(
         on_draws=lambda c: draws.tsls(c.form),
         has_conditional_wald=True,
         moments=lambda k: k - 1,
+        heterogeneous=lambda c, estimate: heterogeneous.of_tsls(c.form, estimate.coefficients),
     ),
     Estimator(
         "liml",
@@ -80,6 +93,7 @@ ESTIMATORS = by_name(
         on_draws=lambda c: draws.liml(c.form),
         draw_cost=2,
         has_conditional_wald=True,
+        heterogeneous=_as_k_class,
     ),
     Estimator(
         "gmmf",
@@ -89,6 +103,7 @@ ESTIMATORS = by_name(
         needs=(ONE_REGRESSOR,),
         default=_unless_printed,
         on_draws=lambda c: draws.gmmf(c.form),
+        heterogeneous=_as_gmm(lambda c: gmm.gmmf_root(c.form)),
         moments=lambda k: k - 1,
     ),
     Estimator(
@@ -99,6 +114,7 @@ ESTIMATORS = by_name(
         on_draws=lambda c: draws.liml(c.form, c.options.fuller_alpha),
         draw_cost=2,
         moments=lambda k: 2,
+        heterogeneous=_as_k_class,
     ),
     Estimator(
         "gmm2s",
@@ -106,6 +122,7 @@ ESTIMATORS = by_name(
         lambda c: gmm.two_step(c.form),
         on_draws=lambda c: draws.two_step(c.form),
         draw_cost=10,
+        heterogeneous=_as_gmm(lambda c: gmm.efficient_root(c.form, gmm.tsls(c.form).coefficients)),
         has_conditional_wald=True,
     ),
     Estimator(
@@ -116,17 +133,34 @@ ESTIMATORS = by_name(
         cost=lambda c: costs.Cost(costs.sphere_searches(1, c.form.k, c.form.m)),
         on_draws=lambda c: draws.cue(c.form),
         draw_cost=60,
+        heterogeneous=lambda c, estimate: heterogeneous.of_cue(c.form, estimate),
         has_conditional_wald=True,
     ),
-    Estimator("jive", "JIVE", lambda c: c.rows.jive(), "Angrist, Imbens and Krueger 1999", (ROWS, ONE_REGRESSOR)),
-    Estimator("ujive", "UJIVE", _ujive, "Kolesár 2013", (ONE_REGRESSOR, LEAVE_OUT), with_many_instruments),
+    Estimator(
+        "jive",
+        "JIVE",
+        lambda c: c.rows.jive(),
+        "Angrist, Imbens and Krueger 1999",
+        (ROWS, ONE_REGRESSOR),
+        heterogeneous=lambda c, _: c.rows.jive(True).covariance,
+    ),
+    Estimator(
+        "ujive",
+        "UJIVE",
+        _ujive,
+        "Kolesár 2013",
+        (ONE_REGRESSOR, LEAVE_OUT),
+        with_ujive,
+        heterogeneous=lambda c, _: ujive.classic(c.study.whole_leave_out, True).covariance,
+    ),
     Estimator(
         "ujive_net",
         "net UJIVE",
         lambda c: ujive.net(c.study.leave_out, c.options.heterogeneous_effects),
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=lambda c: c.has_many_instruments and sound_ujive(c) == "ujive_net",
+        default=lambda c: with_ujive(c) and sound_ujive(c) == "ujive_net",
+        heterogeneous=lambda c, _: ujive.net(c.study.leave_out, True).covariance,
     ),
     Estimator(
         "unbiased",
@@ -141,6 +175,7 @@ ESTIMATORS = by_name(
         "GMM with the given weight",
         lambda c: gmm.gmm(c.form, c.weight_root),
         on_draws=lambda c: draws.gmm(c.form, c.weight_root),
+        heterogeneous=_as_gmm(lambda c: c.weight_root),
         moments=lambda k: k - 1,
     ),
 )
@@ -150,12 +185,16 @@ def chosen_estimators(c: Context[Any]) -> list[str]:
     """Those asked for, or the defaults; a weight matrix adds `gmm` to either."""
     options = c.options
     names = defaults(ESTIMATORS, c) if options.estimators is None else options.estimators
+    if c.is_brief and options.estimators is None:
+        names = [c.target]
     if "unbiased" in names and options.first_stage_sign is None:
         detail = "The unbiased estimator needs `first_stage_sign`, 1 or -1, known before seeing the data."
         raise InvalidInput("missing_field", detail, "/options/first_stage_sign")
     if "gmm" in names and options.weight_matrix is None:
         detail = "The estimator `gmm` needs `weight_matrix`. For efficient GMM use `gmm2s`."
         raise InvalidInput("missing_field", detail, "/options/weight_matrix")
+    if options.estimators is not None and isinstance(options, Options) and c.target != "tsls":
+        names = [*names, c.target]
     if c.study.member and c.study.member.estimator:
         names = [*names, c.study.member.estimator]
     return list(dict.fromkeys(names + ["gmm"] * (options.weight_matrix is not None)))

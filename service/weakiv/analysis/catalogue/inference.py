@@ -15,6 +15,7 @@ from weakiv.analysis.catalogue.cases import (
     profile_cost,
     projection_cases,
     refined_cost,
+    score_cost,
     wald_cases,
     wald_cost,
     wild_cost,
@@ -26,17 +27,21 @@ from weakiv.analysis.catalogue.method import (
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
     Method,
+    Ours,
     always,
     by_name,
     in_small_samples,
     need,
     unless_costly,
     with_many_instruments,
+    with_ujive,
 )
 from weakiv.analysis.context import Context
+from weakiv.core.estimators.gmm import gmmf_root, tsls_root
 from weakiv.core.inference import (
     anderson_rubin,
     clr,
+    conditional_score,
     conditional_wald,
     direct_effect,
     jackknife_ar,
@@ -62,6 +67,8 @@ class Inference(Method[RobustTest | Decision]):
     cases: Callable[[Context[Options]], list[Case]] = lambda c: [Case()]
     asked_as: str | None = None
     """The name in `options.inference` that brings it, if not its own."""
+    target: Callable[[Context[Options]], str] = lambda c: "tsls" if c.form.k == c.form.m else "constant_effect"
+    """Whose average of the effects its set covers. With no surplus instrument, all estimators have the same."""
 
 
 def _jackknife_ar(c: Context[Options], _: Case) -> RobustTest:
@@ -85,6 +92,15 @@ def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     return wild_ar.wild_ar(patterns, c.options.alpha)
 
 
+def _conditional_score(c: Context[Options], case: Case) -> RobustTest | Decision:
+    form, options = c.form, c.options
+    if form.k == 1:
+        return (_wild_ar if c.is_careful else _ar)(c, case)
+    root = gmmf_root(form) if c.target == "gmmf" else tsls_root(form)
+    flips = c.flipped if c.is_careful else None
+    return conditional_score.conditional_score(form, root, options.alpha, flips, options.draws, options.seed)
+
+
 def _lc(c: Context[Options], case: Case) -> RobustTest:
     if c.form.m > 1:
         return refined_projection.profiled_lc(c.form, case.regressor or 0, c.options.alpha)
@@ -93,7 +109,7 @@ def _lc(c: Context[Options], case: Case) -> RobustTest:
 
 def _by_group(c: Context[Options], case: Case) -> RobustTest:
     group = c.groups[case.regressor or 0]
-    name = "ujive_score" if group.has_many_instruments else "wild_ar" if group.form.is_small_sample else "clr"
+    name = "ujive_score" if group.has_many_instruments else "conditional_score"
     if group.form.units is not None and group.form.units.lone:
         raise Unavailable("leverage_one", "one unit of a group is fitted exactly, and has no residual")
     test = TESTS[name](group, Case())
@@ -184,6 +200,7 @@ TESTS: dict[str, Inference] = by_name(
         lambda c, case: refined_projection.refined_projection(c.form, case.regressor, c.options.alpha),
         "Chaudhuri and Zivot 2011",
         needs=(_SEVERAL,),
+        ours=Ours("the exact split of the level between its two steps"),
         default=lambda c: not (c.form.sampling.iid or c.form.is_small_sample),
         cost=refined_cost,
         cases=lambda c: each_if_affordable(c, "refined projection", refined_cost) if c.form.m > 1 else [Case()],
@@ -195,6 +212,7 @@ TESTS: dict[str, Inference] = by_name(
         needs=(need("rows, and a model such as `x:C(g) ~ z:C(g)`", lambda c: bool(c.groups), "not_stacked"),),
         default=always,
         cases=each_or_the_one,
+        target=lambda c: "tsls",
     ),
     Inference(
         "k",
@@ -210,6 +228,17 @@ TESTS: dict[str, Inference] = by_name(
         "Moreira 2003; Kleibergen 2005",
         needs=(ONE_REGRESSOR,),
         default=lambda c: c.form.k > 1 and unless_costly(c),
+    ),
+    Inference(
+        "conditional_score",
+        "conditional score",
+        _conditional_score,
+        "Lee 2018; Moreira 2003; Kleibergen 2005",
+        needs=(ONE_REGRESSOR,),
+        default=lambda c: c.form.k > 1 and unless_costly(c),
+        cost=score_cost,
+        ours=Ours("the combination of Lee's variance with conditional critical values", ("clr", "ar")),
+        target=lambda c: "tsls" if c.has_many_instruments else c.target,
     ),
     Inference(
         "lc",
@@ -250,8 +279,12 @@ TESTS: dict[str, Inference] = by_name(
         "wild bootstrap AR",
         _wild_ar,
         "Davidson and MacKinnon 2010; Wang and Zhang 2024",
-        default=in_small_samples,
+        default=lambda c: in_small_samples(c) or (c.is_careful and c.form.k == 1),
         cost=wild_cost,
+        ours=Ours(
+            "a guard by the jackknife and pooled variances, and with 6 or 7 units half the leverage adjustment",
+            ("akm0", "ar"),
+        ),
         cases=lambda c: alone_or_jointly(c) + each_if_affordable(c, "wild bootstrap AR", wild_cost),
     ),
     Inference(
@@ -284,7 +317,11 @@ TESTS: dict[str, Inference] = by_name(
         lambda c, _: ujive_score.ujive_score(c.study.leave_out, c.options.alpha, c.form.wald_dof),
         "Yap 2024",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=with_many_instruments,
+        default=with_ujive,
+        ours=Ours(
+            "the variance, which takes out half of its double count of pairs", ("ujive_wald", "jackknife_ar", "clr")
+        ),
+        target=sound_ujive,
     ),
     Inference(
         "ujive_wald",
@@ -293,5 +330,6 @@ TESTS: dict[str, Inference] = by_name(
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         default=with_many_instruments,
+        target=sound_ujive,
     ),
 )

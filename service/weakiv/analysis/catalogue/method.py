@@ -39,6 +39,10 @@ def always(c: Context[Any]) -> bool:
     return True
 
 
+def in_full(c: Context[Any]) -> bool:
+    return not c.is_brief
+
+
 def in_small_samples(c: Context[Any]) -> bool:
     """Where the input has the sums that the small-sample methods need."""
     units = c.form.units
@@ -49,12 +53,24 @@ def with_many_instruments(c: Context[Any]) -> bool:
     return c.has_many_instruments
 
 
+def with_ujive(c: Context[Any]) -> bool:
+    return c.target.startswith("ujive") or c.has_many_instruments
+
+
 def unless_costly(c: Context[Any]) -> bool:
     return not c.spares_large_matrices
 
 
 def never(c: Context[Any]) -> bool:
     return False
+
+
+class Ours(NamedTuple):
+    """How a method departs from its sources."""
+
+    change: str
+    nearest: tuple[str, ...] = ()
+    """The published methods to quote beside it."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +85,7 @@ class Method(Generic[T]):
     """Whether it runs unasked, wherever its needs are met."""
     cost: Callable[..., Cost] | None = None
     """Beyond that of every analysis. It takes the arguments of `run`."""
+    ours: Ours | None = None
 
     def applies(self, c: Context[Any]) -> bool:
         try:

@@ -20,10 +20,18 @@ class SpecificationTest(Method[float]):
     """Where the distribution is another."""
     if_weak: str | None = None
     """What weak instruments do to it."""
+    ignores_dummies: bool = False
+    """Whether it is ivreg2's, and so too large where dummies are many."""
 
 
 def _surplus(c: Context[Any]) -> int:
     return c.form.k - c.form.m
+
+
+def corrected(c: Context[Any], statistic: float) -> float:
+    """One of ivreg2's chi-squared statistics, with the degrees of freedom that dummies use counted."""
+    sampling, n = c.form.sampling, c.form.n
+    return statistic if sampling.is_adjusted else statistic * (n - sampling.levels) / (n - sampling.absorbed)
 
 
 def _tested(c: Context[Any]) -> int:
@@ -39,7 +47,7 @@ def _wu_hausman_tail(c: Context[Any], statistic: float) -> float:
 
 
 def _has(name: str) -> Rule:
-    return lambda c: c.supplement is not None and getattr(c.supplement, name) is not None
+    return lambda c: not c.is_brief and c.supplement is not None and getattr(c.supplement, name) is not None
 
 
 _NO_POWER = "Weak instruments leave little power, so a large p-value is no reason to use OLS."
@@ -60,6 +68,7 @@ SPECIFICATION = by_name(
         "Hansen's J",
         lambda c: overidentification.hansen_j(c.form),
         default=lambda c: _surplus(c) > 0,
+        ignores_dummies=True,
         dof=_surplus,
     ),
     SpecificationTest(
@@ -76,6 +85,7 @@ SPECIFICATION = by_name(
         lambda c: rank.underidentification_lm(c.form),
         default=always,
         dof=lambda c: _surplus(c) + 1,
+        ignores_dummies=True,
     ),
     SpecificationTest("cragg_donald_f", "Cragg-Donald F", lambda c: rank.cragg_donald_f(c.form), default=always),
     SpecificationTest(
@@ -87,6 +97,7 @@ SPECIFICATION = by_name(
         attrgetter("supplement.endogeneity"),
         "Durbin 1954; Hayashi 2000",
         default=_has("endogeneity"),
+        ignores_dummies=True,
         dof=_tested,
         if_weak=_NO_POWER,
     ),

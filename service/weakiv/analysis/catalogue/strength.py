@@ -9,7 +9,17 @@ import numpy as np
 
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators, sound_ujive
-from weakiv.analysis.catalogue.method import IID, LEAVE_OUT, ONE_REGRESSOR, Method, always, by_name, in_small_samples
+from weakiv.analysis.catalogue.method import (
+    IID,
+    LEAVE_OUT,
+    ONE_REGRESSOR,
+    Method,
+    Ours,
+    always,
+    by_name,
+    in_full,
+    in_small_samples,
+)
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import gmmf_root, tsls_root
 from weakiv.core.leave_out import MANY
@@ -31,7 +41,7 @@ _ALWAYS_SHARP = 8
 
 
 def _taus(c: Context[Options]) -> list[float]:
-    return sorted({0.05, 0.1, 0.2, 0.3, c.options.tau})
+    return sorted({c.options.tau, *(() if c.is_brief else (0.05, 0.1, 0.2, 0.3))})
 
 
 def _row(statistic: float, critical_value: float, **fields: Any) -> WeakInstrumentRow:
@@ -81,10 +91,10 @@ def _nagar_family(
         statistic, w2 = generalized_f(c.form, bias().root), bias().w2
     null = null_distribution(w2, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
     tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
-    return _patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])
+    return patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])
 
 
-def _patnaik_rows(
+def patnaik_rows(
     method: str, name: str, statistic: float, null: NullDistribution, cases: list[tuple[str, str, float, float]]
 ) -> list[WeakInstrumentRow]:
     """A case is an estimator, a benchmark, its bound and a tolerance."""
@@ -112,9 +122,13 @@ def _patnaik_rows(
 def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
     rows: list[WeakInstrumentRow] = []
     families: list[tuple[str, Callable[[], Array], list[str]]] = [
-        ("f_effective", partial(tsls_root, c.form), ["tsls"] if c.study.is_reported else ["tsls", "liml"]),
+        (
+            "f_effective",
+            partial(tsls_root, c.form),
+            ["tsls"] if c.study.is_reported or c.is_brief else ["tsls", "liml"],
+        ),
         ("f_robust", partial(gmmf_root, c.form), [] if c.study.is_reported else ["gmmf"]),
-        ("f_generalized", lambda: c.weight_root, ["gmm"] if "gmm" in chosen_estimators(c) else []),
+        ("f_generalized", lambda: c.weight_root, ["gmm"] if c.options.weight_matrix is not None else []),
     ]
     for name, root_of, estimators in families:
         if estimators:
@@ -136,7 +150,7 @@ def _small_sample_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
         joint = LewisMertens(form, c.options.alpha, c.study.dependent_sigma if benchmark == "ols" else None)
         bound = max(bound, joint.simplified_bound("ols" if benchmark == "ols" else "mop"))
     cases = [("tsls", benchmark, bound, tau) for tau in _taus(c)]
-    return _patnaik_rows("nagar_bias_small_sample", "f_jackknife", test.statistic, test.null, cases)
+    return patnaik_rows("nagar_bias_small_sample", "f_jackknife", test.statistic, test.null, cases)
 
 
 def _mikusheva_sun_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
@@ -247,6 +261,13 @@ def _stock_yogo_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
     return rows + (c.attempt("the tabulated Stock-Yogo tests", tabulated) or [])
 
 
+OUR_STATISTICS = {
+    "f_tilde": Ours("a variance from first-stage residuals in place of their cross-fit one"),
+    "f_jackknife": Ours("the noncentral F reference and its degrees of freedom"),
+    "f_adjusted": Ours(
+        "a jackknife variance, and a noncentral F reference whose degrees of freedom follow the leverage"
+    ),
+}
 STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
     Method(
         "nagar_bias", "the Nagar bias test", _nagar_rows, "Montiel Olea and Pflueger 2013", (ONE_REGRESSOR,), always
@@ -256,7 +277,8 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         "the small-sample Nagar bias test",
         _small_sample_rows,
         "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023",
-        default=in_small_samples,
+        default=lambda c: in_small_samples(c) and not c.is_brief,
+        ours=OUR_STATISTICS["f_jackknife"],
     ),
     Method(
         "mikusheva_sun",
@@ -265,6 +287,7 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         "Mikusheva and Sun 2022",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         default=lambda c: c.has_many_instruments or _asks_for_a_jackknife(c),
+        ours=OUR_STATISTICS["f_tilde"],
     ),
     Method(
         "lewis_mertens",
@@ -273,12 +296,14 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         "Lewis and Mertens 2022",
         default=lambda c: c.form.m > 1 or c.options.lewis_mertens,
     ),
-    Method("stock_yogo", "the Stock-Yogo tests", _stock_yogo_rows, "Stock and Yogo 2005", (IID,), always),
+    Method("stock_yogo", "the Stock-Yogo tests", _stock_yogo_rows, "Stock and Yogo 2005", (IID,), in_full),
+    Method("graded", "the test behind the verdict", lambda c: [], "the tests above", ours=OUR_STATISTICS["f_adjusted"]),
 )
 
 STATISTICS = {
     "f_tilde": ("leave-out F", "Mikusheva and Sun 2022"),
     "f_jackknife": ("jackknife effective F", "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023"),
+    "f_adjusted": ("adjusted F", "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023"),
     "f_generalized": ("generalized effective F", "Windmeijer 2025"),
     "g_min": ("Lewis-Mertens statistic", "Lewis and Mertens 2022"),
 }

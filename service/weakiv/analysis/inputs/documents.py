@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from weakiv import __version__
 from weakiv.analysis.inputs import unit_sums
 from weakiv.analysis.inputs.matrices import as_array, is_plainly_a_covariance, require_covariance, shaped, symmetric
 from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
@@ -52,7 +53,8 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
 
     sums, ztz = math.sqrt(form.n) * form.r @ form.basis, form.n * (form.basis.T @ form.basis)
     return Statistics(
-        format_version=2,
+        format_version=3,
+        version=__version__,
         n=round(form.n),
         ztx=(sums[1] if form.m == 1 else sums[1:].T).tolist(),
         zty=sums[0].tolist(),
@@ -61,6 +63,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         sigma_v=form.sigma.tolist(),
         w_structural=StructuralBlocks(centre=form.structural.centre.tolist(), **blocks(form.structural.w)),
         ols=LeastSquares(estimate=form.ols.coefficients.tolist(), covariance=form.ols.covariance.tolist()),
+        tsls_heterogeneous=None if form.lee is None else form.lee.tolist(),
         residual_dof=round(form.sampling.residual_dof or 0),
         n_clusters=form.sampling.n_clusters,
         covariance=covariance,
@@ -72,6 +75,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         n_singletons=reduction.n_singletons,
         absorbed=[AbsorbedEffect(**asdict(effect)) for effect in reduction.effects],
         levels=form.sampling.levels,
+        dummy_levels=form.sampling.dummies,
         nested_levels=form.sampling.nested_levels,
         units=unit_sums.write(form),
         leave_out=unit_sums.write_leave_out(reduction.leave_out),
@@ -208,6 +212,7 @@ def _sampling(document: Statistics, covariance: Covariance) -> Sampling:
         covariance.adjustment in ("hc2", "hc3"),
         covariance.terms if covariance.type == "ewc" else None,
         counted if keeps_factor else None,
+        min(document.dummy_levels, levels),
     )
 
 
@@ -283,6 +288,8 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         ols=ols,
         units=unit_sums.read(document.units, white, n, m),
     )
+    if document.tsls_heterogeneous is not None:  # under two-way clusters it need not be positive
+        form = replace(form, lee=shaped(document.tsls_heterogeneous, m, m, "/statistics/tsls_heterogeneous"))
     if document.format_version == 1 and document.absorbed:
         form = _from_format_1(form)
     _check_scale(form)

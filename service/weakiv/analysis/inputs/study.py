@@ -12,11 +12,12 @@ from weakiv.analysis.inputs import documents, reported
 from weakiv.analysis.inputs.covariance import resolved
 from weakiv.analysis.inputs.specification import Member, specify
 from weakiv.core.estimators.gmm import tsls
-from weakiv.core.leave_out import LeaveOut, are_many
+from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut, are_many
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.common_series import common_series
 from weakiv.reduce.reduction import Reduction, reduce
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.sources.source import Source
@@ -29,7 +30,8 @@ from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
-_CHEAP_CONTROLS, _CHEAP_TESTS = 5.5e7, 3e8
+_A_SECOND = 1e10
+"""In the units of work below, on the machine of the benchmarks."""
 
 
 @dataclass(frozen=True)
@@ -44,37 +46,53 @@ class Study:
     groups: Sequence[Callable[[], "Study"]] = ()
     """Where samples are stacked, as in `x:C(g) ~ z:C(g)`: the study of each regressor's own rows."""
 
-    def has_many_instruments(self, heterogeneous: bool = False) -> bool:
-        """Whether the design calls for the leave-out methods, and the input serves them."""
+    @property
+    def serves_ujive(self) -> bool:
+        """Whether UJIVE can be recommended: it could help, and the input has what its tests need."""
         form, units, covariance = self.reduction.form, self.reduction.form.units, self.covariance or Covariance()
         if units is None or units.lone or form.m > 1 or not (self.rows or self.reduction.leave_out):
             return False
         is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
-        return is_independent and are_many(form.k, form.n, units.effective, form.is_small_sample or heterogeneous)
+        return is_independent and form.k >= SEVERAL and units.effective > FEWEST_UNITS
 
-    def _pass_cost(self, controls: int) -> float:
-        """Under iid errors the supplement takes no pass."""
+    @property
+    def has_many_instruments(self) -> bool:
+        """Whether the design calls for the leave-out methods alone."""
         form = self.reduction.form
-        size = form.k + 2 * form.m + controls * (form.m + 2)
-        return (size if form.sampling.iid else form.n) * (size + 30) ** 2
+        return self.serves_ujive and form.units is not None and are_many(form.k, form.n, form.units.effective)
 
-    def _affords_tests(self, patience: float) -> bool:
-        return self._pass_cost(0) < max(patience * _CHEAP_CONTROLS, _CHEAP_TESTS)
+    def _affords_pass(self, controls: int, patience: float) -> bool:
+        """That of the supplement. Under iid errors it takes none."""
+        form = self.reduction.form
+        size, width = form.k + 2 * form.m + controls * (form.m + 2), form.k + controls
+        rows = size if form.sampling.iid else form.n
+        return rows * (size + 10) * (300 + width / 3 + size / 8) < patience * _A_SECOND
 
     def affords_controls(self, patience: float) -> bool:
-        """Where they are cheap, or add little to the pass that the tests take anyway."""
-        if self.equations is None:
-            return True
-        cost = self._pass_cost(self.equations.controls)
-        return cost < patience * _CHEAP_CONTROLS or (self._affords_tests(patience) and cost < 1.1 * self._pass_cost(0))
+        return self.equations is None or self._affords_pass(self.equations.controls, patience)
+
+    @property
+    def affords_influence(self) -> bool:
+        """Each of a dozen units has the instruments and the first stages refitted without it."""
+        form = self.reduction.form
+        if self.rows is None:
+            return False
+        width, hat = len(self.rows.source.layout), self.rows.source.design.effects_hat
+        width += 0 if hat is None else 100 + sum(sorted(each.levels for each in self.reduction.effects)[:-1])
+        by_cluster = (
+            (form.sampling.n_clusters is not None)
+            * width
+            * (150 + min(width, form.n / (form.sampling.n_clusters or 1)))
+        )
+        return form.n * ((form.k + form.m) * form.m * (3000 + 10 * (width + form.k)) + by_cluster + 5000) < _A_SECOND
 
     def supplement(self, estimates: dict[str, Estimate] | None, patience: float) -> Supplement | None:
-        """As much of it as adds about a tenth to the time, or a multiple of that."""
+        """As much of it as takes about a second, or a multiple of that."""
         if self.equations is None:
             return self.reduction.supplement
         if self.affords_controls(patience):
             return self.equations.supplement(estimates)
-        return self.equations.supplement(None) if self._affords_tests(patience) else None
+        return self.equations.supplement(None) if self._affords_pass(0, patience) else None
 
     @cached_property
     def dependent_sigma(self) -> Array | None:
@@ -94,11 +112,11 @@ class Study:
 
     def document(self) -> StatisticsDocument:
         reduction = self.reduction
-        if self.has_many_instruments(heterogeneous=True):
+        if self.serves_ujive:
             with np.errstate(all="ignore"), suppress(Unavailable):
                 reduction = replace(reduction, leave_out=self.whole_leave_out)
         with np.errstate(all="ignore"), suppress(Unavailable, ValidationError):
-            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=6))
+            reduction = replace(reduction, supplement=self.supplement({"tsls": tsls(reduction.form)}, patience=1))
         if reduction.form.m > 1 or reduction.supplement:  # with one regressor it seldom repays a long pass
             reduction = replace(reduction, dependent_sigma=self.dependent_sigma)
         return StatisticsDocument(statistics=documents.write(reduction, self.covariance))
@@ -112,7 +130,8 @@ def from_source(source: Source, member: Member) -> Study:
         if isinstance(source, InMemory) and not source.covariance.shares
         else None
     )
-    reduction = replace(reduction, notes=member.notes + reduction.notes, model=member.model)
+    shared = common_series(source.sample) if isinstance(source, InMemory) else []
+    reduction = replace(reduction, notes=member.notes + reduction.notes + shared, model=member.model)
     return Study(
         reduction,
         resolved(source.covariance),

@@ -93,13 +93,15 @@ def _table(c: Context[Options]) -> list[CoefficientRow]:
 def _note_controls_left_out(c: Context[Options]) -> None:
     has_controls = c.study.member is not None and c.study.member.spec.roles.controls
     if has_controls and not c.study.affords_controls(c.patience):
-        message = "At this size the controls' rows of `coefficients` are left out. `options.coefficients` adds them."
+        message = (
+            "At this size the controls' coefficients would add a second or more. `options.coefficients` adds them."
+        )
         c.notes.append(info("controls_left_out", message))
 
 
 def coefficient_rows(c: Context[Options]) -> list[CoefficientRow]:
     """Without a supplement, only the regressors and the instruments."""
-    if c.options.coefficients is False or c.study.is_reported:
+    if (c.is_brief if c.options.coefficients is None else not c.options.coefficients) or c.study.is_reported:
         return []
     _note_controls_left_out(c)
     return c.attempt("the table of coefficients", partial(_table, c)) or []

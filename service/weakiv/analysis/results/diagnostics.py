@@ -1,11 +1,12 @@
 """The `first_stage`, `specification_tests` and `instruments` tables."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 from weakiv.analysis.advice.rules import Advice, Regime
 from weakiv.analysis.catalogue.method import Method, defaults
-from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, SpecificationTest
+from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, SpecificationTest, corrected
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import gmmf_direction, tsls_root
 from weakiv.core.strength import instruments
@@ -14,6 +15,8 @@ from weakiv.numerics.distributions import f_tail
 from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import FirstStageRow, InstrumentRow, ShareRow, SpecificationRow
+
+_MISLEADING = 0.05
 
 
 def _finite(statistic: Method[float], c: Context[Options], j: int) -> float:
@@ -52,20 +55,32 @@ def _specification_row(c: Context[Options], test: SpecificationTest) -> Specific
 
 def specification_rows(c: Context[Options]) -> list[SpecificationRow]:
     tests = [] if c.study.is_reported else [SPECIFICATION[name] for name in defaults(SPECIFICATION, c)]
+    tests = [test for test in tests if test.name == "hansen_j" or not c.is_brief]
     return [row for test in tests if (row := c.attempt(test.label, partial(_specification_row, c, test)))]
 
 
-def add_cautions(rows: list[SpecificationRow], advice: Advice) -> None:
+def _cautions(c: Context[Options], row: SpecificationRow, advice: Advice) -> Iterator[str]:
+    test = SPECIFICATION[row.method]
+    if test.if_weak and not (advice.passed and advice.passed.estimator == "tsls"):
+        yield test.if_weak
+    elif row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and row.method != "hahn_hausman":
+        few = c.form.flaw in ("few", None)
+        yield f"With {'so few units to an instrument' if few else 'this design'}, the p-value is unreliable."
+    if test.ignores_dummies and row.dof and (own := corrected(c, row.statistic)) < (1 - _MISLEADING) * row.statistic:
+        yield (
+            f"This is ivreg2's figure, which does not count the {c.form.sampling.dummies:,} dummies. Counting them "
+            f"gives {own:.3f} (p = {float(f_tail(own / row.dof, row.dof, None)):.3g}); use that."
+        )
+
+
+def add_cautions(c: Context[Options], rows: list[SpecificationRow], advice: Advice) -> None:
     for row in rows:
-        if row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and row.method != "hahn_hausman":
-            row.caution = "With so few units to an instrument, the p-value is unreliable."
-        if SPECIFICATION[row.method].if_weak and not (advice.passed and advice.passed.estimator == "tsls"):
-            row.caution = SPECIFICATION[row.method].if_weak
+        row.caution = " ".join(_cautions(c, row, advice)) or None
 
 
 def instrument_rows(c: Context[Options]) -> list[InstrumentRow]:
     form = c.form
-    if form.m > 1:
+    if form.m > 1 or c.is_brief:
         return []
     columns = (
         instruments.individual_f(form),
@@ -81,7 +96,7 @@ def instrument_rows(c: Context[Options]) -> list[InstrumentRow]:
 
 
 def share_rows(c: Context[Options]) -> list[ShareRow]:
-    if c.form.m > 1 or not isinstance(diagnosis := c.study.diagnosis, SectorDiagnosis):
+    if c.form.m > 1 or c.is_brief or not isinstance(diagnosis := c.study.diagnosis, SectorDiagnosis):
         return []
     return [
         ShareRow(

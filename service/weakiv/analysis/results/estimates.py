@@ -2,12 +2,15 @@
 
 from functools import partial
 
+import numpy as np
+
 from weakiv.analysis.catalogue import NAMES
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
 from weakiv.analysis.context import Context
-from weakiv.core.reduced_form import Unavailable
+from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.notes import info
 from weakiv.numerics.distributions import t_quantile, t_tail
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import EstimateRow
 
@@ -23,6 +26,13 @@ def _explain_missing_errors(c: Context[Options], name: str) -> None:
     raise Unavailable("singular_covariance", "the estimated variance is not positive")
 
 
+def _heterogeneous_errors(c: Context[Options], name: str, estimate: Estimate) -> Array:
+    covariance = estimate.covariance if c.form.k == c.form.m else ESTIMATORS[name].heterogeneous(c, estimate)
+    if covariance is None or not covariance.diagonal().min() > 0:
+        raise Unavailable("singular_covariance", "the estimated variance is not positive")
+    return np.sqrt(covariance.diagonal())
+
+
 def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
     estimate = ESTIMATORS[name](c)
     coefficients, errors = estimate.coefficients.tolist(), estimate.std_errors
@@ -31,25 +41,43 @@ def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
         return [
             EstimateRow(estimator=name, term=term, estimate=b) for term, b in zip(c.terms, coefficients, strict=True)
         ]
+    what = f"the {NAMES[name]} standard error for effects that differ"
+    wider = c.attempt(what, partial(_heterogeneous_errors, c, name, estimate))
+    errors = wider if c.options.heterogeneous_effects and wider is not None else errors
     dof = c.form.wald_dof
-    critical = t_quantile(c.options.alpha, dof)
+    critical, wider_ones = t_quantile(c.options.alpha, dof), [None] * c.form.m if wider is None else wider.tolist()
     return [
         EstimateRow(
             estimator=name,
             term=term,
             estimate=b,
             std_error=error,
+            std_error_heterogeneous=other,
             statistic=(b - null) / error,
             p_value=t_tail((b - null) / error, dof),
             conf_low=b - critical * error,
             conf_high=b + critical * error,
             dof=dof,
         )
-        for term, b, error, null in zip(c.terms, coefficients, errors.tolist(), c.beta0.tolist(), strict=True)
+        for term, b, error, other, null in zip(
+            c.terms, coefficients, errors.tolist(), wider_ones, c.beta0.tolist(), strict=True
+        )
     ]
 
 
+def _note_heterogeneous_effects(c: Context[Options]) -> None:
+    if c.form.k == c.form.m:
+        message = "With no surplus instrument `heterogeneous_effects` changes nothing: the usual errors allow for it."
+    else:
+        message = "The errors in `estimates` allow effects to differ. Those in `coefficients` assume one effect."
+    if c.form.sampling.iid:
+        message += " Effects that differ make errors heteroskedastic, so prefer the robust covariance."
+    c.notes.append(info("heterogeneous_effects", message))
+
+
 def estimate_rows(c: Context[Options]) -> list[EstimateRow]:
+    if c.options.heterogeneous_effects:
+        _note_heterogeneous_effects(c)
     return [
         row
         for name in chosen_estimators(c)

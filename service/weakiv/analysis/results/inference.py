@@ -1,11 +1,13 @@
 """The `inference` and `curves` tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from weakiv.analysis.advice.rules import wanted_sets
 from weakiv.analysis.catalogue import method_name
 from weakiv.analysis.catalogue.cases import CURVE_POINTS, Case
 from weakiv.analysis.catalogue.inference import TESTS, Inference
@@ -26,17 +28,16 @@ class Inferred:
 
 def _run(c: Context[Options], method: Inference, case: Case) -> Inferred:
     test = method(c, case)
+    labels: dict[str, Any] = {"method": method.name, "target": method.target(c)}
     if isinstance(test, Decision):
-        return Inferred(
-            InferenceRow(method=method.name, term=None, beta0=None, shape=None, intervals=None, **vars(test))
-        )
+        return Inferred(InferenceRow(**labels, term=None, beta0=None, shape=None, intervals=None, **vars(test)))
     assert case.regressor is not None
     found, term, beta0 = test.confidence_set(), c.terms[case.regressor], float(c.beta0[case.regressor])
     intervals = [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
 
     def row(decision: Decision) -> InferenceRow:
         return InferenceRow(
-            method=method.name,
+            **labels,
             estimator=case.estimator,
             term=term,
             beta0=beta0,
@@ -51,6 +52,20 @@ def _run(c: Context[Options], method: Inference, case: Case) -> Inferred:
 
 def infer(c: Context[Options]) -> list[Inferred]:
     named = defaults(TESTS, c) if c.options.inference is None else c.options.inference
+    if c.is_brief and c.options.inference is None:
+        return next((found for name in wanted_sets(c) if (found := _if_whole(c, name, named))), [])
+    return _inferred(c, named)
+
+
+def _if_whole(c: Context[Options], method: str, named: Sequence[str]) -> list[Inferred]:
+    """That method's rows, if it would run by default and gives a set for every regressor."""
+    name = TESTS[method].asked_as or method
+    found = _inferred(c, [name]) if name in named or c.options.direct_effect else []
+    found = [each for each in found if each.row.method == method and each.row.term is not None]
+    return found if len(found) >= c.form.m else []
+
+
+def _inferred(c: Context[Options], named: Sequence[str]) -> list[Inferred]:
     asked, results = dict.fromkeys([*named, *["plausibly_exogenous"] * bool(c.options.direct_effect)]), []
     for method in (each for name in asked for each in TESTS.values() if (each.asked_as or each.name) == name):
         for case in method.cases(c):

@@ -24,6 +24,11 @@ def pairs_of(sums: LeaveOut) -> Array:
     return sums.pairs
 
 
+def noise_of(sums: LeaveOut) -> Array:
+    """Documents of format 2 lack it, and the larger `pairs` stand in."""
+    return pairs_of(sums) if sums.noise is None else sums.noise
+
+
 def jackknife_ar(sums: LeaveOut, k: int, alpha: float) -> RobustTest:
     z, pairs = (float(special.chdtri(k, alpha)) - k) / math.sqrt(2 * k), pairs_of(sums)
 

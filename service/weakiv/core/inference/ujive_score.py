@@ -9,7 +9,7 @@ import numpy as np
 
 from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import where_forms_hold
-from weakiv.core.inference.jackknife_ar import pairs_of
+from weakiv.core.inference.jackknife_ar import noise_of
 from weakiv.core.leave_out import LeaveOut
 from weakiv.numerics.circle import directions
 from weakiv.numerics.distributions import f_tail, t_quantile
@@ -17,7 +17,7 @@ from weakiv.numerics.linalg import Array
 
 
 def ujive_score(sums: LeaveOut, alpha: float, dof: float | None) -> RobustTest:
-    pairs, score = pairs_of(sums), sums.signal[:, 1]
+    pairs, score = noise_of(sums), sums.signal[:, 1]
     of_pairs = pairs[:, 1, :, 1] + (pairs[:, 1, 1, :] + pairs[:, 1, 1, :].T) / 2
     variances = np.array((sums.spread - of_pairs / 2, of_pairs))  # the larger counts
 

@@ -7,48 +7,30 @@ pattern's comparison is a quadratic form in (1, -b), which gives the exact set o
 A few heavy units among many light ones fool the flips: the residuals add to zero, so the light units always side
 with the heavy ones, and five treated rows reject 6.5% of the time. So where patterns are drawn, a value is rejected
 only if ‖Σ s_g‖² is also large beside its jackknife variance. That seldom binds otherwise.
+
+Flips also take the sums to be symmetric. A rare outcome in a small arm is not: a sample with few events there shows
+little noise. So with skewed residuals the statistic must be large beside the pooled variance too. Both guards are ours.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from weakiv.core.inference.confidence_set import REAL_LINE, Decision, RobustTest
+from weakiv.core.inference.flips import Flipped
 from weakiv.core.inference.inversion import where_forms_hold
 from weakiv.core.inference.profile import Profile
-from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.core.reduced_form import ReducedForm
 from weakiv.numerics import compass
 from weakiv.numerics.circle import Axis, directions
 from weakiv.numerics.distributions import f_quantile, f_tail
-from weakiv.numerics.linalg import SINGULAR, Array, block_traces, from_blocks, in_batches, recombine, whitener
+from weakiv.numerics.linalg import Array, in_batches
 
-DEFAULT_DRAWS = 1999
-_ALL_PATTERNS_UP_TO = 13
 _COARSE_UP_TO = 7
 _TIE = 1e-9
-
-
-@lru_cache(maxsize=8)
-def _all_signs(units: int) -> Array:
-    """A pattern and its negative give the same statistic, so the last sign stays +."""
-    return 1.0 - 2 * (np.arange(2 ** (units - 1))[:, None] >> np.arange(units) & 1)
-
-
-def _drawn(units: int, normals: int, draws: int, seed: int) -> Array:
-    rng = np.random.default_rng(seed)
-    signs = 1.0 - 2 * rng.integers(0, 2, (draws, units), dtype=np.int8)
-    return np.hstack((signs, rng.standard_normal((draws, normals)))) if normals else signs
-
-
-def _gaussian_terms(rest: Array, r: Array) -> Array:
-    """Vectors whose outer products add to the positive part of `rest`, and that turn with the instruments."""
-    values, vectors = np.linalg.eigh(from_blocks(rest))
-    kept = values > SINGULAR
-    terms = (vectors[:, kept] * np.sqrt(values[kept])).T[::-1]
-    return (terms * np.where(terms @ r.ravel() < 0, -1, 1)[:, None]).reshape(-1, *r.shape)
 
 
 @dataclass(frozen=True)
@@ -63,14 +45,18 @@ class Patterns:
     """For each pattern, the quadratic form that is not negative where it reaches the observed statistic."""
     is_exhaustive: bool
     k: int
-    noise: Array | None
-    """The jackknife variance of each moment, on average, as a quadratic form."""
+    floors: Array
+    """Variances of each moment, on average, as quadratic forms: the jackknife's, the pooled one, both or none."""
     noise_dof: float
     """2k(G* - 1), which is lenient: this check only mends the flips."""
+    least_p_value: float
 
     def p_value(self, reached: Array) -> Array:
         extra = 0 if self.is_exhaustive else 1
-        return (reached + extra) / (len(self.gaps) + extra)
+        return np.maximum((reached + extra) / (len(self.gaps) + extra), self.least_p_value)
+
+    def _floor(self, a: Array) -> Array:
+        return np.vecdot(a @ self.floors, a).max(axis=0, initial=1e-300)
 
     def p_values(self, a: Array) -> Array:
         forms = self.gaps.reshape(len(self.gaps), -1)
@@ -79,9 +65,7 @@ class Patterns:
             return (forms @ (part[:, :, None] * part[:, None]).reshape(len(part), -1).T >= 0).sum(axis=0)
 
         p_values = self.p_value(in_batches(reached, a, len(forms)))
-        if self.noise is None:
-            return p_values
-        ratio = np.vecdot(a @ self.observed, a) / np.maximum(np.vecdot(a @ self.noise, a), 1e-300)
+        ratio = np.vecdot(a @ self.observed, a) / self._floor(a)
         return np.maximum(p_values, f_tail(ratio / self.k, self.k, self.noise_dof))
 
     def needed(self, alpha: float) -> int:
@@ -95,23 +79,15 @@ class Patterns:
             return np.full(len(a), np.inf)
         gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms.reshape(len(forms), -1).T
         critical = np.vecdot(a @ self.observed, a) + np.partition(gaps, -needed, axis=1)[:, -needed]
-        guard = (
-            0
-            if self.noise is None
-            else self.k * f_quantile(alpha, self.k, self.noise_dof) * np.vecdot(a @ self.noise, a)
-        )
-        return np.maximum(np.maximum(critical, guard), 1e-300)
+        return np.maximum(critical, self.k * f_quantile(alpha, self.k, self.noise_dof) * self._floor(a))
 
     def votes(self, alpha: float) -> tuple[Array, Array]:
         """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
         if not (needed := self.needed(alpha)):
             return np.eye(len(self.white))[None], np.ones(1)
+        guards = self.k * f_quantile(alpha, self.k, self.noise_dof) * self.floors - self.observed
         weights = np.full(len(self.gaps), (1 + 1e-9) / needed)
-        if self.noise is None:
-            return self.gaps, weights
-        return np.vstack(
-            (self.gaps, [self.k * f_quantile(alpha, self.k, self.noise_dof) * self.noise - self.observed])
-        ), np.append(weights, 2)
+        return np.vstack((self.gaps, guards)), np.append(weights, np.full(len(guards), 2))
 
     def direction(self, b: Array) -> Array:
         a = np.concatenate(([1.0], self.centre - b))
@@ -123,35 +99,21 @@ class Patterns:
         return Decision(statistic, p_value, p_value <= alpha, simulation_error=error)
 
 
-def patterns(form: ReducedForm, draws: int | None, seed: int) -> Patterns:
-    if form.units is None or form.units.flips is None or form.units.centre is None:
-        raise Unavailable("missing_statistics", "the statistics lack `units.sums`")
-    form.require("zty")
-    flips, centre, jackknife = form.units.flips, form.units.centre, form.units.jackknife
-    r, sums = np.vstack((form.r[0] - centre @ form.r[1:], form.r[1:])), flips.sums
-    spread = np.einsum("gik,gjk->ij", sums, sums) + (0 if flips.rest is None else block_traces(flips.rest))
-    try:  # x first, so that the outcome is made orthogonal to it
-        white = whitener(spread[::-1, ::-1] / form.k)[::-1, ::-1]
-    except np.linalg.LinAlgError:
-        raise Unavailable("singular_covariance", "too few units carry the instruments' variation") from None
-    r, sums = white @ r, white @ sums
-    # In an order that the rows' order, the units and the instruments' basis do not change.
-    sums = sums[np.argsort(-(sums**2).sum(axis=(1, 2)), kind="stable")]
-    terms = sums if flips.rest is None else np.vstack((sums, _gaussian_terms(recombine(flips.rest, white), r)))
-    count = draws or DEFAULT_DRAWS
-    is_exhaustive = flips.rest is None and (len(sums) <= _ALL_PATTERNS_UP_TO or 2 ** (len(sums) - 1) <= count)
-    weights = _all_signs(len(sums)) if is_exhaustive else _drawn(len(sums), len(terms) - len(sums), count, seed)
-    if is_exhaustive and len(sums) <= _COARSE_UP_TO:
+def patterns(form: ReducedForm, found: Flipped) -> Patterns:
+    assert form.units is not None
+    r, white, jackknife = found.moments, found.white, form.units.jackknife
+    if found.is_exhaustive and len(found.terms) <= _COARSE_UP_TO:
         # So few patterns leave part of the level unspent. Half the adjustment on the observed sum spends it.
-        r = (r + sums.sum(axis=0)) / 2
-    flipped = (weights @ terms.reshape(len(terms), -1)).reshape(len(weights), *r.shape)
+        r = (r + found.terms.sum(axis=0)) / 2
     observed = r @ r.T
-    gaps = np.einsum("pik,pjk->pij", flipped, flipped) - (1 - _TIE) * observed
-    if is_exhaustive:
+    gaps = np.einsum("pik,pjk->pij", found.draws, found.draws) - (1 - _TIE) * observed
+    if found.is_exhaustive:
         gaps[0] = np.eye(len(r))  # the pattern that flips nothing is the sample itself
-    noise = None if is_exhaustive or jackknife is None else white @ jackknife.traces @ white.T / form.k
+    traces = [] if jackknife is None else [None if found.is_exhaustive else form.units.careful_traces, jackknife.pooled]
+    floors = white @ np.reshape([each for each in traces if each is not None], (-1, *white.shape)) @ white.T / form.k
+    dof = 2 * form.k * max(form.units.effective - 1, 1)
     return Patterns(
-        centre, white, r, observed, gaps, is_exhaustive, form.k, noise, 2 * form.k * max(form.units.effective - 1, 1)
+        found.centre, white, r, observed, gaps, found.is_exhaustive, form.k, floors, dof, found.least_p_value
     )
 
 

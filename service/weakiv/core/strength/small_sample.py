@@ -11,7 +11,7 @@ from scipy import special
 
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.core.strength.critical_values import NullDistribution
-from weakiv.numerics.linalg import Array, correlation, is_singular, whitener
+from weakiv.numerics.linalg import Array, block_traces, contract, correlation, is_singular, whitener
 
 _LARGEST_NONCENTRALITY = 1e7
 
@@ -43,6 +43,14 @@ class SmallSampleF:
     null: NoisyPatnaik
 
 
+def weakest_noise(form: ReducedForm, white: Array | None = None) -> Array:
+    """W2 for the weakest combination of the regressors, given what whitens their traces."""
+    if form.m == 1:
+        return form.w[1, 1]
+    white = whitener(block_traces(form.w[1:, 1:])) if white is None else white
+    return contract(form.w[1:, 1:], np.linalg.svd(white @ form.r[1:], full_matrices=False).U[:, -1] @ white)
+
+
 def small_sample_f(form: ReducedForm, alpha: float) -> SmallSampleF:
     """With several regressors, of their weakest combination, as in Lewis and Mertens' statistic."""
     jackknife = form.units and form.units.jackknife
@@ -52,7 +60,5 @@ def small_sample_f(form: ReducedForm, alpha: float) -> SmallSampleF:
     if is_singular(correlation(jackknife.traces[1:, 1:])):
         raise form.singular("the jackknife covariance of the first stages", form.m)
     white = whitener(jackknife.traces[1:, 1:])
-    left, values, _ = np.linalg.svd(white @ form.r[1:], full_matrices=False)
-    a = left[:, -1] @ white
-    shares = np.linalg.eigvalsh(np.einsum("i,j,ijkl->kl", a, a, form.w[1:, 1:]))
-    return SmallSampleF(float(values[-1] ** 2), NoisyPatnaik(shares, alpha, jackknife.dof))
+    statistic = np.linalg.svd(white @ form.r[1:], compute_uv=False)[-1] ** 2
+    return SmallSampleF(float(statistic), NoisyPatnaik(weakest_noise(form, white), alpha, jackknife.dof))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from weakiv.errors import InvalidInput
+from weakiv.reduce.covariance.hac import remember
 from weakiv.reduce.covariance.scores import Meat, Scorer, outer_sum
 from weakiv.reduce.sources.source import Source
 
@@ -26,5 +27,6 @@ def meat(source: Source, scores: Scorer) -> Meat:
     cure = "Number the periods 1, 2, 3."
     source.budget.spend("the cosine covariance", cure, 200 * scores.size * span, 24 * scores.size * span)
     series = np.zeros((scores.size, span))
-    series[:, period] = source.period_sums(scores)
+    series[:, period] = sums = source.period_sums(scores)
+    remember(source, scores, sums)
     return Meat(outer_sum(fft.dct(series, norm="ortho")[:, 1 : terms + 1]) * span / terms)

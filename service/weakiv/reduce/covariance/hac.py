@@ -12,7 +12,7 @@ from weakiv.reduce.covariance.scores import Meat, Products, Scorer, outer_sum
 from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.reduce.units.partition import Partition
 
-_LEAST_RUNS = 8
+_LEAST_RUNS, _MEMORIES_IN_A_RUN = 8, 14
 # For each kernel: the growth of the pilot lags, its order, and its constant (Newey and West 1994, tables I and II).
 _PLUG_IN = {"bartlett": (2 / 9, 1, 1.1447), "parzen": (4 / 25, 2, 2.6614), "quadratic_spectral": (2 / 25, 2, 1.3221)}
 
@@ -102,9 +102,30 @@ def automatic_lags(scores: Array, timeline: Timeline, kernel: str) -> int:
     return int(min(constant * ((slope / level) ** 2 * length) ** (1 / (2 * order + 1)), max(length - 2, 0)))
 
 
+def remember(source: Source, scores: Scorer, sums: Array) -> None:
+    """The mean lag, Σ |j| ρ_j / Σ ρ_j over all j. Windows or runs of length ℓ miss that over ℓ of the variance.
+
+    The autocorrelations are taken at lags that grow by a half each, until they are lost in their noise.
+    """
+    if source.memory is not None or not isinstance(scores, Products):
+        return
+    own, panel = sums[scores.stacks[0]], source.timeline.panel
+    lags, found, total = [0], [1.0], float(np.vdot(own, own))
+    while (j := max(lags[-1] + 1, lags[-1] * 3 // 2)) < len(panel) / 4:
+        products = np.einsum("ij,ij->j", own[:, j:], own[:, :-j])
+        lags.append(j)
+        found.append(max(float(products @ (panel[j:] == panel[:-j])) / total, 0.0) if total else 0.0)
+        if found[-1] < 0.5 * (len(own) * len(panel)) ** -0.5:
+            break
+    every = np.arange(1, lags[-1] + 1)
+    correlations = np.interp(every, lags, found)
+    source.memory = float(2 * every @ correlations / (1 + 2 * correlations.sum()))
+
+
 def meat(source: Source, scores: Scorer) -> Meat:
     """Newey and West's within panels; Driscoll and Kraay's, on each period's sum, counts periods as clusters."""
     covariance, timeline, sums = source.covariance, source.timeline, source.period_sums(scores)
+    remember(source, scores, sums)
     lags = covariance.lags
     if lags is None:
         lags = automatic_lags(
@@ -119,13 +140,14 @@ def meat(source: Source, scores: Scorer) -> Meat:
 
 def runs(source: Source) -> list[Partition]:
     """Runs of periods that are long enough to be nearly independent: 0.4 T^(2/3) of them (Lazarus, Lewis, Stock and
-    Watson 2018), fewer if the stated lags are long, and at least eight in all."""
+    Watson 2018), fewer if the stated lags or the scores' memory are long,
+    and at least eight in all."""
     covariance, panel = source.layout.spec.covariance, source.timeline.panel
     starts = np.flatnonzero(np.diff(panel, prepend=-1))
     lengths = np.diff(starts, append=len(panel))
-    counts = np.minimum(
-        0.4 * lengths ** (2 / 3), lengths / (2 * (covariance.lags or covariance.least_lags) + 2)
-    ).astype(int)
+    memory = 0.0 if covariance.lags == 0 else source.memory or 0.0
+    shortest = max(2 * (covariance.lags or covariance.least_lags) + 2, _MEMORIES_IN_A_RUN * memory)
+    counts = np.minimum(0.4 * lengths ** (2 / 3), lengths / shortest).astype(int)
     counts = (
         lengths if covariance.lags == 0 else np.minimum(np.maximum(counts, -(-_LEAST_RUNS // len(starts))), lengths)
     )
@@ -135,4 +157,6 @@ def runs(source: Source) -> list[Partition]:
     ]
     names = tuple(name for name in (covariance.panel, covariance.time) if name is not None)
     are_independent = covariance.lags == 0 or counts.max() == 1
-    return [Partition("period run", names, run, 0.5 if are_independent else 1.0)]
+    terms, lags = source.covariance.terms, source.covariance.lags
+    window = len(panel) / terms if terms else (lags or 0) + 1
+    return [Partition("period run", names, run, 0.5 if are_independent else 1.0, shortfall=min(memory / window, 1))]

@@ -108,7 +108,7 @@ class Products(Scorer):
 
 @dataclass
 class Scores(Products):
-    """Three stacks: (reduced-form residuals ⊗ z), ([X, OLS residual] ⊗ z), and (X times the OLS residual).
+    """Three stacks: (reduced-form residuals ⊗ z), ([X, OLS residual] ⊗ z), and the plain scores of OLS and of 2SLS.
 
     Every factor is a combination of the design's columns, and each group of factors is orthonormal.
     """
@@ -116,21 +116,28 @@ class Scores(Products):
     instruments: Array
     residuals: Array
     variables: Array
+    lee: Array
+    """X's fit, X's residuals, the 2SLS residual u and u's fit, for the scores fit u + residuals (u's fit). Or none."""
     is_stable: bool
-    listener: Callable[[Block, Array], None] | None = None
-    """Is shown each block and its instruments, which saves the leverages a pass of their own."""
+    listener: Callable[[Block, Array, Array], None] | None = None
+    """Is shown each block, its instruments and its residuals, which saves the diagnosis a pass of its own."""
 
     @property
     def counts(self) -> tuple[int, ...]:
-        return len(self.residuals), len(self.variables), len(self.variables) - 1
+        return len(self.residuals), len(self.variables), (len(self.variables) - 1) * (2 if len(self.lee) else 1)
 
     @cached_property
     def _transform(self) -> Array:
-        return np.concatenate((self.instruments, self.residuals, self.variables, self.variables[:-1]))
+        return np.concatenate((self.instruments, self.residuals, self.variables, self.variables[:-1], self.lee))
 
     def _finished(self, values: Array) -> Array:
-        values[-self.counts[-1] :] *= values[-self.counts[-1] - 1]
-        return values
+        m, first = len(self.variables) - 1, sum(self.counts[:-1])
+        values[first : first + m] *= values[first - 1]
+        if len(self.lee):
+            fit, residuals = values[first + m : first + 2 * m], values[first + 2 * m : -2]
+            fit *= values[-2]
+            fit += np.multiply(residuals, values[-1], out=residuals)
+        return values[: sum(self.counts)]
 
     def factors(self, block: Block) -> Array:
         return self._finished(block.transformed(self._transform[len(self.instruments) :]))
@@ -138,7 +145,7 @@ class Scores(Products):
     def both(self, block: Block) -> tuple[Array, Array]:
         values, k = block.transformed(self._transform), len(self.instruments)
         if self.listener is not None:
-            self.listener(block, values[:k])
+            self.listener(block, values[:k], values[k : k + len(self.residuals)])
         return values[:k], self._finished(values[k:])
 
 

@@ -18,6 +18,11 @@ class DenseBlock:
     """Frequency weights."""
     matrix: Array
     """One row for each column of the layout."""
+    weights: Array | None
+
+    @property
+    def root(self) -> Array | None:
+        return None if self.weights is None else np.sqrt(self.weights)
 
     def transformed(self, transform: Array) -> Array:
         return transform @ self.matrix

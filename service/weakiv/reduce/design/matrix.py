@@ -200,8 +200,10 @@ class Design:
         if self.is_sparse:
             return self._sparse(rows, size, copies)
         if self.is_long:
-            return DenseBlock(rows, copies, self._dense(rows, size))
-        return DenseBlock(rows, copies, self._held[:, rows] if isinstance(rows, slice) else self._held.take(rows, 1))
+            matrix = self._dense(rows, size)
+        else:
+            matrix = self._held[:, rows] if isinstance(rows, slice) else self._held.take(rows, 1)
+        return DenseBlock(rows, copies, matrix, None if self.weights is None else self.weights[rows])
 
     @cached_property
     def _held(self) -> Array:

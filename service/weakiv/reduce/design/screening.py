@@ -36,6 +36,8 @@ class Columns:
     """Those of fixed effects, absorbed or entered as dummies, unless they are nested in the clusters."""
     nested_levels: int
     """Those that are, and that `residual_dof` does not count."""
+    dummies: int
+    """Those of `levels` that are not absorbed."""
 
     @property
     def beyond_controls(self) -> Array:
@@ -166,4 +168,6 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
         notes.append((info if expected else warning)("collinear_instruments", f"{dropped} That leaves {k}."))
     _require_variables(source, factors)
     variables = np.array([len(layout) - 1, *range(layout.first_endogenous, len(layout) - 1)])
-    return Columns(controls, instruments, variables, residuals, layout.n - k - p, levels, nested)
+    hidden = absorbed - source.slopes_in_clusters
+    dummies = levels - hidden * (hidden > 1)
+    return Columns(controls, instruments, variables, residuals, layout.n - k - p, levels, nested, dummies)

@@ -33,6 +33,8 @@ class Source(ABC):
         self.layout, self.budget = layout, budget
         self.covariance = layout.spec.covariance
         """With the lags or terms filled in, once the data have chosen them."""
+        self.memory: float | None = None
+        """Of a series: the mean lag of its scores' autocorrelation, once the first meat has seen them."""
         self.notes: list[Note] = []
         self.effects: list[Effect] = []
         self.effects_rank = self.slopes_in_clusters = 0

@@ -44,12 +44,11 @@ class StreamedCensus(Census):
     def tally(self, partition: Partition) -> Tally:
         if partition.is_by_row:
             return self._source.total(partial(_row_tally, self.frame))
-        information = Information(self.frame.instruments)
+        information, of_groups = Information(self.frame), partial(Tally.of_groups, self.frame.readings)
         if partition.of_group is None:
-            return self._source.over_groups(information, [partition.grouping], Tally.of_groups)[0]
-        return Tally.of_groups(
-            np.ndarray.tolist, np.bincount(partition.of_group, self._source.period_sums(information)[0])[None]
-        )
+            return self._source.over_groups(information, [partition.grouping], of_groups)[0]
+        sums = [np.bincount(partition.of_group, each) for each in self._source.period_sums(information)]
+        return of_groups(np.ndarray.tolist, np.array(sums))
 
     def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
         if partition.is_by_row:

@@ -25,5 +25,8 @@ def adjusted_scores(
         return adjusted(design, units, np.concatenate((controls, regressors)), values, power)
 
     plain = variables[:-1] * adjust(variables[-1:], scores.variables[:-1])
+    if len(scores.lee):
+        fit, noise, (u,), (misfit,) = np.split(design.transformed(scores.lee), (len(fitted), -2, -1))
+        plain = np.vstack((plain, fit * adjust(u[None], fitted) + adjust(noise, scores.instruments) * misfit))
     groups = [adjust(residuals, scores.instruments), adjust(variables, fitted), plain]
     return KnownProducts(scores.instruments, groups, scores.is_stable)

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.design.effects_hat import Layer
 from weakiv.reduce.design.keys import ByKey
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.units.hat import batches, coordinates, residual_power
+from weakiv.reduce.units.hat import batches, coordinates, effect_coordinates, residual_power
 from weakiv.reduce.units.stacks import Frame, Stack
 from weakiv.reduce.units.tally import heaviest
+from weakiv.tables.table import compact
 
-_ROWS_AT_A_TIME = 20_000
+_ROWS_AT_A_TIME, _CELLS_AT_A_TIME = 20_000, 600_000
 _LEVELS = 2**40
 """More than any effect has, so that a unit and a level make one key."""
 
@@ -71,8 +73,33 @@ class HeavyRows:
 
 def _by_unit(units: Array, values: Array) -> Iterator[tuple[int, Array]]:
     """For rows that are sorted by unit."""
-    distinct, starts = np.unique(units, return_index=True)
-    return zip(distinct.tolist(), np.split(values, starts[1:]), strict=False)
+    starts = np.flatnonzero(np.diff(units, prepend=-1))
+    return zip(units[starts].tolist(), np.split(values, starts[1:]), strict=False)
+
+
+def _unit_grams(design: Design, frame: Frame, rows: Array, units: Array, with_main: bool) -> dict[int, Array]:
+    """Of `coordinates`. Rows with the same unit and levels have the same coordinates in the effects, so those are
+    formed once for each such cell, and meet the cell's sums."""
+    is_run = rows[-1] - rows[0] == len(rows) - 1
+    own = design.block(slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows).transformed(frame.transform)
+    order = np.argsort(units.astype(np.int16), kind="stable")
+    grams = {unit: part.T @ part for unit, part in _by_unit(units[order], own.take(order, 1).T)}
+    if (hat := design.effects_hat) is None or not (with_main or hat.width):
+        return grams
+    cells = units
+    for layer in (Layer(hat.main), *hat.others):
+        codes = layer.codes[rows] if layer.values is None else np.arange(len(rows))
+        cells = compact(cells * (int(codes.max()) + 1) + codes)[1]
+    member, weights = np.empty(cells.max() + 1, dtype=np.intp), np.broadcast_to(design.weights_of(rows), len(rows))
+    member[cells] = np.arange(len(rows))
+    mass = np.sqrt(np.bincount(cells, weights))
+    sums = np.array([np.bincount(cells, each) for each in (own if design.weights is None else own * np.sqrt(weights))])
+    both = np.hstack((effect_coordinates(hat, rows[member], with_main) * mass[:, None], (sums / mass).T))
+    for unit, part in _by_unit(units[member], both):
+        whole = part.T @ part
+        whole[-len(own) :, -len(own) :] = grams[unit]
+        grams[unit] = whole
+    return grams
 
 
 @dataclass(frozen=True)
@@ -92,18 +119,20 @@ class UnitGrams:
         """`position` is each row's place among the chosen units, or -1."""
         hat, total, chosen = design.effects_hat, cls({}), np.flatnonzero(position >= 0)
         with_main = is_split and hat is not None and hat.has_few_levels
-        tilt = hat if is_split and not with_main else None
-        keys = position[chosen] * _LEVELS + (0 if tilt is None else tilt.main[chosen])
+        if hat is None or with_main or not is_split:
+            step = max(_ROWS_AT_A_TIME, _CELLS_AT_A_TIME // len(frame.transform))
+            for rows in (chosen[i : i + step] for i in range(0, len(chosen), step)):
+                grams = _unit_grams(design, frame, rows, position[rows], with_main)
+                total += cls({unit: gram[None] for unit, gram in grams.items()})
+            return total
+        keys = position[chosen] * _LEVELS + hat.main[chosen]
         order = np.argsort(keys, kind="stable")
         for part in (order[i : i + _ROWS_AT_A_TIME] for i in range(0, len(order), _ROWS_AT_A_TIME)):
-            rows, cells = chosen[part], None
-            values = coordinates(design, rows, frame.transform, with_main)
-            grams = {unit: (own.T @ own)[None] for unit, own in _by_unit(position[rows], values)}
-            if tilt is not None:
-                shares = (design.weights_of(rows) / tilt.mass[tilt.main[rows]])[:, None]
-                cells = ByKey.of(keys[part], np.hstack((shares, np.sqrt(shares) * values)))
-                grams = {unit: gram * [[[1]], [[0]], [[0]]] for unit, gram in grams.items()}
-            total += cls(grams, cells)
+            rows = chosen[part]
+            values = coordinates(design, rows, frame.transform, with_main=False)
+            grams = {unit: own.T @ own * [[[1]], [[0]], [[0]]] for unit, own in _by_unit(position[rows], values)}
+            shares = (design.weights_of(rows) / hat.mass[hat.main[rows]])[:, None]
+            total += cls(grams, ByKey.of(keys[part], np.hstack((shares, np.sqrt(shares) * values))))
             total = total._closed(-1) if has_whole_levels else total
         return total._closed() if has_whole_levels else total
 

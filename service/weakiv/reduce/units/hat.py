@@ -15,6 +15,7 @@ import numpy as np
 from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.design.effects_hat import EffectsHat
 from weakiv.reduce.design.matrix import Design
 
 _BATCH_CELLS, _FEW_ROWS = 2_000_000, 40
@@ -44,15 +45,17 @@ def diagonals(design: Design, transform: Array) -> Array:
     return stacked(parts) if len(transform) or design.absorbed else np.zeros(len(design.sample))
 
 
+def effect_coordinates(hat: EffectsHat, rows: Array, with_main: bool) -> Array:
+    effects = hat.coordinates(rows)
+    return np.hstack((np.diag(hat.mass**-0.5)[hat.main[rows]], effects)) if with_main else effects
+
+
 def coordinates(design: Design, rows: Array, transform: Array, with_main: bool) -> Array:
     """Q for these rows: the main effect's dummies if asked for, the minor effects, and then the combinations."""
     own, hat = design.block(rows).transformed(transform).T, design.effects_hat
     if hat is None:
         return own
-    effects = hat.coordinates(rows)
-    if with_main:
-        effects = np.hstack((np.diag(hat.mass**-0.5)[hat.main[rows]], effects))
-    return np.hstack((effects * np.sqrt(design.weights_of(rows)).reshape(-1, 1), own))
+    return np.hstack((effect_coordinates(hat, rows, with_main) * np.sqrt(design.weights_of(rows)).reshape(-1, 1), own))
 
 
 class Projection:

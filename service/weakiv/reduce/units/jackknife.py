@@ -28,6 +28,7 @@ class _Blocks(NamedTuple):
     own_fit: Array
     own_pull: Array
     pairs: Array | None
+    """Of the variables, and of their first-stage residuals."""
 
 
 class _Classic(NamedTuple):
@@ -91,13 +92,16 @@ class Rows:
     def _information(self) -> Array:
         return self._census.row_information
 
-    def jive(self) -> Estimate:
+    def jive(self, heterogeneous: bool = False) -> Estimate:
         """Σ_{i≠j} P_ij x_i y_j / Σ_{i≠j} P_ij x_i x_j."""
         require_identified(self.form)
-        y, x, fit = self.vectors(np.vstack((self.geometry.net_variables, self.form.r[1] @ self.frame.instruments)))
+        y, x, y_fit, fit = self.vectors(np.vstack((self.geometry.net_variables, self.form.r @ self.frame.instruments)))
         instrument = fit - self._information * x
         b = instrument @ y / (instrument @ x)
-        return Estimate(np.array([b]), np.array([[self._variance(instrument, y - b * x) / (instrument @ x) ** 2]]))
+        variance, misfit = self._variance(instrument, y - b * x), y_fit - b * fit - self._information * (y - b * x)
+        if heterogeneous:
+            variance = float(self.covariance((instrument * (y - b * x) + misfit * (x - fit))[None])[0, 0])
+        return Estimate(np.array([b]), np.array([[variance / (instrument @ x) ** 2]]))
 
     @cached_property
     def _control_leverage(self) -> Array:
@@ -132,28 +136,31 @@ class Rows:
             return _pairs(dummies.row_meat_products(self.source.design, scores), within)
         return _pairs(_block_products(self.source.row_meat(scores), self.form.k), within)
 
-    def _by_row(self, variables: Array, residual: Array) -> _Blocks:
-        pairs = self._row_pairs(variables) if self.source.covariance.kind in ("iid", "robust") else None
-        return _Blocks(self._gain * residual, self._gain * variables, pairs)
+    def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
+        pairs = None
+        if self.source.covariance.kind in ("iid", "robust"):
+            pairs = np.array([self._row_pairs(each) for each in (variables, residuals * np.sqrt(self._inflation))])
+        return _Blocks(self._gain * residuals[1:], self._gain * variables, pairs)
 
-    def _by_cluster(self, clusters: Array, variables: Array, residual: Array) -> _Blocks:
+    def _by_cluster(self, clusters: Array, variables: Array, residuals: Array) -> _Blocks:
         if self.form.units is not None and self.form.units.lone is not None:
             raise _fitted_exactly("cluster")
         k = self.form.k
-        own_fit, own_pull = np.empty_like(residual), np.empty_like(variables)
-        meat, within = np.zeros((2 * k, 2 * k)), np.zeros((4, 4))
+        own_fit, own_pull = np.empty_like(residuals[1:]), np.empty_like(variables)
+        meat, within = np.zeros((2, 2 * k, 2 * k)), np.zeros((2, 4, 4))
         for batch in batches(self.source.design, clusters, self._first_stage):
             z, values = batch.coordinates[..., -k:], batch.gather(variables)
             hat = Projection(batch.tilted(batch.coordinates))
-            both = np.concatenate((batch.gather(residual), z @ (z.mT @ values)), axis=2)
+            both = np.concatenate((batch.gather(residuals), z @ (z.mT @ values)), axis=2)
             left_out = batch.tilted(hat.residual_power(batch.tilted(both), 1))
-            batch.scatter(z @ (z.mT @ left_out[..., :1]), own_fit)
-            batch.scatter(left_out[..., 1:], own_pull)
-            sums = hat.residual_power(batch.tilted(values), 0.5).mT @ z
-            meat += outer_sum(sums.reshape(len(sums), -1).T)
-            within += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
-        is_one_way = len(self.source.covariance.clusters) == 1
-        return _Blocks(own_fit, own_pull, _pairs(_block_products(meat, k), within) if is_one_way else None)
+            batch.scatter(z @ (z.mT @ left_out[..., 1:2]), own_fit)
+            batch.scatter(left_out[..., 2:], own_pull)
+            for i, adjusted in enumerate((hat.residual_power(batch.tilted(values), 0.5), left_out[..., :2])):
+                sums = adjusted.mT @ z
+                meat[i] += outer_sum(sums.reshape(len(sums), -1).T)
+                within[i] += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
+        pairs = np.array([_pairs(_block_products(each, k), own) for each, own in zip(meat, within, strict=True)])
+        return _Blocks(own_fit, own_pull, pairs if len(self.source.covariance.clusters) == 1 else None)
 
     def _transposed(self, fit: Array, own_pull: Array) -> Array:
         """G'v = Pv - M D'v, where `fit` is the combination of columns that gives Pv."""
@@ -195,9 +202,9 @@ class Rows:
         variables, residuals, (instrument,) = np.split(self.vectors(np.vstack((net, net - fit, fit[1]))), (2, 4))
         is_clustered, r = partition.kind == "cluster", axis.standardiser @ form.r
         if is_clustered:
-            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals[1:])
+            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals)
         else:
-            blocks = self._by_row(variables, residuals[1:])
+            blocks = self._by_row(variables, residuals)
         instrument -= blocks.own_fit[0]
         scores = np.empty((4, len(instrument)))
         np.multiply(variables, instrument, out=scores[:2])
@@ -209,9 +216,10 @@ class Rows:
         sums = LeaveOut(
             axis,
             (r @ r.T - np.vecdot(blocks.own_pull[:, None], residuals)) / unit,
-            None if blocks.pairs is None else blocks.pairs / unit / unit,
+            None if blocks.pairs is None else blocks.pairs[0] / unit / unit,
             both[:2, :2] / unit / unit,
             both[2:, 2:] / unit / unit,
             own and np.array((own.estimate, self._variance(own.instrument, own.residual) / own.bottom**2)),
+            None if blocks.pairs is None else blocks.pairs[1] / unit / unit,
         )
         return sums, own

@@ -19,7 +19,7 @@ from weakiv.reduce.units.tally import Gauge, Tally
 if TYPE_CHECKING:
     from weakiv.reduce.sources.source import Source
 
-_HELD_CELLS = 8_000_000
+_HELD_CELLS = 400_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Partition:
     """Of the adjustment for the controls' leverage. Units that are not quite independent take 1."""
     of_row: Array | None = None
     """Each row's unit, where no column names it."""
+    shortfall: float = 0.0
+    """Of a series, as in `Units`."""
 
     @property
     def is_by_row(self) -> bool:
@@ -70,9 +72,9 @@ class HeldCensus(Census):
         super().__init__(source, frame)
         self._design, self._gauge = design, Gauge(design, frame, by_row)
 
-    def hear(self, block: Block, instruments: Array) -> None:
+    def hear(self, block: Block, instruments: Array, residuals: Array) -> None:
         """A block that the covariance is reading anyway."""
-        self._gauge.hear(block, instruments)
+        self._gauge.hear(block, instruments, residuals)
 
     @property
     def row_information(self) -> Array:
@@ -90,7 +92,7 @@ class HeldCensus(Census):
     def tally(self, partition: Partition) -> Tally:
         if partition.is_by_row:
             return self._gauge.tally()
-        return Tally.of_groups(np.ndarray.tolist, np.bincount(self.units(partition), self._gauge.information)[None])
+        return self._gauge.tally_of(self.units(partition))
 
     def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
         design, frame = self._design, self.frame
@@ -101,7 +103,7 @@ class HeldCensus(Census):
         position[chosen] = np.arange(len(chosen))
         rows, hat = np.flatnonzero((position >= 0).take(units)), design.effects_hat
         width = len(frame.transform) + (0 if hat is None else hat.width)
-        if len(rows) * width <= _HELD_CELLS or np.bincount(units[rows]).max() < 2 * width:
+        if len(rows) * width <= _HELD_CELLS or len(rows) < max(2 * width, 100) * len(chosen):
             return whole_units(design, frame, units, rows)
         is_split = hat is not None and design.splits_main_effect(units, rows)
         grams = UnitGrams.of(design, frame, position[units], is_split, has_whole_levels=True)

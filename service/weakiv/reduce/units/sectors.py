@@ -11,9 +11,9 @@ from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.shift_share import Exposure
 from weakiv.reduce.sources.source import Source
-from weakiv.reduce.units.diagnosis import FLIPPED, Diagnosis, outer_blocks
+from weakiv.reduce.units.diagnosis import FLIPPED, Diagnosis, among_heaviest, outer_blocks
 from weakiv.reduce.units.partition import Census, Partition
-from weakiv.reduce.units.tally import Tally, heaviest
+from weakiv.reduce.units.tally import Tally
 
 _LONE, _LEAST_FIT, _CONSTANT = 0.95, 0.5, 1e-4
 
@@ -38,7 +38,7 @@ class SectorDiagnosis(Diagnosis):
         pairs = exposure.gram * (self._shocks.T @ self._shocks) * together
         information = np.maximum(exposure.by_cluster(pairs.sum(axis=0)), 0)
         self._information = information * form.k / information.sum()
-        self._tally = Tally.of(self._information)
+        self._tally = Tally.of(self._information[None])
 
     def _net(self, values: Array) -> Array:
         design = self._exposure.design
@@ -74,8 +74,8 @@ class SectorDiagnosis(Diagnosis):
         form, tally, exposure = self._form, self._tally, self._exposure
         leverage = np.minimum(self._information / form.k, 1)
         lone = str(exposure.cluster_names[leverage.argmax()]) if leverage.max() > _LONE else None
-        units = Units("sector", tally.count, tally.effective(form.k), float(leverage.max()), lone)
-        if lone or not (with_sums or form.are_too_few(units.effective)):
+        units = Units("sector", tally.count, tally.effective, float(leverage.max()), lone)
+        if lone or not (with_sums or form.needs_unit_sums(units)):
             return units
         # At the level of the shocks, the constant's leverage is each sector's part of the total exposure.
         size = exposure.by_cluster((exposure.shares * np.sqrt(exposure.design.weights_of(slice(None)))).sum(axis=1))
@@ -83,12 +83,13 @@ class SectorDiagnosis(Diagnosis):
         sums = exposure.scores(self._shocks, self._variables) / np.sqrt(1 - size)
         residuals = self._variables - (self._variables @ self._z.T) @ self._z
         left_out = exposure.scores(self._shocks, residuals) / np.maximum(1 - size - leverage[:, None, None], 1 - _LONE)
-        heavy, light = np.split(sums[heaviest(self._information, len(sums))], [FLIPPED])
+        is_heavy = among_heaviest(self._information, FLIPPED)
+        heavy, light = sums[is_heavy], sums[~is_heavy]
         assert form.structural is not None
         return replace(
             units,
             centre=form.structural.centre,
-            jackknife=Jackknife(np.einsum("gik,gjk->ij", left_out, left_out), tally.jackknife_dof(form.k)),
+            jackknife=Jackknife(np.einsum("gik,gjk->ij", left_out, left_out), tally.jackknife_dof),
             flips=Flips(heavy, outer_blocks(light) if len(light) else None),
         )
 

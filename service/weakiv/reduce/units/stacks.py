@@ -1,6 +1,7 @@
 """What the diagnosis reads from a unit's rows: its leverage, and its sums adjusted for leverage."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,15 @@ class Frame:
     controls: Array
     instruments: Array
     variables: Array
+    residuals: Array
+    readings: int
+    """2 where there are weights that may or may not be precisions."""
+
+    def read(self, information: Array, root: Array | None) -> Array:
+        """Each row's L in each reading, given the root of its weight."""
+        return (
+            information[None] if root is None or self.readings == 1 else np.array((information, information * root**2))
+        )
 
     @property
     def transform(self) -> Array:
@@ -38,8 +48,20 @@ class Stack:
         return first[..., : -self.k], first, first[..., -self.k :], rows[..., -self.variables :]
 
     @property
-    def instruments(self) -> Array:
-        return self._split(self.plain)[2]
+    def information(self) -> Array:
+        """Each unit's L."""
+        z = self._split(self.plain)[2]
+        return np.einsum("gik,gik->g", z, z)
+
+    @cached_property
+    def _controls(self) -> Projection:
+        return Projection(self._split(self.tilted)[0])
+
+    @property
+    def inflated(self) -> Array:
+        """tr Z'(I - H0)⁻¹Z in each unit."""
+        z = self._split(self.tilted)[2]
+        return np.einsum("gik,gik->g", z, self._controls.residual_power(z, 1))
 
     def largest_leverage(self) -> tuple[float, object | None]:
         """Of the first stage, and a unit that it fits exactly. What the controls alone fit exactly is passed over."""
@@ -68,8 +90,8 @@ class Stack:
         The variables are adjusted for the controls' leverage, by `power`, and the residuals for the first stage's.
         """
         _, _, z, variables = self._split(self.plain)
-        controls, first, tilted_z, tilted = self._split(self.tilted)
-        null = Projection(controls).residual_power(tilted, power)
+        _, first, tilted_z, tilted = self._split(self.tilted)
+        null = self._controls.residual_power(tilted, power)
         left_out = Projection(first).residual_power(tilted - tilted_z @ fit.T, 1)
         return np.array(
             (

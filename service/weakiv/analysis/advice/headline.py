@@ -1,0 +1,81 @@
+"""The first sentence: what can be concluded."""
+
+from weakiv.analysis.advice.rules import Advice, Regime
+from weakiv.analysis.catalogue import NAMES
+from weakiv.analysis.context import Context
+from weakiv.errors import quote
+from weakiv.labels import distinct_digits, finite_ends, holds, listed, number, percent, set_in_words, sign_of
+from weakiv.schemas.requests import Options
+from weakiv.schemas.responses import RecommendedEstimate
+from weakiv.schemas.rows import InferenceRow
+
+_LISTED = 3
+
+
+def _figure(estimate: float, row: InferenceRow | None) -> str:
+    return number(estimate, distinct_digits(finite_ends(row)) if row else 3)
+
+
+def _of_one(c: Context[Options], row: InferenceRow, found: RecommendedEstimate) -> str:
+    outcome, level = c.study.reduction.outcome, f"{percent(1 - c.options.alpha)} confidence"
+    effect = f"effect of {quote(row.term)}" + (f" on {quote(outcome)}" if outcome else "")
+    if row.shape == "empty":
+        return f"No single value for the {effect} fits all the instruments at {level}."
+    if row.shape == "real_line":
+        return f"No value can be ruled out for the {effect} at {level}."
+    where, sign = set_in_words(row), sign_of(row)
+    if row.shape == "unbounded":
+        conclusion = (
+            f"it is {sign}"
+            if sign
+            else "its sign is open"
+            if holds(row, 0)
+            else "it is not zero, but may have either sign"
+        )
+        return f"The data cannot bound the {effect}: at {level} it may be {where}, so {conclusion}."
+    estimate = ""
+    if found.estimate is not None and found.estimator is not None:
+        estimate = f", with a {NAMES[found.estimator]} estimate of {_figure(found.estimate, row)}"
+        estimate += " if there is no direct effect" * (row.method == "plausibly_exogenous")
+    if sign:
+        return f"The {effect} is {sign}: {where} at {level}{estimate}."
+    return f"The sign of the {effect} is not settled: it lies {where} at {level}{estimate}."
+
+
+def _of_several(c: Context[Options], sets: list[InferenceRow], found: list[RecommendedEstimate]) -> str:
+    level = f"At {percent(1 - c.options.alpha)} confidence"
+    if len(sets) > _LISTED:
+        signs = [sign_of(row) or "of unsettled sign" for row in sets]
+        counts = [
+            f"{signs.count(each)} {'is' if signs.count(each) == 1 else 'are'} {each}"
+            for each in sorted(set(signs))[::-1]
+        ]
+        return f"{level}, of the {len(sets)} effects {listed(counts)}."
+
+    def clause(row: InferenceRow, own: RecommendedEstimate) -> str:
+        if row.shape in ("real_line", "empty"):
+            return f"{quote(row.term)} {'fits no value' if row.shape == 'empty' else 'could be anything'}"
+        estimate = "" if own.estimate is None else f" (estimate {_figure(own.estimate, row)})"
+        return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {set_in_words(row)}{estimate}"
+
+    return f"{level} the effect of {'; that of '.join(map(clause, sets, found))}."
+
+
+def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
+    if advice.regime is Regime.LONE_UNIT:
+        assert c.form.units is not None
+        kind, name = c.form.units.kind, quote(c.form.units.lone, 120)
+        return f"Nothing can be concluded, because an instrument varies in one {kind} alone, {name}."
+    why = "this input does not give a confidence set that holds here"
+    if c.options.inference is not None:
+        why = "`options.inference` left out the confidence set that holds here"
+    known = [f"{number(each.estimate)} for {quote(each.term)}" for each in found[:_LISTED] if each.estimate is not None]
+    if known:
+        return f"The {NAMES[c.target]} estimate is {listed(known)}, but {why}."
+    return f"Nothing can be concluded about the effect, because {why}."
+
+
+def headline(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
+    if not advice.sets:
+        return _without_a_set(c, advice, found)
+    return _of_one(c, advice.sets[0], found[0]) if c.form.m == 1 else _of_several(c, advice.sets, found)
