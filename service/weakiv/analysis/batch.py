@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.inputs import study
-from weakiv.analysis.inputs.specification import Family, horizon_of
+from weakiv.analysis.inputs.specification import Family, horizon_of, lines_of
 from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
+from weakiv.model.dialects.script import Line
 from weakiv.model.terms import Term
 from weakiv.schemas.requests import BatchItem, BatchRequest, Options
 from weakiv.schemas.responses import BatchFailure, BatchResult
@@ -40,10 +41,24 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
         if item.statistics or item.reported or table is None:
             yield _Planned({"id": item.id}, partial(study.from_request, item, budget), item.options)
             return
-        family = Family(item.model, item.covariance, table, budget)
-        groups = family.groups()
+        lines = lines_of(item.model, item.covariance, table, budget)
     except WeakIVError as error:
         yield _Planned({"id": name}, error)
+        return
+    for line in lines:
+        own = item if item.id is not None or line is None else item.model_copy(update={"id": line.name})
+        yield from _members(own, line, table, budget, columns if table is shared and table.reads_files else None)
+
+
+def _members(
+    item: BatchItem, line: Line | None, table: Table, budget: Budget, columns: dict[str, bool] | None
+) -> Iterator[_Planned]:
+    """`columns` gathers those that a shared file must load."""
+    try:
+        family = Family(item.model, line, item.covariance, table, budget)
+        groups = family.groups()
+    except WeakIVError as error:
+        yield _Planned({"id": item.id}, error)
         return
     for outcome in family.outcomes:
         names = sorted({column for atom in outcome.atoms for column, _ in atom.source.reads()})
@@ -53,7 +68,7 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
             "outcome": names[0] if is_lead else str(outcome),
             "horizon": horizon_of(outcome) if family.has_horizons else None,
         }
-        if table is shared and table.reads_files:
+        if columns is not None:
             with suppress(WeakIVError):
                 columns |= family.member(outcome).spec.columns
         for group in groups:

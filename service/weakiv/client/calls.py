@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
-from weakiv.analysis.inputs.specification import Family
+from weakiv.analysis.inputs.specification import Family, lines_of
 from weakiv.client import arguments
 from weakiv.client.arguments import Fields, R, Task, existing_file, is_file, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
@@ -61,7 +61,11 @@ def _encode(fields: Fields) -> bytes:
 
 def _specifications(table: Table, fields: Fields) -> list[Specification]:
     request = parse_python(FileRequest, {name: fields[name] for name in ("model", "covariance") if name in fields})
-    return list(Family(request.model, request.covariance, table, Budget()).specifications())
+    lines, found = lines_of(request.model, request.covariance, table, Budget()), list[Specification]()
+    for line in lines:
+        with suppress(*[WeakIVError] * (len(lines) > 1)):  # the server fails that one line
+            found += Family(request.model, line, request.covariance, table, Budget()).specifications()
+    return found
 
 
 def _column(table: Table, name: str, numeric: bool) -> Any:
@@ -90,16 +94,28 @@ def with_rows(path: str, data: Any, fields: Fields) -> Call:
     refuse_beside_data(fields)
     if is_file(data):
         return Call(f"{path}/file", _encode(fields), existing_file(data))
+    with opened(data, fields.get("file"), Budget()) as table:
+        upload = _packed(table, _used_columns(table, _specifications(table, fields)))
+    return Call(f"{path}/file", _encode({name: value for name, value in fields.items() if name != "file"}), upload)
+
+
+def _packed(table: Table, used: dict[str, bool]) -> bytes:
+    """As Arrow, in which a factor stays one, and so does a logical."""
     import polars as pl
 
-    with opened(data, fields.get("file"), Budget()) as table:
-        used = _used_columns(table, _specifications(table, fields))
-        columns = {name: _column(table, name, numeric) for name, numeric in used.items()}
-        fields = {name: value for name, value in fields.items() if name != "file"}
-    frame = pl.DataFrame(
-        {name: pl.Series(v.tolist(), dtype=pl.String) if v.dtype == object else v for name, v in columns.items()}
-    )
-    return Call(f"{path}/file", _encode(fields), frame.write_ipc(None, compression="lz4").getvalue())
+    def series(name: str, numeric: bool) -> pl.Series:
+        levels = table.levels(name)
+        values = _column(table, name, numeric and levels is None)
+        if values.dtype != object:
+            return (
+                pl.Series(name, values, nan_to_null=True).cast(pl.Boolean)
+                if table.is_logical(name)
+                else pl.Series(name, values)
+            )
+        kind = pl.String if levels is None else pl.Enum(list(dict.fromkeys([*levels, *table.factor(name).labels])))
+        return pl.Series(name, values.tolist(), dtype=kind)
+
+    return pl.DataFrame([series(*each) for each in used.items()]).write_ipc(None, compression="lz4").getvalue()
 
 
 def json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
@@ -129,7 +145,18 @@ def _batch(items: list[dict[str, Any]], data: Any, file: object) -> Call:
             item["data"] = json_columns(item["data"], [item])
     if is_file(data):
         return Call("/v1/batch/file", _encode({"requests": items, "file": file or {}}), existing_file(data))
-    return as_json("/v1/batch", {"requests": items} | ({} if data is None else {"data": json_columns(data, sharing)}))
+    if data is None:
+        return as_json("/v1/batch", {"requests": items})
+    columns = json_columns(data, sharing)
+    with opened(data, None, Budget()) as table:
+        if any(table.levels(name) is not None for name in columns):  # JSON has no factors
+            used = {
+                name: isinstance(next(filter(None, cells), 0), int | float)
+                for name, cells in columns.items()
+                if any(cell is not None for cell in cells)
+            }
+            return Call("/v1/batch/file", _encode({"requests": items}), _packed(table, used))
+    return as_json("/v1/batch", {"requests": items, "data": columns})
 
 
 def call_for(task: Task[Any]) -> Call:

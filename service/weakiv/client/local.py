@@ -63,7 +63,7 @@ def _in_chunks(
 
     member = specify(request.model, request.covariance, table, budget)
     spec, notes = member.spec, list[Note]()
-    if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec):
+    if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec) or member.gmm_spec:
         return None
     # Text is slow to parse, and absorbing takes many passes. Other files are read again, and need no room.
     keep = bool(spec.roles.absorb) or not table.reader.style.is_typed

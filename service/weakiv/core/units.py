@@ -37,8 +37,8 @@ class Jackknife:
     traces: Array
     """Of the blocks of W, for [y - X centre, X]."""
     dof: float
-    skewness: float = 0.0
-    """As in `Units`, of the first stages alone. It makes their traces noisier than `dof` allows for."""
+    tails: float = 0.0
+    """What skewed or heavy-tailed first-stage residuals add to 1 / `dof`."""
     unmixing: float = 1.0
     """What the variance gains once the noise that many controls carry from unit to unit is put back."""
     pooled: Array | None = None

@@ -1,15 +1,17 @@
 """The values of expressions on a table."""
 
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote
-from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression
+from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, number
 from weakiv.model.terms import Specification
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
+from weakiv.tables import extended
 from weakiv.tables.periods import periods
 from weakiv.tables.table import Factor, Table, compact, label
 
@@ -105,6 +107,22 @@ class Columns:
             values[-1] = np.nan
         return values[factor.codes]
 
+    @cached_property
+    def _scope(self) -> Array:
+        """The rows over which a mean is taken: all of them, but for those that left the data before the call."""
+        if self._spec.scope is None:
+            return np.ones(len(self._table), dtype=bool)
+        return (
+            np.nan_to_num(Columns(self._table, replace(self._spec, scope=None), False).numbers(self._spec.scope)[0])
+            != 0
+        )
+
+    def _codes(self, name: str) -> Array:
+        """Each row's position among a factor's declared levels, from 1."""
+        factor = self._table.factor(name)
+        position = {level: i for i, level in enumerate(self._table.levels(name) or factor.labels, 1)}
+        return np.array([*(position.get(level, np.nan) for level in factor.labels), np.nan])[factor.codes]
+
     def _is_missing(self, expression: Expression) -> Array:
         return (
             self.factor(expression).codes < 0
@@ -122,8 +140,11 @@ class Columns:
         return np.where(settled, deciding, np.where(unknown[0] | unknown[1], np.nan, not deciding))
 
     def _compared(self, expression: Expression, values: list[Array]) -> Array:
-        if self._stata or any(each.operator == "number" and each.value is None for each in expression.operands):
-            values = [np.where(np.isnan(each), np.inf, each) for each in values]
+        if self._stata or any(each == number(None) or each.operator == "missing" for each in expression.operands):
+            values = [
+                extended.as_large(each, keeps_codes=operand.operator in ("column", "missing"))
+                for each, operand in zip(values, expression.operands, strict=True)
+            ]
         if expression.operator == "%in%":
             return reduce(np.logical_or, (values[0] == each for each in values[1:])) * 1.0
         return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, COMPARISONS[expression.operator](*values))
@@ -134,6 +155,16 @@ class Columns:
             return self._table.numbers(expression.value).astype(float, copy=False)
         if operator == "number":
             return np.broadcast_to(np.nan if expression.value is None else expression.value, len(undefined))
+        if operator == "missing":
+            return np.broadcast_to(extended.missing(np.array([expression.value])), len(undefined))
+        if operator in ("row_number", "n"):
+            return (
+                np.arange(1.0, len(undefined) + 1)
+                if operator == "row_number"
+                else np.full(len(undefined), 1.0 * len(undefined))
+            )
+        if operator == "as.numeric":
+            return self._codes(expression.operands[0].value)
         if operator == "is.na":
             return self._is_missing(expression.operands[0]) * 1.0
         if operator == "text" or expression.compares_text():
@@ -142,6 +173,13 @@ class Columns:
         if operator in ("lag", "difference"):
             earlier = np.append(values[0], np.nan)[self._rows_before(expression.value)]
             return earlier if operator == "lag" else values[0] - earlier
+        if operator in ("mean", "sd"):
+            known = values[0][~np.isnan(values[0]) & self._scope]
+            return np.full(
+                len(undefined), np.nan if len(known) < 2 else known.mean() if operator == "mean" else known.std(ddof=1)
+            )
+        if operator == "ifelse":
+            return np.where(np.isnan(values[0]) & (not self._stata), np.nan, np.where(values[0] != 0, *values[1:]))
         if operator in ("&", "|", "!"):
             return self._logical(operator, values)
         if operator in COMPARISONS or operator == "%in%":

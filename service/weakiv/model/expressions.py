@@ -18,8 +18,21 @@ FUNCTIONS: dict[str, Any] = {
     "floor": np.floor,
     "ceiling": np.ceil,
     "sign": np.sign,
+    "trunc": np.trunc,
 }
-ALIASES = {"ln": "log", "arcsinh": "asinh", "ceil": "ceiling", "absolute": "abs"}
+OF_THE_TABLE = ("mean", "sd", "row_number", "n")
+"""These look beyond a row, so no chunk of a table can give them."""
+ALIASES = {
+    "cond": "ifelse",
+    "if_else": "ifelse",
+    "fifelse": "ifelse",
+    "as.integer": "trunc",
+    "int": "trunc",
+    "ln": "log",
+    "arcsinh": "asinh",
+    "ceil": "ceiling",
+    "absolute": "abs",
+}
 COMPARISONS: dict[str, Any] = {
     "==": np.equal,
     "!=": np.not_equal,
@@ -35,6 +48,8 @@ ARITHMETIC: dict[str, Any] = {
     "/": np.divide,
     "%%": np.mod,
     "^": np.power,
+    "pmin": np.minimum,
+    "pmax": np.maximum,
 }
 BINDING = {"|": 1, "&": 2, "!": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
 BINDING |= {"%%": 7, "%in%": 7, "negative": 8, "^": 9}
@@ -43,7 +58,7 @@ _PLAIN = re.compile(r"(?!\d+\.?\d*$|\.\d+$)[\w.]+")
 
 
 class Expression(NamedTuple):
-    """`column`, `number` and `text` hold a `value`. So do `lag` and `difference`: their periods, or a range of them."""
+    """A leaf holds a `value`. So do `lag` and `difference`: their periods, or a range of them."""
 
     operator: str
     operands: tuple["Expression", ...] = ()
@@ -66,6 +81,10 @@ class Expression(NamedTuple):
         lags = {"lag": (self.value,), "difference": (0, self.value)}.get(self.operator, (0,))
         return {read for each in self.operands for more in lags for read in each.reads(lag + more)}
 
+    @property
+    def is_condition(self) -> bool:
+        return self.operator in (*COMPARISONS, "&", "|", "!", "%in%", "is.na")
+
     def compares_text(self) -> bool:
         return any(each.operator == "text" for each in self.operands)
 
@@ -74,7 +93,7 @@ class Expression(NamedTuple):
         if self.is_column:
             yield self.value, as_numbers
         for each in self.operands:
-            is_any = self.compares_text() or self.operator == "is.na"
+            is_any = self.compares_text() or self.operator in ("is.na", "as.numeric")
             yield from each.uses(as_numbers if self.operator == "lag" else not is_any)
 
     def written(self, quoted: bool = False, within: int = 0) -> str:
@@ -101,6 +120,10 @@ class Expression(NamedTuple):
 def _leaf(leaf: Expression, quoted: bool) -> str:
     if leaf.operator == "number":
         return "NA" if leaf.value is None else f"{leaf.value:.15g}"
+    if leaf.operator == "missing":
+        return "." + chr(ord("a") + leaf.value - 1)
+    if leaf.operator in OF_THE_TABLE:
+        return f"{leaf.operator}()"
     if leaf.operator == "text":
         return f"'{leaf.value}'" if '"' in leaf.value else f'"{leaf.value}"'
     return spelled(leaf.value) if quoted else str(leaf.value)
@@ -126,6 +149,14 @@ def lagged(inner: Expression, periods: int | tuple[int, ...]) -> Expression:
     if inner.operator == "lag" and isinstance(inner.value, int) and isinstance(periods, int):
         inner, periods = inner.operands[0], periods + inner.value
     return inner if periods == 0 else applied("lag", inner, value=periods)
+
+
+def centred(inner: Expression) -> Expression:
+    return applied("-", inner, applied("mean", inner))
+
+
+def both(first: Expression | None, second: Expression | None) -> Expression | None:
+    return applied("&", first, second) if first and second else first or second
 
 
 def ranges(expression: Expression) -> set[tuple[int, ...]]:

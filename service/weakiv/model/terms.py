@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from weakiv.model.expressions import BINDING, Expression, applied, column, number, spelled
+from weakiv.model.expressions import BINDING, OF_THE_TABLE, Expression, applied, column, number, spelled
 
-LAST_LEVEL = "(last)"
+FIRST_LEVEL, LAST_LEVEL, COMMONEST_LEVEL, NO_BASE = "(first)", "(last)", "(commonest)", "(none)"
+"""Bases that the sample settles, and Stata's `ibn`."""
 
 
 class Atom(NamedTuple):
@@ -41,8 +42,9 @@ class Atom(NamedTuple):
         """So that it can be parsed again."""
         text = _as_term(self.expression, self.categorical, quoted=True) if self.expression else spelled(self.column)
         if self.without is not None:
-            return f"i({text}, ref = {Expression('text', value=self.without).written()})"
-        base = "" if self.base is None else f", Treatment({Expression('text', value=self.base).written()})"
+            level = "TRUE" if self.without == FIRST_LEVEL else Expression("text", value=self.without).written()
+            return f"i({text}, ref = {level})"
+        base = "" if self.base in (None, NO_BASE) else f", Treatment({Expression('text', value=self.base).written()})"
         return f"C({text}{base})" if self.categorical else text
 
     def __str__(self) -> str:
@@ -143,6 +145,7 @@ class CovarianceSpec:
     cutoff_km: float | None = None
     shares: tuple[str, ...] = ()
     sector_clusters: tuple[str, ...] = ()
+    homoskedastic: bool = False
 
 
 @dataclass(frozen=True)
@@ -161,9 +164,15 @@ class Specification:
     group: tuple[str, str] | None = None
     """In a batch, the column and the level that this analysis is for."""
     stata_missing: bool = False
-    """Whether a missing value compares as larger than any number."""
+    """Whether, in the filter, a missing value compares as larger than any number."""
     stack: tuple[str, str] | None = None
     """The column and level of one of several stacked samples."""
+    stata_weights: bool = False
+    """The same as `stata_missing`, for the weights."""
+    scope: Expression | None = None
+    """The part of the filter that R applies before it takes a column's mean."""
+    orders: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """The levels of each factor that has an order of its own."""
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -193,6 +202,10 @@ class Specification:
     @cached_property
     def has_lags(self) -> bool:
         return any(node.operator in ("lag", "difference") for each in self.expressions for node in each.walk())
+
+    @cached_property
+    def needs_whole_table(self) -> bool:
+        return any(node.operator in (*OF_THE_TABLE, "as.numeric") for each in self.expressions for node in each.walk())
 
     @cached_property
     def columns(self) -> dict[str, bool]:

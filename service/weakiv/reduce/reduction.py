@@ -124,10 +124,15 @@ def _require_variation(form: ReducedForm, names: list[str]) -> None:
 def _lee_factors(source: Source, frame: Frame, fit: Array) -> tuple[Array, Array]:
     """For `Scores.lee`, from Z' times the frame's variables; and what takes those scores to the error of 2SLS.
 
-    With no surplus instrument the usual scores are Lee's. Two covariances are not built from each row's score.
+    With no surplus instrument the usual scores are Lee's. Some covariances are not built from each row's score.
     """
     x, (k, m) = fit[:-1], fit[:-1].T.shape
-    if k == m or source.covariance.kind in ("iid", "shift_share") or cholesky(x @ x.T) is None:
+    if (
+        k == m
+        or source.covariance.kind in ("iid", "shift_share")
+        or source.covariance.homoskedastic
+        or cholesky(x @ x.T) is None
+    ):
         return frame.instruments[:0], np.empty(0)
     bread = solve(x @ x.T, identity(m))
     a, fitted = np.append(-bread @ x @ fit[-1], 1), fit @ frame.instruments

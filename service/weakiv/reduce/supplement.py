@@ -15,9 +15,10 @@ import numpy as np
 from weakiv.core.reduced_form import Estimate, ReducedForm
 from weakiv.core.specification.endogeneity import c_statistic, wu_hausman
 from weakiv.numerics.linalg import Array, cholesky, correlation, eigenvalues, picked, solve, thin_qr
+from weakiv.reduce.covariance.hac import autocorrelated
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.repair import repaired
-from weakiv.reduce.covariance.scores import Known, Scorer, outer_sum, spans_of
+from weakiv.reduce.covariance.scores import Combinations, Known, Scorer, outer_sum, spans_of
 from weakiv.reduce.design.blocks import Block
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
@@ -76,18 +77,6 @@ class _Scorer(Scorer):
 
 
 @dataclass(frozen=True)
-class _Errors(Scorer):
-    transform: Array
-
-    @property
-    def size(self) -> int:
-        return len(self.transform)
-
-    def __call__(self, block: Block) -> Array:
-        return block.transformed(self.transform) * (1 if block.copies is None else np.sqrt(block.copies))
-
-
-@dataclass(frozen=True)
 class Equations:
     source: Source
     geometry: Geometry
@@ -132,6 +121,8 @@ class Equations:
         if self.form.sampling.iid:
             return [each.columns @ each.columns.T * (each.residual @ each.residual / self.form.n) for each in moments]
         basis = self.geometry.factors.transform[self._kept]
+        if kind.homoskedastic:
+            return [autocorrelated(source, each.residual[None] @ basis, each.columns @ basis) for each in moments]
         plain = _Scorer(moments, basis)
         scorer: Scorer = plain
         if kind.adjustment in POWERS:
@@ -196,7 +187,7 @@ class Equations:
         if self.source.covariance.kind in ("iid", "robust", "shift_share"):
             return None
         errors = (self._variables - self.form.r @ self._axes[1]) @ self.geometry.factors.transform[self._kept]
-        meat = KINDS[self.source.covariance.kind].meat(self.source, _Errors(errors)).matrix / self.form.n
+        meat = KINDS[self.source.covariance.kind].meat(self.source, Combinations(errors)).matrix / self.form.n
         return repaired(meat[:, :, None, None])[:, :, 0, 0] if eigenvalues(correlation(meat))[0] < 0 else meat
 
     def supplement(self, estimates: dict[str, Estimate] | None) -> Supplement:

@@ -12,7 +12,7 @@ class Model(Input):
 
     formula: str | None = None
     """In place of the five roles: `y ~ controls | absorbed | x ~ instruments`, a formula of ivreg, lfe or linearmodels,
-    or a Stata line."""
+    a whole R call, or lines of Stata. Several estimation lines need a batch route."""
     outcome: str | None = None
     endogenous: Names = []
     instruments: Names = []
@@ -21,7 +21,7 @@ class Model(Input):
     """Fixed effects. `a^b` has one level for each combination."""
     intercept: bool = True
     weights: str | None = None
-    """The column of weights. Zero drops a row."""
+    """The column of weights, or an expression such as `1/pop`. Zero drops a row."""
     weight_type: Literal["analytic", "frequency", "probability"] = "analytic"
     """`probability` gives the figures of `analytic`, and refuses iid errors."""
     filter: str | None = None
@@ -67,6 +67,8 @@ class Covariance(Input):
     panel: str | None = None
     """For `hac`: the column of units, which are independent of each other."""
 
+    homoskedastic: bool | None = None
+    """For `hac`: allow autocorrelation and no heteroskedasticity, as ivreg2's `bw()` without `robust` does."""
     adjustment: Literal["hc1", "hc2", "hc3"] | None = None
     """For `robust` and one-way `cluster`, where they are CR1, CR2 and CR3. Default `hc1`."""
     terms: Annotated[int, Field(ge=1, le=1_000_000)] | None = None

@@ -68,7 +68,8 @@ class UnitStatistics(Input):
     jackknife_traces: Matrix | None = None
     """Of the blocks of the CR3 or HC3 covariance for [y - X centre, X] and orthonormal instruments."""
     jackknife_dof: Annotated[float, Field(ge=1, le=1e18)] | None = None
-    first_stage_skewness: Annotated[float, Field(ge=0, le=1e18)] = 0
+    tails: Annotated[float, Field(ge=0, le=1e18)] = 0
+    """What heavy tails add to 1 / `jackknife_dof`."""
     unmixing: Annotated[float, Field(ge=1, le=1e18)] = 1
     """A factor on those traces, for the noise that many controls carry from unit to unit. `sums` have it already."""
     pooled_traces: Matrix | None = None

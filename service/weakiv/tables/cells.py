@@ -12,11 +12,13 @@ import polars as pl
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.tables import extended
 from weakiv.tables.table import Factor, Spellings, Table
 
 MISSING = ("NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", ".", *(f".{c}" for c in string.ascii_lowercase))
 # Among numbers these can only mean missing. Among categories they could be categories.
 _MISSING_NUMBER = ("na", "n/a", "null", "None", "NAN")
+_EXTENDED = {f".{letter}": code for letter, code in extended.LETTERS.items()}
 _BOOLEANS = {
     spell(word): digit for word, digit in (("true", "1"), ("false", "0")) for spell in (str.lower, str.upper, str.title)
 }
@@ -40,6 +42,10 @@ _MATCHERS = {mark: re.compile(pattern).match for mark, pattern in _PATTERNS.item
 
 def looks_numeric(cell: str) -> bool:
     return len(cell) < _LONGEST_NUMBER and any(match(cell.strip()) for match in _MATCHERS.values())
+
+
+def are_booleans(cells: Iterable[str | None]) -> bool:
+    return all(cell is None or cell.strip() in _BOOLEANS or means_missing(cell.strip()) for cell in cells)
 
 
 def means_missing(cell: str) -> bool:
@@ -101,6 +107,7 @@ class CellStyle:
                     self._marks[name] = "."
                 return plain.to_numpy()
         text = text.str.strip_chars().str.replace_many(*_FULL_WIDTH).str.replace("\u2212", "-", literal=True)
+        codes = text.replace_strict(_EXTENDED, default=0, return_dtype=pl.Int8).fill_null(0).to_numpy()
         text = text.set(text.is_in(self._missing_number), None).replace(_BOOLEANS)
         special = text.str.contains(r"(?i)^[-+]?(inf|infinity|nan)$")
         fits = {each: (text.str.contains(pattern) | special).fill_null(True) for each, pattern in _PATTERNS.items()}
@@ -112,7 +119,7 @@ class CellStyle:
                 cure = f"The decimal mark of this column is {quote(mark)}; correct the cell, or set `file.decimal`."
             raise table.not_a_number(name, row, text[row], cure)
         plain = text.str.replace_all(f"[{_OTHER[mark]}{_GAPS}]", "").str.replace(",", ".", literal=True)
-        return self.without_codes(plain.cast(pl.Float64)).to_numpy()
+        return extended.with_codes(self.without_codes(plain.cast(pl.Float64)).to_numpy(), codes)
 
     def _choose_mark(self, text: pl.Series, fits: dict[str, pl.Series], table: Table, name: str) -> str:
         proofs = {mark: int((fits[mark] & ~fits[other]).sum()) for mark, other in _OTHER.items()}

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -14,7 +15,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.tables.arrays import aligned, array_columns, split_matrices
-from weakiv.tables.table import Factor, Spellings, Table, label
+from weakiv.tables.table import Factor, Spellings, Table, label, label_order
 
 _CURE = 'Send numbers unquoted, and null for missing (in R, toJSON with na = "null").'
 
@@ -32,6 +33,11 @@ def plain_column(column: Any) -> Array | list[Any]:
     if isinstance(column, np.ndarray) and column.dtype.kind == "M":
         return [None if text == "NaT" else text for text in column.astype(str).tolist()]
     return column.tolist() if isinstance(column, np.ndarray) else list(column)
+
+
+def _categories(dtype: Any) -> list[str] | None:
+    """Of a pandas Categorical."""
+    return list(map(label, dtype.categories.tolist())) if getattr(dtype, "name", "") == "category" else None
 
 
 def _fits_a_float(value: Any) -> bool:
@@ -57,6 +63,17 @@ class ColumnsTable(Table):
 
     def column(self, name: str) -> Array | list[Any]:
         raise NotImplementedError
+
+    def is_logical(self, name: str) -> bool:
+        values = self.column(name)
+        if isinstance(values, list):
+            return isinstance(next((each for each in values if each is not None), None), bool | np.bool_)
+        return values.dtype.kind == "b"
+
+    def is_text(self, name: str) -> bool:
+        values = self.column(name)
+        first = next((each for each in values if each is not None), None) if isinstance(values, list) else None
+        return isinstance(first, str) and label_order(first)[0] == math.inf
 
     def numbers(self, name: str) -> Array:
         if name not in self._numbers:
@@ -134,6 +151,9 @@ class MappingTable(ColumnsTable):
     def column(self, name: str) -> Array | list[Any]:
         return plain_column(self._columns[self._keys[name]])
 
+    def levels(self, name: str) -> list[str] | None:
+        return _categories(getattr(self._columns[self._keys[name]], "dtype", None))
+
 
 class PandasTable(ColumnsTable):
     def __init__(self, frame: Any, budget: Budget) -> None:
@@ -143,6 +163,13 @@ class PandasTable(ColumnsTable):
         }
         super().__init__([*names, *self._levels], len(frame), budget)
         self._frame = frame
+
+    @cached_property
+    def _types(self) -> dict[str, Any]:
+        return dict(zip(self.names, self._frame.dtypes.tolist(), strict=False))
+
+    def levels(self, name: str) -> list[str] | None:
+        return _categories(self._types.get(name))
 
     def column(self, name: str) -> Array | list[Any]:
         if name in self._levels:

@@ -13,8 +13,8 @@ from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, pointer, q
 from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
-from weakiv.tables.cells import CellStyle
-from weakiv.tables.table import Factor, Table
+from weakiv.tables.cells import CellStyle, are_booleans
+from weakiv.tables.table import Factor, Table, label
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
 _THE_MACHINES = (
@@ -41,6 +41,24 @@ class FrameTable(Table):
 
     def __len__(self) -> int:
         return self.frame.height
+
+    def _type(self, name: str) -> pl.DataType | None:
+        return self.frame[name].dtype
+
+    def levels(self, name: str) -> list[str] | None:
+        kind = self._type(name)
+        return (
+            list(map(label, kind.categories)) if isinstance(kind, pl.Enum) else [] if kind == pl.Categorical else None
+        )
+
+    def is_text(self, name: str) -> bool:
+        return self._type(name) == pl.String
+
+    def is_logical(self, name: str) -> bool:
+        self.load([name])
+        column = self.frame[name]
+        is_spelled = not self.style.is_typed and column.dtype == pl.String and are_booleans(column.head(1000))
+        return column.dtype == pl.Boolean or is_spelled
 
     def _unusable(self, name: str, use: str) -> InvalidInput:
         detail = (
@@ -139,6 +157,10 @@ class Reader(ABC):
         """Where these columns will only be read as numbers, so that some chunks of a text file may hold them so."""
         return self.frames(names)
 
+    def declared_type(self, name: str) -> pl.DataType | None:
+        """Where the file says that a column holds categories or text, without reading it."""
+        return None
+
     def stated_rows(self) -> int | None:
         """Where a header says how many there are."""
         return None
@@ -173,6 +195,10 @@ class FileTable(FrameTable):
     def stated_rows(self) -> int | None:
         with reading(self.reader.kind):
             return self.frame.height or self.reader.stated_rows()
+
+    def _type(self, name: str) -> pl.DataType | None:
+        with reading(self.reader.kind):
+            return self.reader.declared_type(name)
 
     def load(self, names: Iterable[str]) -> None:
         if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame.columns]):

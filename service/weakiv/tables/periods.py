@@ -196,6 +196,9 @@ def periods(time: Factor, name: str, where: str, notes: list[Note], day_first: b
         if (packed := _of_packed_digits(whole) or _of_day_counts(whole)) is None:
             return whole - whole.min()
         found, unit = packed
+    elif values.min() > 1000 and values.max() < 3000 and np.abs(12 * values - np.rint(12 * values)).max() < 0.01:
+        found, step = _in_steps(np.rint(12 * values).astype(np.int64), (1, 3, 6))  # 1990.25, as R's yearmon and yearqtr
+        unit = _UNITS[12 // step]
     else:
         found = _ranks(values)
     if unit is None:

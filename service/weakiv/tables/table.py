@@ -17,6 +17,8 @@ from weakiv.numerics.linalg import Array
 
 T = TypeVar("T")
 _REMEMBERED = 8
+_UNSEEN = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
+"""Spaces that look like any other, and characters that look like nothing."""
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
 
@@ -25,6 +27,7 @@ def label(value: object) -> str:
     if isinstance(value, bool) or (isinstance(value, float) and value.is_integer() and abs(value) < 1e18):
         return str(int(value))
     text = str(value).strip()
+    text = text if text.isascii() else text.translate(_UNSEEN).strip()
     whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
     return whole[1] if whole else text
 
@@ -183,6 +186,17 @@ class Table(ABC):
 
     @abstractmethod
     def factor(self, name: str) -> Factor: ...
+
+    def levels(self, name: str) -> list[str] | None:
+        """Of a column that is declared to be categories, as an R factor is: in their order, or none if it has none."""
+        return None
+
+    def is_text(self, name: str) -> bool:
+        """Whether its type is declared to be text."""
+        return False
+
+    @abstractmethod
+    def is_logical(self, name: str) -> bool: ...
 
     def load(self, names: Iterable[str]) -> None:  # noqa: B027 - only files have anything to do
         """Announce the columns that will be asked for, so that a file is read once."""

@@ -61,6 +61,20 @@ def _ujive(c: Context[Any]) -> Estimate:
     return ujive.classic(sums, c.options.heterogeneous_effects)
 
 
+def _efficient_root(c: Context[Any]) -> Array:
+    if c.study.member is None or c.study.member.gmm_spec is None:
+        return gmm.efficient_root(c.form, gmm.tsls(c.form).coefficients)
+    form = c.study.gmm_weight and c.study.gmm_weight().reduction.form
+    if form is None or form.n != c.form.n:
+        raise Unavailable("needs_rows", "wmatrix() and vce() differ, which needs the same rows for both, in memory")
+    return gmm.efficient_root(form, gmm.tsls(form).coefficients)
+
+
+def _two_step(c: Context[Any]) -> Estimate:
+    has_own_weight = c.study.member is not None and c.study.member.gmm_spec is not None
+    return gmm.gmm(c.form, _efficient_root(c)) if has_own_weight else gmm.two_step(c.form)
+
+
 def _as_gmm(root: Callable[[Context[Any]], Array]) -> Callable[[Context[Any], Estimate], Array]:
     return lambda c, estimate: heterogeneous.of_gmm(c.form, estimate.coefficients, root(c))
 
@@ -119,10 +133,10 @@ ESTIMATORS = by_name(
     Estimator(
         "gmm2s",
         "two-step GMM",
-        lambda c: gmm.two_step(c.form),
+        _two_step,
         on_draws=lambda c: draws.two_step(c.form),
         draw_cost=10,
-        heterogeneous=_as_gmm(lambda c: gmm.efficient_root(c.form, gmm.tsls(c.form).coefficients)),
+        heterogeneous=_as_gmm(_efficient_root),
         has_conditional_wald=True,
     ),
     Estimator(

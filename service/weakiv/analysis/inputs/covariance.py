@@ -59,7 +59,10 @@ def _merged(
         own = stated.get(name, value)
         if set(_clusters(own, entries)) != set(_clusters(value, entries)) if name == "by" else own != value:
             raise contradiction("covariance", name, value)
-    fields = usual | statement.usual_covariance | stated | statement.covariance
+    usual = usual | statement.usual_covariance
+    if (stated | statement.covariance).get("type", usual.get("type")) != usual.get("type"):
+        usual = {name: value for name, value in usual.items() if name not in FIELDS}
+    fields = usual | stated | statement.covariance
     if "small_sample" in stated and "small_sample_tests" not in stated:
         fields.pop("small_sample_tests", None)
     kind = KINDS[fields.get("type", "robust")]
@@ -117,6 +120,7 @@ def specify_covariance(
         cutoff_km=covariance.cutoff_km,
         shares=_shares(covariance, entries),
         sector_clusters=tuple(map(str, covariance.sector_clusters or ())),
+        homoskedastic=bool(covariance.homoskedastic),
     )
 
 
@@ -136,6 +140,7 @@ def resolved(spec: CovarianceSpec) -> Covariance:
             "terms": spec.terms,
             "small_sample_tests": spec.small_sample_tests or None,
             **dict(zip(("latitude", "longitude"), spec.coordinates, strict=False)),
+            "homoskedastic": spec.homoskedastic or None,
             "cutoff_km": spec.cutoff_km,
             "shares": list(spec.shares) or None,
             "sector_clusters": list(spec.sector_clusters) or None,

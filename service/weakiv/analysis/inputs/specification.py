@@ -1,29 +1,29 @@
 """From the request's `model` and `covariance` to a `Specification` in the table's own names, or to several."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings, specify_covariance
-from weakiv.errors import InvalidInput, pointer, quote
+from weakiv.errors import InvalidInput, pointer, quote, quote_some
 from weakiv.limits import Budget
 from weakiv.model import dialects
 from weakiv.model.dialects.role_lists import Entries
+from weakiv.model.dialects.script import Line
 from weakiv.model.dialects.statement import Statement
 from weakiv.model.exogeneity import check_exogeneity
-from weakiv.model.expressions import Expression, applied, lagged
+from weakiv.model.expressions import Expression, applied, both, lagged
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
 from weakiv.model.terms import Atom, Roles, Specification, Term
-from weakiv.notes import Note, count, info
+from weakiv.notes import Note, count, info, warning
 from weakiv.schemas.model import Covariance, Model, Understood
 from weakiv.tables.table import Table
 
 _ROLES = ("outcome", "endogenous", "instruments", "controls", "absorb")
 _LONGEST_SUM = 100
-_MOST_RECENT, _MOST_NAMES = 16, 300
-_recent: dict[object, "Member"] = {}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,35 @@ class Member:
     options: dict[str, Any]
     estimator: str | None
     """These two are what a Stata line asks for."""
+    gmm_spec: Specification | None = None
+    """The same model under the covariance that weighs two-step GMM, if that is another."""
+
+
+def _with_one_role_each(roles: Roles, notes: list[Note]) -> Roles:
+    """What is exogenous and on the right of the equation is a control, wherever else it is written."""
+    shared = [term for term in roles.endogenous if term.key in {each.key for each in roles.instruments}]
+    controls = {term.key for term in roles.controls}
+    if shared and len(shared) < len(roles.endogenous):
+        message = f"{quote_some(list(map(str, shared)))} is both a regressor and an instrument, so it is a control."
+        notes.append(info("term_on_both_sides", message))
+        roles = replace(roles, controls=(*roles.controls, *(term for term in shared if term.key not in controls)))
+        controls |= {term.key for term in shared}
+    # z*w and x*w bring in w. That is no news, as a control that was typed twice may be.
+    for role in ("endogenous", "instruments"):
+        terms: tuple[Term, ...] = getattr(roles, role)
+        again = [term for term in terms if term.key in controls]
+        typed = [
+            term
+            for term in again
+            if not any(term.key < other.key for other in terms) and term.key not in {each.key for each in shared}
+        ]
+        if typed and (role == "endogenous" or len(again) == len(terms)):
+            continue  # refused by name
+        if typed:
+            message = f"{quote_some(list(map(str, typed)))} is among the controls, so it is no excluded instrument."
+            notes.append(info("control_among_instruments", message))
+        roles = replace(roles, **{role: tuple(term for term in terms if term.key not in controls)})  # type: ignore[arg-type]
+    return roles
 
 
 def _check_roles(roles: Roles, from_formula: bool) -> Roles:
@@ -44,12 +73,6 @@ def _check_roles(roles: Roles, from_formula: bool) -> Roles:
 
     if roles.outcome.categories:
         raise InvalidInput("invalid_model", "The outcome must be numeric. Remove C() from it.", where("outcome"))
-    # z*w and x*w bring in w, which is no instrument or regressor when it is already a control.
-    controls = {term.key for term in roles.controls}
-    for role in ("endogenous", "instruments"):
-        terms: tuple[Term, ...] = getattr(roles, role)
-        implied = {key for key in controls & {term.key for term in terms} if any(key < term.key for term in terms)}
-        roles = replace(roles, **{role: tuple(term for term in terms if term.key not in implied)})  # type: ignore[arg-type]
     first = {roles.outcome.key: "outcome"}
     for role in _ROLES[1:4]:
         for term in getattr(roles, role):
@@ -59,21 +82,51 @@ def _check_roles(roles: Roles, from_formula: bool) -> Roles:
     return roles
 
 
-def _statement(model: Model, table: Table, notes: list[Note]) -> tuple[Statement, Model]:
+def _weights(text: str | None, table: Table, notes: list[Note]) -> Atom | None:
+    """A column, however odd its name, or else an expression."""
+    if text is None or table.has(text) or not re.search(r"[-+*/^(~`]", text):
+        return None if text is None else Atom(table.resolve(text, "/model/weights", notes))
+    cursor = Cursor(text.strip().removeprefix("~"), "/model/weights", table, notes)
+    found = arithmetic.single(cursor)
+    cursor.finish("an operator")
+    return Atom.of(found)
+
+
+def _statement(model: Model, line: Line | None, table: Table, notes: list[Note]) -> tuple[Statement, Model]:
     """And the model, with the fields that the formula sets."""
-    if model.formula is None:
+    if line is None:
         return Entries(table, notes).statement(model), model
     if given := [role for role in _ROLES if getattr(model, role)]:
         detail = f"`formula` replaces the roles, so `{given[0]}` cannot be given with it. Use one or the other."
         raise InvalidInput("conflicting_fields", detail, pointer("model", given[0]))
-    statement = dialects.parse(model.formula, "/model/formula", table, notes)
+    statement = dialects.parse(line, table, notes)
     if not model.intercept and statement.intercept:
         detail = "The formula asks for an intercept with `1`, but `intercept` is false. Write `0` in the formula."
         raise InvalidInput("conflicting_fields", detail, "/model/intercept")
-    for name, value in (statement.model | ({"weights": str(statement.weights)} if statement.weights else {})).items():
+    if statement.weights and _weights(model.weights, table, []) not in (None, statement.weights):
+        raise contradiction("model", "weights", statement.weights)
+    for name, value in statement.model.items():
         if name in model.model_fields_set and getattr(model, name) not in (None, value):
             raise contradiction("model", name, value)
-    return statement, model.model_copy(update=statement.model) if statement.model else model
+    model = model.model_copy(update=statement.model) if statement.model else model
+    if (statement.absorbs_panel or statement.clusters_by_panel) and model.panel is None:
+        detail = "The command needs the panel's units. Put its `xtset` line first, or give `panel`."
+        raise InvalidInput("missing_field", detail, "/model/panel")
+    if statement.clusters_by_panel:
+        statement.covariance["by"] = [model.panel]
+    return statement, model
+
+
+def lines_of(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> list[Line | None]:
+    """Those that the formula estimates. Lists of roles are one model, and no line."""
+    if model is None:
+        raise InvalidInput("missing_field", "Data need a `model`: a `formula`, or the roles of the columns.", "/model")
+    entries = [model.formula, model.outcome, model.filter, model.weights, *((covariance and covariance.by) or ())]
+    length = sum(
+        len(text) + 1 for text in (*entries, *(each for role in _ROLES[1:] for each in getattr(model, role))) if text
+    )
+    budget.check("max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model")
+    return [None] if model.formula is None else [*dialects.lines(model.formula, table)]
 
 
 def horizon_of(outcome: Term) -> int:
@@ -105,26 +158,12 @@ def _cumulated(roles: Roles) -> Roles:
 class Family:
     """A model, parsed once. It has a member for each outcome, and for each level of `by`."""
 
-    def __init__(self, model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> None:
-        if model is None:
-            raise InvalidInput(
-                "missing_field", "Data need a `model`: a `formula`, or the roles of the columns.", "/model"
-            )
-        entries = [
-            *model.endogenous,
-            *model.instruments,
-            *model.controls,
-            *model.absorb,
-            *((covariance and covariance.by) or ()),
-        ]
-        length = sum(len(text) + 1 for text in (model.formula or "", model.outcome or "", *entries)) + len(
-            model.filter or ""
-        )
-        budget.check(
-            "max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model"
-        )
+    def __init__(
+        self, model: Model | None, line: Line | None, covariance: Covariance | None, table: Table, budget: Budget
+    ) -> None:
+        assert model is not None
         self._table, self._budget, self._notes = table, budget, list[Note]()
-        self._statement, self._model = statement, model = _statement(model, table, self._notes)
+        self._statement, self._model = statement, model = _statement(model, line, table, self._notes)
         self.outcomes, self.by = statement.outcomes, self._column(model.by, "by")
         self.has_horizons = any(map(horizon_of, self.outcomes))
         self._time = self._column(model.time or (covariance.time if covariance else None), "time")
@@ -134,9 +173,7 @@ class Family:
             {"type": "driscoll_kraay" if self._panel else "hac"} if self.has_horizons and len(self.outcomes) > 1 else {}
         )
         self._covariance = specify_covariance(covariance, statement, model, table, self._notes, usual)
-        self._weights = statement.weights or (
-            None if model.weights is None else Atom(str(self._column(model.weights, "weights")))
-        )
+        self._weights = statement.weights or _weights(model.weights, table, self._notes)
         self._filter = self._condition()
         self._check_weights()
 
@@ -147,12 +184,12 @@ class Family:
         own = self._statement.condition
         if not (self._model.filter or "").strip():
             return own
-        if own is not None:
+        if own is not None and self._statement.is_stata:
             raise InvalidInput("conflicting_fields", "The line has an `if`. Add the `filter` to it.", "/model/filter")
         cursor = Cursor(str(self._model.filter), "/model/filter", self._table, self._notes)
         condition = arithmetic.single(cursor)
         cursor.finish("`&`, `|`")
-        return condition
+        return both(own, condition)
 
     def _check_weights(self) -> None:
         kind, covariance = self._model.weight_type, self._covariance.kind
@@ -169,23 +206,19 @@ class Family:
             detail = "Probability weights need robust or clustered errors. Change the covariance, or use `analytic`."
             raise InvalidInput("conflicting_fields", detail, "/model/weight_type")
 
-    def _roles(self, outcome: Term) -> Roles:
+    def _roles(self, outcome: Term, notes: list[Note]) -> Roles:
         statement, (levels, slopes) = self._statement, self._statement.effects
-        if statement.absorbs_panel:
-            if self._panel is None:
-                raise InvalidInput(
-                    "missing_field", "xtivreg2 needs `panel`, which xtset would give it.", "/model/panel"
-                )
+        if statement.absorbs_panel and self._panel:
             levels = tuple(dict.fromkeys(((self._panel,), *levels)))
         intercept = self._model.intercept and statement.intercept is not False
-        if slopes and not (levels or intercept):
-            detail = (
-                "Absorbed slopes need an intercept or an absorbed level beside them. Otherwise enter them as C(g):t."
-            )
-            raise InvalidInput("invalid_model", detail, "/model")
-        lists = (tuple(each) for each in (statement.endogenous, statement.instruments, statement.controls))
+        controls = statement.controls
+        if slopes and not (levels or intercept):  # absorbing would bring a constant with it
+            entered = (Term((*(Atom(name, categorical=True) for name in each.grouping), each.on)) for each in slopes)
+            controls, slopes = [*entered, *controls], ()
+        lists = (tuple(each) for each in (statement.endogenous, statement.instruments, controls))
         levels = distinct_groupings(levels, "/model/absorb" if self._model.formula is None else "/model/formula")
         roles = Roles(outcome, next(lists), next(lists), next(lists), levels, intercept, tuple(dict.fromkeys(slopes)))
+        roles = _with_one_role_each(roles, notes)
         return _check_roles(_cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
 
     def groups(self) -> list[str | None]:
@@ -205,7 +238,8 @@ class Family:
         return list(factor.labels)
 
     def member(self, outcome: Term, group: str | None = None) -> Member:
-        model, roles, notes, horizon = self._model, self._roles(outcome), list(self._notes), horizon_of(outcome)
+        model, statement, notes, horizon = self._model, self._statement, list(self._notes), horizon_of(outcome)
+        roles = self._roles(outcome, notes)
         spec = Specification(
             roles,
             replace(self._covariance, least_lags=horizon + 1) if self.has_horizons else self._covariance,
@@ -216,8 +250,11 @@ class Family:
             self._time,
             (self._panel,) if self._panel else (self.by,) if self.by else (),
             None if group is None else (str(self.by), group),
-            self._statement.condition is not None,
+            statement.is_stata and statement.condition is not None,
+            stata_weights=statement.is_stata and statement.weights is not None,
+            scope=statement.scope,
         )
+        spec = replace(spec, orders=self._declared_levels(spec, notes))
         self._budget.check(
             "max_columns",
             len(spec.terms) + len(roles.absorb) + len(roles.slopes),
@@ -229,6 +266,9 @@ class Family:
         if spec.has_lags and spec.time is None:
             detail = "Lags, leads and differences need `time`, and `panel` if there are several units."
             raise InvalidInput("missing_field", detail, "/model/time")
+        if spec.has_lags and spec.scope is not None:
+            detail = "Lags are taken on the whole table, and this call takes them on a part of it. Send that part."
+            raise InvalidInput("unsupported_option", detail, "/model/formula")
         if shadowed := [name for name, each in spec.factors.items() if each and name in spec.columns]:
             raise InvalidInput(
                 "repeated_column", f"{quote(shadowed[0])} is both a column and a term. Rename the column.", "/model"
@@ -241,33 +281,44 @@ class Family:
             time=spec.time if spec.has_lags else None,
             panel=self._panel if spec.has_lags else None,
         )
-        return Member(spec, understood, notes, self._statement.options, self._statement.estimator)
+        return Member(spec, understood, notes, statement.options, statement.estimator, self._gmm_spec(spec))
+
+    def _gmm_spec(self, spec: Specification) -> Specification | None:
+        if (weight := self._statement.gmm_weight) is None:
+            return None
+        own = specify_covariance(None, replace(self._statement, covariance=weight), self._model, self._table, [], {})
+        own = replace(
+            own, small_sample=spec.covariance.small_sample, small_sample_tests=spec.covariance.small_sample_tests
+        )
+        return None if own == spec.covariance else replace(spec, covariance=own)
+
+    def _declared_levels(self, spec: Specification, notes: list[Note]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+        """Also notes each factor that is used as a number."""
+        found = {}
+        for atom in (atom for term in spec.terms[:-1] for atom in term.atoms if not atom.expression):
+            if (levels := self._table.levels(atom.column)) is not None and atom.categorical:
+                found[atom.column] = tuple(levels)
+            elif levels is not None:
+                message = (
+                    f"{quote(atom)} holds categories, and its labels were read as numbers. For dummies, wrap it in C()."
+                )
+                notes.append(warning("factor_as_number", message))
+        return tuple(found.items())
 
     def specifications(self) -> Iterator[Specification]:
         """Enough to tell which columns are read."""
-        return (self.member(outcome, None if self.by is None else "").spec for outcome in self.outcomes)
-
-
-def _only_member(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
-    family = Family(model, covariance, table, budget)
-    if len(family.outcomes) > 1 or family.by is not None:
-        detail = (
-            "This model asks for several analyses. Send it to `/v1/batch`, `weakiv.batch` or `weakiv batch`, which "
-            "give one result for each outcome, horizon and group."
-        )
-        where = "/model/by" if family.by else "/model/formula" if model and model.formula else "/model/outcome"
-        raise InvalidInput("invalid_model", detail, where)
-    return family.member(family.outcomes[0])
+        members = [self.member(outcome, None if self.by is None else "") for outcome in self.outcomes]
+        return (spec for member in members for spec in (member.spec, member.gmm_spec) if spec)
 
 
 def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
-    """Simulations and bootstraps send one model again and again, so the last few are kept as parsed. No data are."""
-    if len(table.names) > _MOST_NAMES:
-        return _only_member(model, covariance, table, budget)
-    stated = [each and (vars(each), sorted(each.model_fields_set)) for each in (model, covariance)]
-    key = repr((stated, table.matrices)), tuple(table.names), budget.limits
-    if (member := _recent.get(key)) is None:
-        if len(_recent) >= _MOST_RECENT:
-            _recent.clear()
-        member = _recent[key] = _only_member(model, covariance, table, budget)
-    return replace(member, model=member.model.model_copy())
+    line, *others = lines_of(model, covariance, table, budget)
+    family = None if others else Family(model, line, covariance, table, budget)
+    if family is None or len(family.outcomes) > 1 or family.by is not None:
+        detail = (
+            "This model asks for several analyses. Send it to `/v1/batch`, `weakiv.batch` or `weakiv batch`, which "
+            "give one result for each line, outcome, horizon and group."
+        )
+        where = "/model/by" if family and family.by else "/model/formula" if line else "/model/outcome"
+        raise InvalidInput("invalid_model", detail, where)
+    return family.member(family.outcomes[0])

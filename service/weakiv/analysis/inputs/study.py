@@ -46,6 +46,9 @@ class Study:
     groups: Sequence[Callable[[], "Study"]] = ()
     """Where samples are stacked, as in `x:C(g) ~ z:C(g)`: the study of each regressor's own rows."""
 
+    gmm_weight: Callable[[], "Study"] | None = None
+    """The same rows under the covariance that weighs two-step GMM, if that is another."""
+
     @property
     def serves_ujive(self) -> bool:
         """Whether UJIVE can be recommended: it could help, and the input has what its tests need."""
@@ -146,6 +149,10 @@ def from_member(table: Table, member: Member, budget: Budget) -> Study:
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
         whole = from_source(source := InMemory(table, member.spec, budget), member)
+    if member.gmm_spec is not None:
+        whole = replace(
+            whole, gmm_weight=partial(from_member, table, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)
+        )
     parts = [replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups()]
     return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts]) if parts else whole
 

@@ -26,7 +26,7 @@ def write(form: ReducedForm) -> UnitStatistics | None:
         written.centre = units.centre.tolist()
     if (jackknife := units.jackknife) is not None:
         written.jackknife_traces, written.jackknife_dof = jackknife.traces.tolist(), jackknife.dof
-        written.first_stage_skewness, written.unmixing = jackknife.skewness, jackknife.unmixing
+        written.tails, written.unmixing = jackknife.tails, jackknife.unmixing
         written.pooled_traces = None if jackknife.pooled is None else jackknife.pooled.tolist()
     if (flips := units.flips) is not None:
         # By size, so that the document says nothing of the order of the rows.
@@ -61,7 +61,7 @@ def read(given: UnitStatistics | None, white: Array, n: float, m: int) -> Units 
             None if given.pooled_traces is None else symmetric(given.pooled_traces, m + 1, f"{_WHERE}/pooled_traces")
         )
         dof = given.jackknife_dof or max(given.effective - 1, 1)
-        jackknife = Jackknife(traces, dof, given.first_stage_skewness, given.unmixing, pooled)
+        jackknife = Jackknife(traces, dof, given.tails, given.unmixing, pooled)
     centre, flips = shaped(given.centre or [0.0] * m, m, 1, f"{_WHERE}/centre")[:, 0], _flips(given, white, n, m)
     return Units(**{name: getattr(given, name) for name in _PLAIN}, centre=centre, jackknife=jackknife, flips=flips)
 

@@ -151,8 +151,8 @@ def _by_flips(form: ReducedForm, root: Array, found: Flipped) -> _Moments:
     root, jackknife = root / math.sqrt(np.vdot(root, root) / form.k), form.units.jackknife
     uncentred = found.white @ np.array([[1, -found.centre[0]], [0, 1]])
     terms, w, floor = found.terms @ root.T, recombine(form.w, uncentred), np.zeros((2, 2))
-    if jackknife is not None:  # halfway between W and the jackknife is the adjustment that the flips have
-        w = w * math.sqrt(max(np.trace(found.white @ jackknife.traces @ found.white.T) / block_traces(w).trace(), 1))
+    if jackknife is not None:  # heavy units pull the first stage towards themselves, and so hide its error
+        w = w * max(np.trace(found.white @ form.units.careful_traces @ found.white.T) / block_traces(w).trace(), 1)
     if jackknife is not None and jackknife.pooled is not None:
         direction = root.T @ root @ found.moments[1]
         floor = found.white @ jackknife.pooled @ found.white.T / form.k

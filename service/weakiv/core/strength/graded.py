@@ -54,8 +54,8 @@ def _careful(form: ReducedForm) -> tuple[float, float, float]:
     candidates = [units.careful_traces, jackknife.pooled]
     statistic = min(pencil(signal, each[1:, 1:])[0] for each in candidates if each is not None)
     usual = pencil(signal, block_traces(form.w[1:, 1:]))[0]
-    # Units that the controls tie together count once. Skewed residuals have a kurtosis of about 3 + 2 skewness².
-    count = 1 / (units.inflation / (jackknife.dof + 1) + jackknife.skewness**2)
+    # Units that the controls tie together count once.
+    count = 1 / (units.inflation / (jackknife.dof + 1) + jackknife.tails)
     return statistic / usual if usual else 1.0, max(count - 1, 1), units.effective
 
 

@@ -29,7 +29,9 @@ def parse(cursor: Cursor, terms: Terms) -> Statement:
     if any(token.is_symbol("|") for token in cursor.outside_brackets()):
         endogenous = terms.sum()
         cursor.expect("|")
-        return Statement(outcomes, endogenous, terms.sum(), first, intercept=intercept)
+        instruments = terms.sum()
+        formulas = [endogenous + first, first + instruments]
+        return Statement(outcomes, endogenous, instruments, first, intercept=intercept, formulas=formulas)
     if cursor.accept_word("."):
         second = _updated(cursor, terms, first)
     else:
@@ -54,4 +56,5 @@ def parse(cursor: Cursor, terms: Terms) -> Statement:
             "controls after the bar, or write `y ~ controls | absorbed | x ~ instruments`."
         )
         raise cursor.error(problem, start, "ambiguous_formula")
-    return Statement(outcomes, endogenous, instruments, [t for t in first if t.key in exogenous], intercept=intercept)
+    controls = [t for t in first if t.key in exogenous]
+    return Statement(outcomes, endogenous, instruments, controls, intercept=intercept, formulas=[first, second])

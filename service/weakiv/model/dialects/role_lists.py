@@ -34,10 +34,10 @@ class Entries:
         if (cursor := self._cursor(text, where)) is None:
             names = self._table.matrices.get(text) or [self._table.resolve(text, where, self._notes)]
             return [Term((Atom(name),)) for name in names]
-        parser = Terms(cursor)
+        parser = Terms(cursor, reads_factors=False)
         terms = stata_terms.cross(cursor) if cursor.is_stata else parser.outcomes() if as_outcomes else parser.sum()
         cursor.finish()
-        return terms
+        return [Term(tuple(parser.polynomials.get(atom, atom) for atom in term.atoms)) for term in terms]
 
     def effects(self, entries: list[str], where: str) -> Effects:
         found = Effects()

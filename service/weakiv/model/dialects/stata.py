@@ -1,41 +1,45 @@
-"""A line of Stata's ivreg2, ivreghdfe, ivregress or xtivreg2: `ivreg2 y w (x = z) [aw=pop] if ..., options`."""
+"""An estimation line of Stata, such as `ivreg2 y w (x = z) [aw=pop] if ..., options`."""
 
 import re
 
 from weakiv.errors import quote
 from weakiv.model.dialects import stata_options
+from weakiv.model.dialects.script import Line
 from weakiv.model.dialects.statement import Statement
+from weakiv.model.expressions import Expression, applied, both, number
 from weakiv.model.syntax import arithmetic, lists, stata_terms
 from weakiv.model.syntax.cursor import Cursor, Token
-from weakiv.model.terms import Atom
+from weakiv.model.terms import FIRST_LEVEL, NO_BASE, Atom, Term
 
-COMMANDS = ("ivreg2", "ivreghdfe", "ivregress", "xtivreg2")
-_PREFIXES = r"qui\w{0,4}|cap\w{0,4}|noi\w{0,4}|xi|eststo(?:\s+\w+)?(?=\s*:)|by\w{0,4}\s[\w\s,()]{1,200}(?=:)"
-_LEAD_IN = rf"\s*+(?:\.\s++)?(?:(?:{_PREFIXES})[\s:]++){{0,5}}"
-_OPENING = re.compile(rf"{_LEAD_IN}(?P<command>(?:xt)?iv\w{{0,9}}|reghdfe|reg(?:ress)?)\s+[^\s~+*:|^]")
-_COMMENT = re.compile(r'"[^"\n]*"|/\*(?:.*?\*/|.*)|(?<!\S)//[^\n]*|;\s*\Z', re.DOTALL)
-_MACRO = re.compile(r"""`[\w=:. ]{0,80}'|\$\{?\w+""")
+COMMANDS = ("ivreg2", "ivreghdfe", "ivregress", "ivreg", "reghdfe", "xtivreg", "xtivreg2")
+KNOWN = f"Write the model for one of {', '.join(COMMANDS)}."
+_PREFIXES = (
+    r"qui(?:e|et|etl|etly)?|cap(?:t|tu|tur|ture)?|noi(?:s|si|sil|sily)?|xi|eststo(?:\s+(?P<name>\w+))?(?:\s*,[^:]{0,80})?(?=\s*:)"
+    r"|by\w{0,4}\s[\w\s,()]{1,200}(?=:)"
+)
+_OPENING = re.compile(rf"\s*+(?:\.\s++)?(?:(?:{_PREFIXES})[\s:]++){{0,5}}(?P<command>\w*)")
 _WEIGHTS = {"aweights": "analytic", "fweights": "frequency", "pweights": "probability", "weights": "analytic"}
 _ESTIMATORS = {"2sls": "tsls", "liml": "liml", "gmm": "gmm2s"}
 
 
-def recognises(text: str) -> bool:
-    """A formula cannot have a second name straight after its first."""
-    return _OPENING.match(text[:1000]) is not None
+def opening(text: str) -> re.Match[str]:
+    """Its prefixes, and its `command`, which may be empty."""
+    found = _OPENING.match(text)
+    assert found is not None
+    return found
 
 
-def without_comments(text: str) -> str:
-    """Blanked, so that positions stay as they were."""
-    return _COMMENT.sub(lambda found: found[0] if found[0].startswith('"') else " " * len(found[0]), text)
+def has_arguments(text: str) -> bool:
+    return re.match(r"\s+[^\s~+*:|^<=]", text[opening(text).end() :]) is not None
 
 
 def _lead_in(cursor: Cursor) -> tuple[Token, str | None]:
     """The command, and the column of a `by` prefix."""
-    opening, by = _OPENING.match(cursor.text[:1000]), None
-    if opening is None:
-        raise cursor.error(f"expected one of {', '.join(COMMANDS)}.")
-    while cursor.next.position < opening.start("command"):
-        if re.fullmatch(r"by(s|so|sor|sort)?", cursor.take().text):
+    start, by = opening(cursor.text).start("command"), None
+    while cursor.next.position < start and cursor.next.kind != "end":
+        word = cursor.take().text
+        cursor.is_xi |= word == "xi"
+        if re.fullmatch(r"by(s|so|sor|sort)?", word):
             by = cursor.name()
             if cursor.next.kind == "name":
                 raise cursor.error("`by` takes one column here. Combine them into one first.")
@@ -67,30 +71,84 @@ def _variables(cursor: Cursor) -> Statement:
     return statement
 
 
-def parse(cursor: Cursor) -> Statement:
+def _rows(cursor: Cursor) -> Expression:
+    """After `in`: f and l are the first and last row, and negative numbers count from the last."""
+
+    def end() -> Expression:
+        if cursor.next.text in ("f", "F", "l", "L"):
+            return number(1) if cursor.take().text in "fF" else Expression("n")
+        row = cursor.whole_number(10**8 - 1, 1 - 10**8)
+        return number(row) if row >= 0 else applied("-", Expression("n"), number(-row - 1))
+
+    first, row = end(), Expression("row_number")
+    return applied("&", applied(">=", row, first), applied("<=", row, end() if cursor.accept("/") else first))
+
+
+def _qualifiers(cursor: Cursor, statement: Statement) -> None:
+    seen = set[str]()
+    while (word := cursor.next.text) in {"if", "in", "["} - seen and cursor.next.kind != "text":
+        seen.add(word)
+        if word == "[":
+            _weights(cursor, statement)
+        else:
+            cursor.take()
+            statement.condition = both(statement.condition, (_rows if word == "in" else arithmetic.condition)(cursor))
+
+
+def _without_bases(cursor: Cursor, statement: Statement, command: Token) -> None:
+    """Stata leaves out a factor's base level whether or not there is a constant to stand for it."""
+
+    def coded(term: Term, present: set[frozenset[Atom]]) -> Term:
+        based = [] if term.numerics else [atom for atom in term.atoms if atom.base != NO_BASE]
+        lost = [atom for atom in based if term.key - {atom.identity} in present]
+        if len(based) == len(term.atoms) and not lost:
+            problem = (
+                f"without a constant, {quote(term)} lacks one cell in Stata. Write `ibn.` for all cells, or use `##`."
+            )
+            raise cursor.error(problem, command, "unsupported_option")
+        return Term(tuple(a._replace(without=a.base or FIRST_LEVEL, base=None) if a in lost else a for a in term.atoms))
+
+    controls = {frozenset(), *(term.key for term in statement.controls)}
+    for terms in (statement.controls, statement.endogenous, statement.instruments):
+        present = controls | {term.key for term in terms}
+        terms[:] = [coded(term, present) for term in terms]
+
+
+def _differenced(cursor: Cursor, statement: Statement, command: Token) -> None:
+    for terms in (statement.outcomes, statement.controls, statement.endogenous, statement.instruments):
+        if odd := [term for term in terms if term.categories or len(term.atoms) > 1]:
+            problem = (
+                f"`fd` cannot take the difference of {quote(odd[0])}. Make its columns first, or write D. yourself."
+            )
+            raise cursor.error(problem, command, "unsupported_option")
+        terms[:] = [Term((Atom.of(arithmetic.with_operators(cursor, "D", term.atoms[0].source)),)) for term in terms]
+
+
+def parse(cursor: Cursor, line: Line) -> Statement:
     cursor.is_stata = True
-    if macro := _MACRO.search(re.sub(r'"[^"]*"', lambda found: " " * len(found[0]), cursor.text)):
-        problem = f"{quote(macro[0])} is a macro, which only Stata can expand. Write out what it holds."
-        raise cursor.error(problem, Token("other", macro[0], macro.start()))
     command, by = _lead_in(cursor)
     if command.text not in COMMANDS:
-        problem = f"{quote(command.text)} is not read here. Write the model for one of {', '.join(COMMANDS)}."
-        raise cursor.error(problem, command, "unsupported_option")
+        raise cursor.error(f"{quote(command.text)} is not read here. {KNOWN}", command, "unsupported_option")
     estimator = None
     if command.text == "ivregress" and (estimator := _ESTIMATORS.get(cursor.take().text)) is None:
         raise cursor.error("ivregress needs 2sls, liml or gmm.", command)
     statement = _variables(cursor)
-    statement.estimator = estimator
-    statement.model |= {"by": by} if by else {}
-    while True:
-        if statement.condition is None and cursor.accept_word("if"):
-            statement.condition = arithmetic.single(cursor)
-        elif statement.weights is None and cursor.next.is_symbol("["):
-            _weights(cursor, statement)
-        elif cursor.next.text == "in":
-            raise cursor.error("`in` is not served. Choose the rows with `if`.", code="unsupported_option")
-        else:
-            break
-    stata_options.apply(cursor, command, statement)
+    statement.estimator, statement.is_stata = estimator, True
+    named = {"panel": line.panel, "time": line.time}
+    statement.model |= {field: cursor.column(name) for field, name in named.items() if name} | (
+        {"by": by} if by else {}
+    )
+    _qualifiers(cursor, statement)
+    counts_rows = statement.condition and any(each.operator == "row_number" for each in statement.condition.walk())
+    if counts_rows and (
+        by or any(stata_options.abbreviates(word, "SOrt") or word == "gsort" for word in line.passed_over)
+    ):
+        raise cursor.error(
+            "row numbers depend on a sort, which is not run here. Use `if`.", command, "unsupported_option"
+        )
+    if stata_options.apply(cursor, command, statement) == "fd":
+        _differenced(cursor, statement, command)
+    if statement.intercept is False:
+        _without_bases(cursor, statement, command)
     cursor.finish("`if`, weights, `,`")
     return statement

@@ -1,7 +1,6 @@
 """The options of a Stata line. One that would change the result and that is not served is refused by name."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from weakiv.errors import InvalidInput, quote, quote_some
@@ -16,7 +15,12 @@ _ONLY_PRINT_OR_SAVE = """
 FIRST FFIRST RF SAVEFirst SAVERF SAVESfirst SAVEFPrefix SAVERFPrefix SAVESFPrefix SFIRST NOHEader NOFOoter NOOUTput
 NOID PLUS DEPname EForm NOOMITted VSQUISH NOEMPTYcells BASElevels ALLBASElevels CFORMAT PFORMAT SFORMAT COEFLegend
 NOLOG PARTIAL FWL ENDOGtest ORTHOG REDundant TOLerance MAXITerations RESIDuals Verbose POOLsize ACCELeration
+TITLE SUBTITLE PERFECT NOCOLLIN NOSAMPLE COMPACT OLD NOTABle NOTES NOLSTRETCH NOFVLABel
 """.split()  # noqa: SIM905
+_FLAGS = "Robust SMall LIML GMM GMM2S CUE NOCONStant NOCons FE FD KEEPSINgletons".split()  # noqa: SIM905
+_READERS = {"CLuster": "cluster", "VCE": "variance", "WMATrix": "variance", "BW": "bandwidth", "DKRAAY": "bandwidth"}
+_READERS |= {"KERNEL": "kernel", "Absorb": "absorb", "FULLer": "real", "Level": "real", "Ivar": "name", "Tvar": "name"}
+_READERS |= dict.fromkeys(_FLAGS, "flag")
 _KERNELS = {
     "bartlett": ("bartlett", "bar", "ba", "nwest", "nw"),
     "parzen": ("parzen", "par", "pa", "gallant", "ga"),
@@ -24,8 +28,12 @@ _KERNELS = {
 }
 
 
-def _abbreviates(word: str, option: str) -> bool:
+def abbreviates(word: str, option: str) -> bool:
     return option.lower().startswith(word) and len(word) >= sum(not c.islower() for c in option)
+
+
+def is_option(word: str) -> bool:
+    return any(abbreviates(word, name) for name in (*_READERS, *_ONLY_PRINT_OR_SAVE))
 
 
 class _Options:
@@ -91,23 +99,27 @@ class _Options:
         with self.cursor.brackets():
             return self._clusters()
 
-    def vce(self) -> None:
+    def variance(self) -> dict[str, Any]:
+        """What vce() or wmatrix() holds, as the fields of a covariance."""
         cursor = self.cursor
         with cursor.brackets():
             token = cursor.take()
-            if _abbreviates(token.text, "Robust"):
-                self.seen["robust"] = True
-            elif _abbreviates(token.text, "CLuster"):
-                self.seen["cluster"] = self._clusters()
-            elif _abbreviates(token.text, "UNadjusted") or token.text == "ols":
-                self.seen["iid"] = True
-            elif token.text == "hac":
-                self.seen |= {"robust": True, "kernel": self._kernel()}
-                if cursor.next.is_symbol(")"):
-                    raise cursor.error("give the number of lags, or `opt`.")
-                self.seen["bw"] = "auto" if cursor.accept_word("opt") else cursor.whole_number(10**6)
-            else:
+            if abbreviates(token.text, "Robust"):
+                return {"type": "robust"}
+            if abbreviates(token.text, "CLuster"):
+                return {"type": "cluster", "by": self._clusters()}
+            if abbreviates(token.text, "UNadjusted") or token.text in ("ols", "conventional"):
+                return {"type": "iid"}
+            if token.text != "hac":
                 raise self.refusal(token, "There are unadjusted, robust, cluster and hac.")
+            kernel = self._kernel()
+            if cursor.next.is_symbol(")"):
+                raise cursor.error("give the number of lags, or `opt`.")
+            return {
+                "type": "hac",
+                "kernel": kernel,
+                "lags": "auto" if cursor.accept_word("opt") else cursor.whole_number(10**6),
+            }
 
     def skip(self) -> None:
         depth = 0
@@ -117,18 +129,13 @@ class _Options:
             depth += token.is_symbol("(") - token.is_symbol(")")
 
     def read(self) -> None:
-        flags = "Robust SMall LIML GMM2S CUE NOCONStant NOCons FE KEEPSINgletons".split()  # noqa: SIM905
-        readers: dict[str, Callable[[], Any]] = dict.fromkeys(flags, self.flag)
-        readers |= {"CLuster": self.cluster, "VCE": self.vce, "BW": self.bandwidth, "DKRAAY": self.bandwidth}
-        readers |= {"KERNEL": self.kernel, "Absorb": self.absorb, "FULLer": self.real, "Level": self.real}
-        readers |= {"Ivar": self.name, "Tvar": self.name}
         cursor, ignored = self.cursor, []
         has_options = cursor.accept(",")
         while has_options and cursor.next.kind == "name":
             token = cursor.take()
-            if option := next((name for name in readers if _abbreviates(token.text, name)), None):
-                self.seen[option.lower()] = readers[option]()
-            elif any(_abbreviates(token.text, name) for name in _ONLY_PRINT_OR_SAVE):
+            if option := next((name for name in _READERS if abbreviates(token.text, name)), None):
+                self.seen[option.lower()] = getattr(self, _READERS[option])()
+            elif is_option(token.text):
                 ignored.append(token.text)
                 self.skip()
             else:
@@ -138,53 +145,69 @@ class _Options:
             cursor.notes.append(info("options_passed_over", message))
 
     def covariance(self) -> dict[str, Any]:
-        seen, command = self.seen, self.command
-        is_robust = seen.get("robust") or self.statement.model.get("weight_type") == "probability"
-        kernel = {"kernel": seen["kernel"]} if "kernel" in seen else {}
+        seen, command, vce = self.seen, self.command, self.seen.get("vce", {})
+        by, kernel = seen.get("cluster") or vce.get("by"), {"kernel": seen["kernel"]} if "kernel" in seen else {}
+        is_robust = "robust" in seen or self.statement.model.get("weight_type") == "probability"
+        kinds = {"dkraay()": "dkraay" in seen, "bw()": "bw" in seen or "lags" in vce, "cluster()": bool(by)}
+        if len(given := [name for name, is_given in kinds.items() if is_given]) > 1:
+            raise self.refusal(
+                command._replace(text=" with ".join(given)), "Keep one. For Driscoll-Kraay errors use dkraay()."
+            )
         if "dkraay" in seen:
             return {"type": "driscoll_kraay", "lags": seen["dkraay"], **kernel}
-        if "bw" in seen or kernel:
-            if "cluster" in seen:
-                raise self.refusal(
-                    command._replace(text="bw() with cluster()"), "For Driscoll-Kraay errors use dkraay()."
-                )
-            if not is_robust or "bw" not in seen:
-                raise self.refusal(command._replace(text="bw() without robust"), "Give both `bw()` and `robust`.")
-            return {"type": "hac", "lags": seen["bw"], **kernel}
-        if "cluster" in seen:
-            return {"type": "cluster", "by": seen["cluster"]}
-        return {"type": "robust"} if is_robust else {"type": "iid"} if seen.get("iid") else {}
+        if "bw" in seen:
+            return {"type": "hac", "lags": seen["bw"], **kernel} | ({} if is_robust or vce else {"homoskedastic": True})
+        if kernel:
+            raise self.refusal(command._replace(text="kernel() without bw()"), "Give `bw()` too.")
+        return {"type": "cluster", "by": by} if by else vce or ({"type": "robust"} if is_robust else {})
+
+    def panel_model(self) -> str | None:
+        given = [name for name in ("fe", "fd") if name in self.seen]
+        if len(given) != self.command.text.startswith("xt"):
+            problem = "xtivreg and xtivreg2, and only they, take one of `fe` and `fd`. Random effects are not served."
+            raise self.cursor.error(problem, self.command, "unsupported_option")
+        return next(iter(given), None)
 
 
-def apply(cursor: Cursor, command: Token, statement: Statement) -> None:
+def _weight_of_gmm(options: _Options, statement: Statement) -> None:
+    """In ivregress the weight is wmatrix(), robust by default. vce() follows it unless it is given."""
+    weight = options.seen.get("wmatrix", {"type": "robust"})
+    if "wmatrix" in options.seen and "type" not in statement.covariance:
+        statement.covariance |= weight
+    statement.usual_covariance["type"], statement.gmm_weight = "robust", weight
+    if statement.covariance.get("type", "robust") == weight["type"]:
+        message = (
+            "The two-step GMM standard error is ivreg2's, from the first step. That of ivregress differs a little."
+        )
+        options.cursor.notes.append(info("gmm_convention", message))
+
+
+def apply(cursor: Cursor, command: Token, statement: Statement) -> str | None:
+    """Gives `fe` or `fd`, if the model is one of a panel."""
     options = _Options(cursor, command, statement)
     options.read()
-    seen = options.seen
+    seen, panel_model = options.seen, options.panel_model()
     statement.covariance = options.covariance() | ({"small_sample": True} if "small" in seen else {})
-    # ivreghdfe turns `small` on, and GMM in ivregress is robust. Stata's F statistics always have the factor.
-    is_small = "small" in seen or (command.text == "ivreghdfe" and "absorb" in seen)
-    statement.usual_covariance = {
-        "type": "robust" if statement.estimator == "gmm2s" else "iid",
-        "small_sample": is_small,
-        "small_sample_tests": True,
-    }
+    # These commands always count degrees of freedom. Stata's F statistics do so in any case.
+    is_small = "small" in seen or "absorb" in seen or command.text in ("ivreg", "xtivreg")
+    statement.usual_covariance = {"type": "iid", "small_sample": is_small, "small_sample_tests": True}
     if statement.estimator == "gmm2s":
-        message = (
-            "The two-step GMM standard error is ivreg2's, from the first step's residuals; ivregress's differs a "
-            "little."
-        )
-        cursor.notes.append(info("gmm_convention", message))
+        _weight_of_gmm(options, statement)
+    elif "wmatrix" in seen:
+        raise options.refusal(command._replace(text="wmatrix()"), "It belongs to `ivregress gmm`.")
     statement.effects = seen.get("absorb", effects.Effects())
-    statement.intercept = False if "noconstant" in seen or "nocons" in seen else None
-    statement.estimator = next(
-        (name for name in ("fuller", "liml", "cue", "gmm2s") if name in seen), statement.estimator
-    )
+    has_slopes_alone = statement.effects.slopes and not statement.effects.levels  # reghdfe then adds no constant
+    statement.intercept = False if "noconstant" in seen or "nocons" in seen or has_slopes_alone else None
+    named = (name for name in ("fuller", "liml", "cue", "gmm2s") if name in seen)
+    statement.estimator = next(named, "gmm2s" if "gmm" in seen else statement.estimator)
+    if "cue" in seen and (statement.controls or statement.intercept is None):
+        message = "CUE partials out the controls, so it is ivreg2's with `partial(_all)`, and not quite that without."
+        cursor.notes.append(info("cue_convention", message))
     statement.options = {"fuller_alpha": seen["fuller"]} if "fuller" in seen else {}
     statement.options |= {"alpha": round(1 - seen["level"] / 100, 10)} if "level" in seen else {}
     statement.model |= {field: seen[name] for name, field in (("ivar", "panel"), ("tvar", "time")) if name in seen}
-    statement.model |= {"drop_singletons": False} if "keepsingletons" in seen else {}
-    statement.absorbs_panel = "fe" in seen
-    if statement.absorbs_panel != (command.text == "xtivreg2"):
-        raise cursor.error(
-            "xtivreg2, and only it, takes the option `fe`. For `fd`, write D. before each variable.", command
-        )
+    statement.model |= {"drop_singletons": False} if "keepsingletons" in seen or command.text == "xtivreg" else {}
+    statement.absorbs_panel = panel_model == "fe"
+    if command.text == "xtivreg" and statement.covariance.get("type") == "robust":
+        statement.covariance["type"], statement.clusters_by_panel = "cluster", True
+    return panel_model

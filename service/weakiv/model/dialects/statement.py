@@ -27,3 +27,11 @@ class Statement:
     """What its program assumes, where neither it nor the request says."""
     estimator: str | None = None
     absorbs_panel: bool = False
+    clusters_by_panel: bool = False
+    is_stata: bool = False
+    gmm_weight: dict[str, Any] | None = None
+    """The covariance that weighs two-step GMM, where that need not be the standard errors'."""
+    scope: Expression | None = None
+    """The part of `condition` that R applies before it evaluates the terms."""
+    formulas: list[list[Term]] = field(default_factory=list)
+    """The lists of terms that R expands one by one, where those are not the three roles."""

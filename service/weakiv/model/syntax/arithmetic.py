@@ -7,27 +7,34 @@ from weakiv.errors import quote
 from weakiv.model.expressions import (
     ALIASES,
     BINDING,
+    COMPARISONS,
     FUNCTIONS,
     Expression,
     applied,
     at_position,
+    centred,
     column,
     lagged,
     number,
     ranges,
 )
 from weakiv.model.syntax.cursor import Cursor, Token
+from weakiv.tables.extended import LETTERS
 
 MOST_PERIODS = 1_000
 _MOST_LEVELS, _MOST_DIFFERENCES = 120, 4
 _SPELLINGS = {"&&": "&", "||": "|", "**": "^", "~=": "!="}
 _WORDS = {"and": "&", "or": "|", "in": "%in%"}
-_CONSTANTS = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0, "NA": None, ".": None}
+_CONSTANTS = {"TRUE": 1.0, "T": 1.0, "F": 0.0, "True": 1.0, "FALSE": 0.0, "False": 0.0, "NA": None, ".": None}
 _NUMBER = re.compile(r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?L?")
 TIME_OPERATORS = re.compile(r"(?:[LFDSlfds][0-9]{0,3}){1,6}")
 _SHIFTS = {"l": "lag", "lag": "lag", "f": "lead", "lead": "lead", "d": "difference"}
 _TESTS = ("is.na", "missing", "mi", "isnan", "inlist", "inrange")
-KNOWN = ", ".join(f"{name}()" for name in ("C", "i", "factor", "poly", "I", *FUNCTIONS, "l", "f", "d"))
+_ARGUMENTS = {"inrange": 3, "ifelse": 3, "inlist": 2, "power": 2, "mod": 2, "pmin": 2, "pmax": 2}
+_OF_ONE = ("I", "square", "as.numeric", "as.character", "scale", "mean", "sd")
+KNOWN = ", ".join(
+    f"{name}()" for name in ("C", "i", "factor", "poly", "I", "ifelse", "scale", *FUNCTIONS, "l", "f", "d")
+)
 
 
 def function_name(token: Token) -> str:
@@ -36,20 +43,23 @@ def function_name(token: Token) -> str:
 
 
 def is_function(name: str) -> bool:
-    return (
-        name in FUNCTIONS or name in _SHIFTS or name in _TESTS or name in ("I", "power", "square", "mod", "as.numeric")
-    )
+    return name in FUNCTIONS or name in _SHIFTS or name in _TESTS or name in _ARGUMENTS or name in _OF_ONE
 
 
 def with_operators(cursor: Cursor, operators: str, inner: Expression) -> Expression:
-    """Stata's L, F, D and S. D2 is a difference of differences, and S2 one over two periods."""
-    for letter, digits in re.findall(r"([A-Z])([0-9]*)", operators.upper())[::-1]:
+    """Stata's L, F, D and S. D2 is a difference of differences, and S2 one over two periods.
+
+    They commute. So the shift comes last, and no period is needed but those whose values are.
+    """
+    shift = 0
+    if operators and inner.operator == "lag" and isinstance(inner.value, int):
+        shift, inner = inner.value, inner.operands[0]
+    for letter, digits in sorted(re.findall(r"([A-Z])([0-9]*)", operators.upper())):
         count = int(digits or 1)
-        if letter in "LF":
-            inner = lagged(inner, count if letter == "L" else -count)
+        shift += {"L": count, "F": -count}.get(letter, 0)
         for _ in range(count if letter == "D" else bool(count) if letter == "S" else 0):
             inner = _checked(cursor, applied("difference", inner, value=1 if letter == "D" else count))
-    return inner
+    return lagged(inner, shift)
 
 
 def _checked(cursor: Cursor, built: Expression) -> Expression:
@@ -91,14 +101,47 @@ def _shift(cursor: Cursor, kind: str) -> Expression:
 def _list(cursor: Cursor) -> list[Expression]:
     found = [expression(cursor)]
     while cursor.accept(","):
-        found.append(expression(cursor))
+        if cursor.next.text == "na.rm" and cursor.ahead(2).text in ("TRUE", "T"):  # means skip missing values anyway
+            cursor.index += 3
+        else:
+            found.append(expression(cursor))
     return found
+
+
+def _in_range(value: Expression, low: Expression, high: Expression) -> Expression:
+    """Stata's: a missing value is in no range, and a missing bound is no bound."""
+    parts = [applied("!", applied("is.na", value))]
+    for sign, bound in ((">=", low), ("<=", high)):
+        test = applied(sign, value, bound)
+        parts.append(
+            test
+            if bound.operator == "number" and bound.value is not None
+            else applied("|", test, applied("is.na", bound))
+        )
+    return applied("&", applied("&", parts[1], parts[2]), parts[0])
+
+
+def _of_one(cursor: Cursor, name: str, inner: Expression) -> Expression:
+    is_factor = inner.is_column and cursor.table.levels(inner.value) is not None
+    if name in ("as.numeric", "trunc") and is_factor:
+        return applied("as.numeric", inner)
+    if name == "as.character":  # so that as.numeric() of it reads the labels
+        return applied("*", inner, number(1)) if is_factor else inner
+    if name == "as.numeric":
+        return applied("*", inner, number(1)) if inner.is_condition or (inner.is_column and cursor.is_r_call) else inner
+    if name == "scale":
+        return applied("/", centred(inner), applied("sd", inner))
+    return applied("^", inner, number(2)) if name == "square" else inner if name == "I" else applied(name, inner)
 
 
 def call(cursor: Cursor) -> Expression:
     token = cursor.take()
-    if not is_function(name := function_name(token)):
-        raise cursor.error(f"{quote(token.text)} is not a function here. There are {KNOWN}.", token)
+    if (name := function_name(token)) in ("row_number", "n") and cursor.ahead().is_symbol(")"):
+        cursor.index += 2
+        return Expression(name)
+    if not is_function(name):
+        cure = "Subtract it from the outcome, as in I(y - w)." if name == "offset" else f"There are {KNOWN}."
+        raise cursor.error(f"{quote(token.text)} is not a function here. {cure}", token)
     with cursor.brackets():
         if name in _SHIFTS:
             return _checked(cursor, _shift(cursor, _SHIFTS[name]))
@@ -109,16 +152,13 @@ def call(cursor: Cursor) -> Expression:
         )
     if name == "inlist" and rest:
         return applied("%in%", first, *rest)
-    if len(rest) != (wanted := {"inrange": 2, "power": 1, "mod": 1, "inlist": 1}.get(name, 0)):
-        raise cursor.error(f"{name}() takes {wanted + 1} argument{'s' * bool(wanted)} here.", token)
+    if len(rest) + 1 != (wanted := _ARGUMENTS.get(name, 1)):
+        raise cursor.error(f"{name}() takes {wanted} argument{'s' * (wanted > 1)} here.", token)
+    if name in ("inrange", "scale") and max(each.depth for each in (first, *rest)) > 2:
+        raise cursor.error(f"{name}() takes columns, or short expressions.", token)
     if name == "inrange":
-        if first.depth > 3:
-            raise cursor.error("inrange() takes a column, or a short expression.", token)
-        between = applied("&", applied(">=", first, rest[0]), applied("<=", first, rest[1]))
-        return applied("&", between, applied("!", applied("is.na", first)))
-    if name in ("power", "square", "mod"):
-        return applied("%%" if name == "mod" else "^", first, *(rest or [number(2)]))
-    return first if name in ("I", "as.numeric") else applied(name, first)
+        return _in_range(first, *rest)
+    return applied({"mod": "%%", "power": "^"}.get(name, name), first, *rest) if rest else _of_one(cursor, name, first)
 
 
 def _named(cursor: Cursor, token: Token) -> Expression:
@@ -127,6 +167,10 @@ def _named(cursor: Cursor, token: Token) -> Expression:
         operators, _, name = token.text.partition(".")
         if token.text in _CONSTANTS and not (cursor.is_stata and cursor.table.has(token.text)):
             return number(_CONSTANTS[token.text])
+        if not operators and name in LETTERS:
+            return Expression("missing", value=LETTERS[name])
+        if cursor.is_stata and token.text in ("_n", "_N"):
+            return Expression("row_number" if token.text == "_n" else "n")
         if name and TIME_OPERATORS.fullmatch(operators):
             return with_operators(
                 cursor,
@@ -207,9 +251,21 @@ def expression(cursor: Cursor, above: int = 0, nesting: int = 0) -> Expression:
         left = _checked(cursor, applied(operator, left, *right))
 
 
+def condition(cursor: Cursor) -> Expression | None:
+    """None for one such as `1` or `2 > 1`, which reads no column and keeps every row."""
+    start, written = cursor.index, expression(cursor)
+    sides = [each.value for each in written.operands if each.operator == "number" and each.value is not None]
+    if written.operator == "number" and written.value:
+        return None
+    if len(sides) == 2 and written.operator in COMPARISONS and COMPARISONS[written.operator](*sides):
+        return None
+    cursor.index = start
+    return single(cursor)
+
+
 def expanded(cursor: Cursor, written: Expression, token: Token) -> list[Expression]:
     """One expression for each period of its range, if it has one."""
-    if not any(each.is_column for each in written.walk()):
+    if not any(each.operator in ("column", "row_number") for each in written.walk()):
         raise cursor.error("this reads no column.", token)
     if len(found := ranges(written)) > 1:
         raise cursor.error("a term may hold one range of periods.", token)

@@ -38,6 +38,12 @@ class Names(Protocol):
 
     def has(self, name: str) -> bool: ...
 
+    def levels(self, name: str) -> list[str] | None: ...
+
+    def is_text(self, name: str) -> bool: ...
+
+    def is_logical(self, name: str) -> bool: ...
+
     def resolve(self, name: str, where: str, notes: list[Note]) -> str: ...
 
 
@@ -54,7 +60,7 @@ class Cursor:
     def __init__(self, text: str, where: str, table: Names, notes: list[Note]) -> None:
         self.text, self.where, self.table, self.notes = text, where, table, notes
         self.tokens, self.index = tokens_of(text), 0
-        self.is_stata = False
+        self.is_stata = self.is_r_call = self.is_xi = False
         self._depth = self._steps = 0
 
     @property

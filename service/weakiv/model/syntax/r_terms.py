@@ -8,9 +8,10 @@ primary = name | "(" sum ")" | C(), i(), factor(), poly() | a function of an exp
 """
 
 from weakiv.errors import quote
+from weakiv.model.expressions import COMPARISONS, centred
 from weakiv.model.syntax import arithmetic, lists, stata_terms
 from weakiv.model.syntax.cursor import MOST_DEPTH, Cursor, Token
-from weakiv.model.terms import Atom, Term
+from weakiv.model.terms import FIRST_LEVEL, Atom, Term
 from weakiv.tables.table import label
 
 _CATEGORICAL = ("C", "i", "factor", "as.factor", "relevel")
@@ -22,10 +23,13 @@ def _alone(atom: Atom) -> Term:
 
 
 class Terms:
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
+    def __init__(self, cursor: Cursor, reads_factors: bool = True) -> None:
+        self._cursor, self.reads_factors = cursor, reads_factors
         self.intercept: bool | None = None
-        self.has_orthogonal_polynomial = False
+        self.polynomials: dict[Atom, Atom] = {}
+        """Each of poly()'s centred powers, and the plain one."""
+        self.powers: list[Atom] = []
+        """The bases of those that were written with `^`, which most of R's programs read otherwise."""
 
     def _atom(self, terms: list[Term], token: Token, use: str) -> Atom:
         if len(terms) > 1 or len(terms[0].atoms) > 1 or terms[0].categories:
@@ -57,7 +61,10 @@ class Terms:
                     self._keyword("reference")
                     atom = atom if cursor.next.is_symbol(")") else atom._replace(base=self._level())
             elif function in ("i", "relevel") and (self._keyword("ref") or cursor.next.kind in ("number", "text")):
-                atom = atom._replace(without=self._level()) if function == "i" else atom._replace(base=self._level())
+                if function == "relevel":
+                    atom = atom._replace(base=self._level())
+                elif not cursor.accept_word("FALSE", "F"):
+                    atom = atom._replace(without=FIRST_LEVEL if cursor.accept_word(*_TRUE) else self._level())
             elif function == "i" and not slopes and (self._keyword("var") or not cursor.ahead().is_symbol("=")):
                 slopes = self._power()
             else:
@@ -67,23 +74,38 @@ class Terms:
         return lists.interact(cursor, [_alone(atom)], slopes) if slopes else [_alone(atom)]
 
     def _polynomial(self) -> list[Term]:
-        """Plain powers, which beside an intercept span what R's orthogonal ones do."""
+        """Centred powers, which span what R's orthogonal ones do."""
         cursor, atom = self._cursor, Atom.of(arithmetic.single(self._cursor))
         cursor.expect(",", "poly() needs a degree.")
         self._keyword("degree")
         degree = cursor.whole_number(MOST_DEPTH, 1)
         is_raw = cursor.accept(",") and self._keyword("raw") and cursor.take().text in _TRUE
-        self.has_orthogonal_polynomial |= not is_raw
-        return [_alone(atom.to_the(power)) for power in range(1, degree + 1)]
+        powers = [atom.to_the(power) for power in range(1, degree + 1)]
+        own = {Atom.of(centred(each.source)): each for each in ([] if is_raw else powers)}
+        self.polynomials |= own
+        return list(map(_alone, own or powers))
 
     def _ends_a_term(self, token: Token) -> bool:
         return token.kind == "end" or token.is_symbol("+", "|", ")", "]", "~", ":", ",")
+
+    def _holds_a_comparison(self) -> bool:
+        """Directly inside the bracket that opens here, as in `(z > 0)`."""
+        depth, i = 1, 0
+        while depth and (token := self._cursor.ahead(i := i + 1)).kind != "end":
+            if depth == 1 and token.is_symbol(*COMPARISONS, "&", "!"):
+                return True
+            depth += token.is_symbol("(") - token.is_symbol(")")
+        self._cursor.spend(0, i // 10)
+        return False
 
     def _primary(self) -> list[Term]:
         cursor, token = self._cursor, self._cursor.next
         is_stata = stata_terms.is_prefixed(cursor) and not cursor.table.has(token.text)
         if is_stata or cursor.ahead().is_symbol("#", "##"):
             return stata_terms.cross(cursor)
+        if token.is_symbol("(") and self._holds_a_comparison():
+            with cursor.brackets():
+                return [_alone(Atom.of(arithmetic.single(cursor)))]
         if token.is_symbol("("):
             with cursor.brackets(advice="Arithmetic and comparisons go inside I()."):
                 return self.sum()
@@ -102,7 +124,14 @@ class Terms:
             return [_alone(Atom(name)) for name in stata_terms.columns(cursor, cursor.take().text, token)]
         if token.kind in ("name", "quoted") and token.text in cursor.table.matrices:
             return [_alone(Atom(name)) for name in cursor.table.matrices[cursor.take().text]]
-        return [_alone(Atom(cursor.name()))]
+        return self._column()
+
+    def _column(self) -> list[Term]:
+        """A factor means its dummies. In a whole call, so does text."""
+        cursor = self._cursor
+        name = cursor.name()
+        is_factor = cursor.table.levels(name) is not None or (cursor.is_r_call and cursor.table.is_text(name))
+        return [_alone(Atom(name, categorical=is_factor and self.reads_factors))]
 
     def _power(self) -> list[Term]:
         cursor, start = self._cursor, self._cursor.next
@@ -117,6 +146,7 @@ class Terms:
         atom, sign = self._atom(terms, start, "a power"), -1 if cursor.accept("-") else 1
         if cursor.next.kind != "number" or not 0 < float(cursor.next.text) <= 100:
             raise cursor.error("expected a power up to 100. `a^b` joins absorbed effects; elsewhere write `C(a):C(b)`.")
+        self.powers.append(atom)
         return [_alone(atom.to_the(sign * float(cursor.take().text)))]
 
     def _cross(self) -> list[Term]:
@@ -129,7 +159,7 @@ class Terms:
         cursor = self._cursor
         is_bare = cursor.next.kind == "name" and cursor.ahead().is_symbol("+")  # as most terms are
         if is_bare and cursor.table.has(cursor.next.text) and cursor.next.text not in cursor.table.matrices:
-            return [_alone(Atom(cursor.name()))]
+            return self._column()
         terms = self._cross()
         while self._cursor.accept("*"):
             terms = lists.factorial(self._cursor, terms, self._cross())
@@ -164,6 +194,11 @@ class Terms:
 
     def outcomes(self) -> list[Term]:
         """One; several in c() or sw(); or one for each period of a range."""
+        reads_factors, self.reads_factors = self.reads_factors, False
+        found, self.reads_factors = self._outcomes(), reads_factors
+        return found
+
+    def _outcomes(self) -> list[Term]:
         cursor, start = self._cursor, self._cursor.next
         if not (cursor.ahead().is_symbol("(") and cursor.accept_word("c", "sw", "cbind")):
             found = self.product()

@@ -8,17 +8,20 @@ prefix  = i, c, ib3, ib(3), ibn, a level such as 2, and L, F, D and S with a num
 
 import re
 from fnmatch import fnmatchcase
+from itertools import islice, product
 from typing import NamedTuple
 
 from weakiv.errors import quote
 from weakiv.model.expressions import applied, number
 from weakiv.model.syntax import lists
 from weakiv.model.syntax.arithmetic import MOST_PERIODS, TIME_OPERATORS, with_operators
-from weakiv.model.syntax.cursor import Cursor, Token
-from weakiv.model.terms import LAST_LEVEL, Atom, Term
+from weakiv.model.syntax.cursor import MOST_TERMS, Cursor, Token
+from weakiv.model.terms import COMMONEST_LEVEL, LAST_LEVEL, NO_BASE, Atom, Term
 
 _PREFIX = re.compile(rf"(?P<kind>c|[iI]?b(?:n|[0-9]{{1,9}})?|[iI]|i?[0-9]{{1,9}})?(?P<time>{TIME_OPERATORS.pattern})?")
 _LOOKS_PREFIXED = re.compile(rf"(?!\.){_PREFIX.pattern}\.")
+_AFTER_A_LIST = re.compile(rf"(?:{TIME_OPERATORS.pattern})?\.")
+_BASES = {"first": None, "last": LAST_LEVEL, "freq": COMMONEST_LEVEL, "frequent": COMMONEST_LEVEL}
 _END_OF_LIST = ("if", "in", "using")
 
 
@@ -27,6 +30,16 @@ class _Prefix(NamedTuple):
     base: str | None = None
     times: tuple[str, ...] = ("",)
     """One string of operators for each column that it makes."""
+    levels: tuple[int, ...] = ()
+
+
+def _closing(cursor: Cursor, opening: int) -> int:
+    """How far ahead the bracket closes that opens so far ahead."""
+    depth, i = 1, opening
+    while depth and cursor.ahead(i := i + 1).kind != "end":
+        depth += cursor.ahead(i).is_symbol("(") - cursor.ahead(i).is_symbol(")")
+    cursor.spend(0, (i - opening) // 10)
+    return i
 
 
 def is_prefixed(cursor: Cursor) -> bool:
@@ -38,24 +51,24 @@ def is_prefixed(cursor: Cursor) -> bool:
         return True
     if not (_PREFIX.fullmatch(token.text) and cursor.ahead().is_symbol("(") and cursor.ahead().is_attached):
         return False
-    closing = next((i for i in range(2, 60) if cursor.ahead(i).is_symbol(")")), 0)
-    return bool(closing) and cursor.ahead(closing + 1).is_attached and cursor.ahead(closing + 1).text.startswith(".")
+    after = cursor.ahead(_closing(cursor, 1) + 1)
+    return after.is_attached and _AFTER_A_LIST.match(after.text) is not None
 
 
-def _numbers(cursor: Cursor) -> list[int]:
+def _numbers(cursor: Cursor, most: int) -> list[int]:
     """1/4, 1 2 4, or 0(2)8."""
     found: list[int] = []
     while not found or not cursor.next.is_symbol(")"):
-        first = last = cursor.whole_number(MOST_PERIODS - 1)
+        first = last = cursor.whole_number(most)
         step = 1
         if cursor.next.is_symbol("("):
             with cursor.brackets():
                 step = cursor.whole_number(MOST_PERIODS, 1)
-            last = cursor.whole_number(MOST_PERIODS - 1, first)
+            last = cursor.whole_number(most, first)
         elif cursor.accept("/") or cursor.accept_word("to"):
-            last = cursor.whole_number(MOST_PERIODS - 1, first)
+            last = cursor.whole_number(most, first)
+        cursor.spend(len(found) + (last - first) // step)
         found += range(first, last + 1, step)
-        cursor.spend(len(found))
         cursor.accept(",")
     return found
 
@@ -66,20 +79,22 @@ def _extended(cursor: Cursor, prefix: _Prefix, text: str, token: Token) -> _Pref
         raise cursor.error(f"{quote(text + '.')} is no operator here. There are i., c., ib3., L., F., D. and S.", token)
     kind, base = (match["kind"] or prefix.kind or "").lower(), prefix.base
     if "b" in kind:
-        kind, base = "i", kind.partition("b")[2].removeprefix("n") or None
-    return _Prefix(kind or None, base, tuple(each + (match["time"] or "") for each in prefix.times))
+        kind, base = "i", {"": None, "n": NO_BASE}.get(kind.partition("b")[2], kind.partition("b")[2])
+    return _Prefix(kind or None, base, tuple(each + (match["time"] or "") for each in prefix.times), prefix.levels)
 
 
 def _in_brackets(cursor: Cursor, prefix: _Prefix, text: str, token: Token) -> _Prefix:
     with cursor.brackets():
+        if text == "i":
+            return prefix._replace(levels=tuple(_numbers(cursor, 10**8 - 1)))
         if not text.endswith("b"):
             if not text[-1:].isalpha() or not prefix.times[0]:
-                raise cursor.error("only L, F, D, S and ib take a list in brackets.", token)
-            periods = _numbers(cursor)
+                raise cursor.error("only L, F, D, S, i and ib take a list in brackets.", token)
+            periods = _numbers(cursor, MOST_PERIODS - 1)
             cursor.spend(len(periods) * len(prefix.times))
             return prefix._replace(times=tuple(f"{each}{n}" for each in prefix.times for n in periods))
-        if cursor.next.text in ("first", "last"):
-            return prefix._replace(base=LAST_LEVEL if cursor.take().text == "last" else None)
+        if cursor.next.text in _BASES:
+            return prefix._replace(base=_BASES[cursor.take().text])
         return prefix._replace(base=str(cursor.whole_number(10**8 - 1)))
 
 
@@ -111,12 +126,14 @@ def columns(cursor: Cursor, text: str, token: Token) -> list[str]:
     return cursor.table.names[start : stop + 1]
 
 
-def _atom(cursor: Cursor, atom: Atom, prefix: _Prefix, time: str, interacts: bool) -> Atom:
+def _atoms(cursor: Cursor, atom: Atom, prefix: _Prefix, time: str, interacts: bool) -> list[Atom]:
     source = with_operators(cursor, time, atom.source)
     if prefix.kind and prefix.kind[-1].isdecimal():
-        return Atom.of(applied("==", source, number(float(prefix.kind.removeprefix("i")))))
+        prefix = prefix._replace(levels=(int(prefix.kind.removeprefix("i")),))
+    if levels := prefix.levels:
+        return [Atom.of(applied("==", source, number(float(level)))) for level in levels]
     is_categorical = prefix.kind == "i" or (prefix.kind is None and (atom.categorical or interacts))
-    return Atom.of(source, is_categorical)._replace(base=prefix.base or atom.base)
+    return [Atom.of(source, is_categorical)._replace(base=prefix.base or atom.base)]
 
 
 def _prefix(cursor: Cursor) -> tuple[_Prefix, str]:
@@ -150,44 +167,51 @@ def _prefix(cursor: Cursor) -> tuple[_Prefix, str]:
             prefix, text = _extended(cursor, prefix, head, token), rest
             if is_listed:
                 prefix = _in_brackets(cursor, prefix, head, token)
-                if not cursor.next.text.startswith("."):
+                if not _AFTER_A_LIST.match(cursor.next.text):
                     raise cursor.error("expected `.` and a column.")
-                text = cursor.take().text[1:]
+                text = cursor.take().text.removeprefix(".")
     elif token.is_symbol("*", "?"):
         text = cursor.take().text
     return prefix, text
 
 
-def item(cursor: Cursor, follows_hash: bool = False) -> list[Term]:
-    """Beside `#`, a column with no prefix is categorical."""
+def item(cursor: Cursor, interacts: bool = False) -> list[Term]:
+    """Beside `#`, a column with no prefix is categorical. So is one in brackets that are."""
     token, (prefix, text) = cursor.next, _prefix(cursor)
     if not text and cursor.next.is_symbol("("):
-        start = cursor.index
+        interacts |= cursor.ahead(_closing(cursor, 0) + 1).is_symbol("#", "##")
         with cursor.brackets():
-            inner = varlist(cursor)
+            inner = varlist(cursor, interacts and prefix.kind is None)
         if not inner:
             raise cursor.error("expected a column name.", token)
-        written = cursor.tokens[start : cursor.index]
-        if prefix.kind is None and any(each.text.startswith("c.") for each in written):
-            prefix = prefix._replace(kind="keep")
+        interacts = False
     else:
-        inner = [Term((Atom(name),)) for name in columns(cursor, text, token)]
-    interacts = (follows_hash or cursor.next.is_symbol("#", "##")) and prefix.kind != "keep"
-    prefix = prefix._replace(kind=None) if prefix.kind == "keep" else prefix
-    cursor.spend(len(inner) * len(prefix.times))
+        is_crossed = cursor.is_xi and prefix.kind == "i"  # there `*` is no wildcard
+        inner = [
+            Term((Atom(name),)) for name in ([cursor.column(text)] if is_crossed else columns(cursor, text, token))
+        ]
+        interacts |= cursor.next.is_symbol("#", "##")
+    cursor.spend(len(inner) * len(prefix.times) * max(len(prefix.levels), 1))
     return [
-        Term(tuple(_atom(cursor, atom, prefix, time, interacts) for atom in term.atoms))
+        Term(atoms)
         for term in inner
         for time in prefix.times
+        for atoms in islice(
+            product(*(_atoms(cursor, atom, prefix, time, interacts) for atom in term.atoms)), MOST_TERMS
+        )
     ]
 
 
-def cross(cursor: Cursor) -> list[Term]:
-    terms = item(cursor)
+def cross(cursor: Cursor, interacts: bool = False) -> list[Term]:
+    """Under xi, `i.a*b` is `i.a##c.b`, and `i.a|b` is that without `i.a`."""
+    terms = item(cursor, interacts)
+    if cursor.is_xi and terms[0].categories and cursor.accept("*", "|"):
+        with_levels, other = cursor.tokens[cursor.index - 1].text == "*", item(cursor)
+        return lists.factorial(cursor, terms, other)[0 if with_levels else len(terms) :]
     while (operator := cursor.next).is_symbol("#", "##"):
         cursor.take()
         combine = lists.interact if operator.text == "#" else lists.factorial
-        terms = combine(cursor, terms, item(cursor, follows_hash=True), True)
+        terms = combine(cursor, terms, item(cursor, interacts=True), True)
     return terms
 
 
@@ -202,12 +226,12 @@ def opens_first_stage(cursor: Cursor) -> bool:
     return False
 
 
-def varlist(cursor: Cursor) -> list[Term]:
+def varlist(cursor: Cursor, interacts: bool = False) -> list[Term]:
     terms: list[Term] = []
     while True:
         token = cursor.next
         is_term = token.kind in ("name", "quoted", "number") or token.is_symbol("(", "*", "?")
         if not is_term or (token.kind == "name" and token.text in _END_OF_LIST) or opens_first_stage(cursor):
             return lists.distinct(terms)
-        terms += cross(cursor)
+        terms += cross(cursor, interacts)
         cursor.spend(len(terms), 1)

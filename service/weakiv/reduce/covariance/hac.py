@@ -8,7 +8,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note, warning
 from weakiv.numerics import linalg
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.covariance.scores import Meat, Products, Scorer, outer_sum
+from weakiv.reduce.covariance.scores import Combinations, Meat, Products, Scorer, Scores, outer_sum
 from weakiv.reduce.sources.source import Source, Timeline
 from weakiv.reduce.units.partition import Partition
 
@@ -122,6 +122,30 @@ def remember(source: Source, scores: Scorer, sums: Array) -> None:
     source.memory = float(2 * every @ correlations / (1 + 2 * correlations.sum()))
 
 
+def autocorrelated(source: Source, residuals: Array, columns: Array) -> Array:
+    """The meat of residuals ⊗ columns without heteroskedasticity: each lag's products factor into the residuals' and
+    the columns'. Both are combinations of the design's columns."""
+    covariance, (period, panel) = source.covariance, source.timeline
+    values, lags = source.period_sums(Combinations(np.vstack((residuals, columns)))), covariance.lags or 0
+    reach = int(np.ptp(period)) if covariance.kernel == "quadratic_spectral" else min(lags, int(np.ptp(period)))
+    source.budget.spend("the covariance", "Use fewer lags.", reach * len(period) * (200 + len(values) ** 2))
+    places, total, count = panel * (2 * np.ptp(period) + 1) + period, 0, len(residuals)
+    for j, weight in enumerate(kernel_weights(covariance.kernel, np.arange(reach + 1), lags).tolist()):
+        earlier = np.minimum(np.searchsorted(places, places - j), len(places) - 1)
+        is_paired = places[earlier] == places - j
+        products = values[:, is_paired] @ values[:, earlier[is_paired]].T
+        total += np.kron(products[:count, :count], products[count:, count:]) * (weight if j else 0.5)
+    return np.asarray(total + np.transpose(total)) / source.layout.n
+
+
+def _homoskedastic_meat(source: Source, scores: Scores) -> Array:
+    meat, variables = scores.narrow(), scores.variables
+    pairs = (scores.residuals, scores.instruments), (variables, scores.instruments), (variables[-1:], variables[:-1])
+    for block, pair in zip(scores.blocks_of(meat), pairs, strict=True):
+        block[:] = autocorrelated(source, *pair)
+    return meat
+
+
 def meat(source: Source, scores: Scorer) -> Meat:
     """Newey and West's within panels; Driscoll and Kraay's, on each period's sum, counts periods as clusters."""
     covariance, timeline, sums = source.covariance, source.timeline, source.period_sums(scores)
@@ -134,6 +158,8 @@ def meat(source: Source, scores: Scorer) -> Meat:
         lags = max(lags, covariance.least_lags)
         source.covariance = replace(covariance, lags=lags)
     _check_lags(timeline, lags, source.notes)
+    if covariance.homoskedastic and isinstance(scores, Scores):
+        return Meat(_homoskedastic_meat(source, scores))
     matrix = long_run_meat(sums, *timeline, covariance.kernel, lags, source.budget)
     return Meat(matrix, len(timeline.period) if covariance.kind == "driscoll_kraay" else None)
 

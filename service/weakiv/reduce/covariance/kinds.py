@@ -66,10 +66,10 @@ KINDS = {
         ),
         Kind(
             "hac",
-            lambda c: f"robust to heteroskedasticity and autocorrelation {_lags(c)}",
+            lambda c: f"robust to {'heteroskedasticity and ' * (not c.homoskedastic)}autocorrelation {_lags(c)}",
             hac.meat,
             hac.runs,
-            may_have=("lags", "kernel", "time", "panel"),
+            may_have=("lags", "kernel", "time", "panel", "homoskedastic"),
         ),
         Kind(
             "driscoll_kraay",

@@ -53,6 +53,20 @@ class Known(Scorer):
         return outer_sum(self.values, design.copies)
 
 
+@dataclass(frozen=True)
+class Combinations(Scorer):
+    """Some combinations of the columns themselves."""
+
+    transform: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.transform)
+
+    def __call__(self, block: Block) -> Array:
+        return block.transformed(self.transform) * (1 if block.copies is None else np.sqrt(block.copies))
+
+
 class Products(Scorer):
     """Stacks of scores: each of some `factors` times each instrument, and then a few plain ones.
 

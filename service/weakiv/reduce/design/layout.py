@@ -1,13 +1,13 @@
 """Which columns the terms expand to. A first look at the rows settles it, chunk by chunk if need be."""
 
+from collections import Counter
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.limits import Budget
-from weakiv.model.terms import LAST_LEVEL, Atom, Grouping, Specification, Term
+from weakiv.model.terms import COMMONEST_LEVEL, FIRST_LEVEL, LAST_LEVEL, NO_BASE, Atom, Grouping, Specification, Term
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.sample import Losses, Sample, require_rows
 from weakiv.tables.table import cross, is_nested, label_order
@@ -29,13 +29,13 @@ class Survey:
     weight: float
     sums: Array
     """For each term, its weighted sum, roughly, and how many of its values are not zero."""
-    cells: dict[Term, frozenset[Cell]]
+    cells: dict[Term, Counter[Cell]]
     losses: Losses
     homes: dict[tuple[Term, Grouping], dict[Cell, Cell] | None]
     """For each categorical control and kind of cluster, the one cluster of each cell; None if any has several."""
 
     def __add__(self, other: "Survey") -> "Survey":
-        cells = {term: found | other.cells[term] for term, found in self.cells.items()}
+        cells = {term: found + other.cells[term] for term, found in self.cells.items()}
         homes = {key: _joined(found, other.homes[key]) for key, found in self.homes.items()}
         return Survey(
             self.rows + other.rows,
@@ -81,9 +81,14 @@ def _check_levels(term: Term, levels: int, budget: Budget) -> None:
         raise InvalidInput("too_many_levels", detail, "/model")
 
 
+def _counted(sample: Sample, term: Term, budget: Budget) -> Counter[Cell]:
+    codes, cells = term_cells(sample, term, budget)
+    return Counter(dict(zip(cells, np.bincount(codes, minlength=len(cells)).tolist(), strict=True)))
+
+
 def survey(sample: Sample, budget: Budget) -> Survey:
     terms, weights = sample.spec.terms, sample.weights
-    cells = {term: frozenset(term_cells(sample, term, budget)[1]) for term in terms if term.categories}
+    cells = {term: _counted(sample, term, budget) for term in terms if term.categories}
     sums = np.zeros((len(terms), 2))
     for i, term in enumerate(terms):
         if not term.categories and (values := sample.product(term)) is not None:
@@ -149,20 +154,45 @@ class Layout:
         return [(column, level) for (level,) in span.cells or ()]
 
 
-def _kept_cells(term: Term, cells: frozenset[Cell], spanned: set[frozenset[Atom]]) -> list[Cell]:
-    """R's rule: a factor loses its first level when the term without it is already in the model."""
-    rank = {level: i for i, level in enumerate(sorted(set(chain(*cells)), key=label_order))}
-    ordered, bases = sorted(cells, key=lambda cell: tuple(map(rank.get, cell))), {}
+def _levels(spec: Specification, term: Term, cells: Counter[Cell]) -> list[list[str]]:
+    """Of each categorical atom, in the order that its column declares, or else sorted."""
+    orders, found = dict(spec.orders), []
     for i, atom in enumerate(term.categories):
-        levels, named = sorted({cell[i] for cell in cells}, key=rank.__getitem__), atom.without or atom.base
-        if named not in (None, LAST_LEVEL, *levels):
-            detail = (
-                f"{quote(atom.column)} has no level {quote(named)} in the sample. Choose one of {quote_some(levels)}."
-            )
-            raise InvalidInput("unknown_level", detail, "/model")
+        declared = {level: j for j, level in enumerate(orders.get(atom.column, ()))}
+        own = sorted({cell[i] for cell in cells}, key=label_order)
+        found.append(sorted(own, key=lambda level, declared=declared: declared.get(level, 0)))  # type: ignore[misc]
+    return found
+
+
+def _base(atom: Atom, levels: list[str], rows: Counter[str]) -> str:
+    named = atom.without or atom.base
+    if named in (None, FIRST_LEVEL, NO_BASE, LAST_LEVEL, COMMONEST_LEVEL):
+        return max(levels, key=rows.__getitem__) if named == COMMONEST_LEVEL else levels[-(named == LAST_LEVEL)]
+    if named not in levels:
+        detail = f"{quote(atom.column)} has no level {quote(named)} in the sample. Choose one of {quote_some(levels)}."
+        raise InvalidInput("unknown_level", detail, "/model")
+    return named
+
+
+def _kept_cells(
+    spec: Specification, term: Term, cells: Counter[Cell], spanned: set[frozenset[Atom]]
+) -> tuple[list[Cell], list[Cell]]:
+    """A factor loses its base level when the term without it is in the model. Also, the cells at a base that was
+    named and kept, which are the first to go if the term turns out to be collinear."""
+    levels, lost, named = _levels(spec, term, cells), {}, {}
+    for i, atom in enumerate(term.categories):
+        rows = Counter[str]()
+        for cell, count in cells.items() if COMMONEST_LEVEL in (atom.base, atom.without) else ():
+            rows[cell[i]] += count
+        base = _base(atom, levels[i], rows)
         if atom.without or term.key - {atom.identity} in spanned:
-            bases[i] = levels[-1] if named == LAST_LEVEL else named or levels[0]
-    return [cell for cell in ordered if all(cell[i] != base for i, base in bases.items())]
+            lost[i] = base
+        elif atom.base not in (None, NO_BASE):
+            named[i] = base
+    ranks = [{level: j for j, level in enumerate(each)} for each in levels]
+    ordered = sorted(cells, key=lambda cell: tuple(map(dict.get, ranks, cell)))
+    kept = [cell for cell in ordered if all(cell[i] != base for i, base in lost.items())]
+    return kept, [cell for cell in kept if any(cell[i] == base for i, base in named.items())]
 
 
 def cell_name(term: Term, cell: Cell) -> str:
@@ -183,9 +213,19 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
     for i, term in enumerate(spec.terms):
         if i == first_endogenous:  # regressors are coded against the controls, not the instruments
             spanned -= {each.key for each in roles.instruments}
+        role = (
+            roles.controls
+            if i < len(roles.controls)
+            else roles.instruments
+            if i < first_endogenous
+            else roles.endogenous
+        )
+        if role and term is role[0]:  # a margin counts wherever in its part it is written
+            spanned |= {each.key for each in role}
         if term.categories:
             _check_levels(term, len(seen.cells[term]), budget)
-            cells = _kept_cells(term, seen.cells[term], spanned)
+            cells, bases = _kept_cells(spec, term, seen.cells[term], spanned)
+            cells = sorted(cells, key=set(bases).__contains__)
             nested = any(seen.homes.get((term, by)) for by in spec.covariance.clusters)
             spans.append(
                 Span(term, len(names), 0.0, {cell: len(names) + j for j, cell in enumerate(cells)}, False, nested)
@@ -197,7 +237,8 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
             shift = total / seen.weight if centred and not mostly_zero else 0.0
             spans.append(Span(term, len(names), shift, None, mostly_zero))
             names.append(str(term))
-        spanned |= {term.key} if term.numerics else {term.key, frozenset()}
+        if not (term.numerics or any(atom.without for atom in term.atoms)):
+            spanned.add(frozenset())
         cure = "Move categorical controls to `absorb`, or use fewer terms."
         budget.check("max_columns", len(names), "The number of expanded columns", cure, "/model")
     instruments, endogenous = spans[len(roles.controls)].start, spans[first_endogenous].start

@@ -155,9 +155,10 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
     kept = by_missing = None
     if spec.filter is not None:
         values = columns.numbers(spec.filter)[0]
-        kept = (values != 0) & (spec.stata_missing | ~np.isnan(values))
+        kept = (values != 0) & ~np.isnan(values)
         if spec.stata_missing:
-            by_missing = kept & np.isnan(Columns(table, spec, stata_missing=False).numbers(spec.filter)[0])
+            kept = Columns(table, spec, stata_missing=True).numbers(spec.filter)[0] != 0
+            by_missing = kept & np.isnan(values)
     for column, level in filter(None, (spec.group, spec.stack)):
         factor = table.factor(column)
         own = factor.codes == factor.labels.index(level)
@@ -173,8 +174,10 @@ def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[
 
     terms = (*spec.roles.controls, *spec.roles.instruments)
     atoms = tuple(atom for term in terms for atom in term.numerics if atom.expression)
-    common = table.shared((atoms, spec.time, spec.panel, spec.stata_missing), lambda: evaluated(atoms))
+    common = table.shared((atoms, spec.time, spec.panel, spec.scope), lambda: evaluated(atoms))
     found = common | evaluated(atom for atom in spec.numerics if atom not in common)
+    if spec.stata_weights and spec.weights is not None and spec.weights.expression:
+        found[spec.weights] = Columns(table, spec, stata_missing=True).numbers(spec.weights.expression)
     numbers = {atom: found[atom][0] if atom in found else table.numbers(atom.column) for atom in spec.numerics}
     return numbers, {atom: outside for atom, (_, outside) in found.items()}
 
@@ -182,7 +185,7 @@ def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[
 def complete_rows(table: Table, spec: Specification) -> Sample:
     """Lags are taken on the whole table. Then rows are filtered, and only those that stay are checked."""
     table.load(spec.columns)
-    columns, missing, undefined = Columns(table, spec, spec.stata_missing), Counter[str](), Counter[str]()
+    columns, missing, undefined = Columns(table, spec, stata_missing=False), Counter[str](), Counter[str]()
     kept, by_missing = _selected(table, spec, columns)
     absent, unusable = np.zeros((2, len(table)), dtype=bool)
 

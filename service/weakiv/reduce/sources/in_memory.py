@@ -64,7 +64,7 @@ class InMemory(Source):
             spec.covariance.clusters,
             spec.time,
             spec.panel,
-            spec.stata_missing,
+            spec.stata_weights,
         )
         absorption = table.shared(key, lambda: Absorption(self.design, self.budget))
         if self.design.is_long:

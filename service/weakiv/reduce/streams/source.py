@@ -35,6 +35,8 @@ def obstacle(spec: Specification) -> tuple[str, str] | None:
         return f"the {spec.covariance.kind} covariance", "/covariance/type"
     if spec.covariance.adjustment != "hc1":
         return f"the adjustment {spec.covariance.adjustment}", "/covariance/adjustment"
+    if spec.needs_whole_table:
+        return "means of columns, a factor's codes or row numbers", "/model"
     return ("lags or absorbed slopes", "/model") if spec.has_lags or spec.roles.slopes else None
 
 

@@ -132,19 +132,20 @@ class Diagnosis:
         factor = form.sampling.factor(form.n, form.sampling.residual_dof or form.n)
         rest = _positive_part(total - _traces(plain[kept]) * factor, jackknifed + total)
         traces = jackknifed + rest * (1 if opened.is_all else max(opened.light_inflation**2 / factor, 1))
-        # What the plain traces would be if every unit were as noisy, for its L, as the average one.
+        # Each unit's sums for one unit of L. Their mean square is the plain traces if all units were equally noisy.
+        is_moved = (
+            kept & (opened.information > 1e-9 * opened.information.max()) if kept.sum() > 1 else opened.information > 0
+        )
+        scaled = plain[is_moved] / np.sqrt(opened.information[is_moved, None, None])
+        pooled = form.k * _traces(scaled) / len(scaled)
         if self.partition.is_by_row:
             shift = np.eye(form.m + 1)
             shift[0, 1:] = -centre
             pooled = form.k * shift @ form.sigma @ shift.T / factor
-        else:
-            is_moved = opened.information > 1e-9 * opened.information.max()
-            pooled = form.k * _traces(plain[is_moved] / np.sqrt(opened.information[is_moved, None, None]))
-            pooled /= is_moved.sum()
-        floor = ramp(units.skewness, 0.08, 0.2) * units.inflation
-        controls = len(self.census.frame.controls) - form.sampling.dummies
-        unmixing, skewness = _unmixing(units, controls, pooled, total / factor), self._tally.skewness(form.n, slice(-1))
-        return Jackknife(traces, dof, skewness, unmixing, floor * pooled if floor else None)
+        controls, floor = len(self.census.frame.controls) - form.sampling.dummies, ramp(units.skewness, 0.08, 0.2)
+        tails = max(_excess_kurtosis(scaled[:, 1:]) / units.effective, self._tally.skewness(form.n, slice(-1)) ** 2)
+        unmixing = _unmixing(units, controls, pooled, total / factor)
+        return Jackknife(traces, dof, tails, unmixing, floor * units.inflation * pooled if floor else None)
 
     def _flips(self, opened: _Opened, centre: Array, plain: Array, adjusted: Array, unmixing: float) -> Flips:
         form, is_heavy = self._form, among_heaviest(opened.information[opened.kept], FLIPPED)
@@ -156,6 +157,15 @@ class Diagnosis:
         beyond = total * opened.light if form.sampling.iid else total - outer_blocks(plain) * factor
         gain = 1 if opened.is_all else max(opened.light_inflation / factor, 1)
         return Flips(heavy, (rest + beyond * gain) * unmixing)
+
+
+def _excess_kurtosis(sums: Array) -> float:
+    """Beyond what normal sums show by chance. A trace's relative variance grows by half of it over G*; a sample that
+    misses its largest values shows about half of it."""
+    sizes = (sums**2).sum(axis=2) @ (1 / (_traces(sums).diagonal() + 1e-300))
+    return max(
+        len(sizes) * float(sizes @ sizes) / (float(sizes.sum()) ** 2 + 1e-300) - 3 - 5 / math.sqrt(len(sizes)), 0
+    )
 
 
 def _unmixing(units: Units, controls: float, pooled: Array, own: Array) -> float:

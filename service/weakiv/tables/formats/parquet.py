@@ -56,6 +56,9 @@ class ParquetReader(ArrowTypes):
             return pl.concat(self._scans_of_parts, how="diagonal_relaxed")
         return pl.scan_parquet(self._path, glob=False, hive_partitioning=False)
 
+    def _metadata(self) -> dict[str, str]:
+        return pl.read_parquet_metadata(self._parts[0])
+
     def _split(self, whole: pl.LazyFrame) -> list[pl.LazyFrame]:
         schema = whole.collect_schema()
         return [_conformed(each, schema) for each in self._scans_of_parts] if self._path.is_dir() else [whole]

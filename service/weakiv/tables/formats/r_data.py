@@ -2,6 +2,7 @@
 
 import mmap
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,18 @@ def _matrix_names(value: Value) -> list[str | None]:
     )
 
 
+def _levels(factor: Value) -> list[str]:
+    """In R a blank label is a level like any other, and so is one that is NA."""
+    return ["<NA>" if each is None else each if each.strip() else f'"{each}"' for each in factor.strings("levels")]
+
+
+def _in_its_zone(moments: pl.Series, zone: str | None) -> pl.Series:
+    """So that midnight there is the same day here. Without a zone R uses the machine's, which the file does not say."""
+    with suppress(pl.exceptions.ComputeError):
+        return moments.dt.replace_time_zone("UTC").dt.convert_time_zone(zone) if zone and zone != "UTC" else moments
+    return moments
+
+
 def _series(name: str, value: Value) -> pl.Series:
     classes, values = value.strings("class"), value.read()
     if value.kind == STRINGS:
@@ -50,12 +63,13 @@ def _series(name: str, value: Value) -> pl.Series:
         else pl.Series(name, values).replace(_INTEGER_NA, None)
     )
     if "factor" in classes:
-        return pl.Series(name, value.strings("levels"), pl.String).gather(column.cast(pl.Int64) - 1)
+        return pl.Series(name, _levels(value), pl.String).gather(column.cast(pl.Int64) - 1)
     if "Date" in classes:
         return column.cast(pl.Int32, strict=False).cast(pl.Date)
     if "POSIXct" in classes:
-        return (column.cast(pl.Float64) * 1000).cast(pl.Int64, strict=False).cast(pl.Datetime("ms"))
-    return column
+        moments = (column.cast(pl.Float64) * 1000).cast(pl.Int64, strict=False).cast(pl.Datetime("ms"))
+        return _in_its_zone(moments, next(iter(value.strings("tzone")), None))
+    return column.cast(pl.Boolean) if value.kind == LOGICAL else column
 
 
 class RReader(TypedReader):
@@ -80,6 +94,14 @@ class RReader(TypedReader):
         self.names = column_names(
             [name or "" for name in (_matrix_names(frame) if self._is_matrix else frame.strings("names"))]
         )
+
+    def declared_type(self, name: str) -> pl.DataType | None:
+        if self._is_matrix:
+            return None
+        column = self._frame.read()[self.names.index(name)]
+        if "factor" in column.strings("class"):
+            return pl.Enum(list(dict.fromkeys(_levels(column))))
+        return pl.String() if column.kind == STRINGS else None
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         positions = {name: self.names.index(name) for name in names}

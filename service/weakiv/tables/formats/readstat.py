@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyreadstat
 
@@ -12,11 +13,16 @@ from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
 from weakiv.notes import info
 from weakiv.schemas.model import FileOptions
+from weakiv.tables import extended
 from weakiv.tables.formats.typed import TypedReader
 from weakiv.tables.header import column_names
 from weakiv.tables.text import known_encoding
 
 _DAYS_TO_1970 = 3653
+_ENCODING_ASSUMED = info(
+    "encoding_assumed", "Text that is not UTF-8 was read as Windows-1252. If it looks wrong, set `file.encoding`."
+)
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
 
 
 class _ReadStat(TypedReader):
@@ -45,8 +51,7 @@ class _ReadStat(TypedReader):
                     continue
                 raise
             if not self._stated and encoding in ("WINDOWS-1252", "LATIN1"):
-                message = "Text that is not UTF-8 was read as Windows-1252. If it looks wrong, set `file.encoding`."
-                self.notes.append(info("encoding_assumed", message))
+                self.notes.append(_ENCODING_ASSUMED)
             return found
         raise UnreadableInput(
             "bad_encoding", "The file's text is not in that encoding. Set `file.encoding`.", "/file/encoding"
@@ -86,17 +91,59 @@ class SasTransportReader(_ReadStat):
     kind, function, epoch = "a SAS transport file", "read_xport", (1960, "seconds")
 
 
+def _redecoded(texts: list[str]) -> list[str] | None:
+    """Bytes that were read as Latin-1, if they are UTF-8."""
+    try:
+        return [each.encode("latin-1").decode() for each in texts]
+    except UnicodeError:
+        return None
+
+
 class StataReader(_ReadStat):
-    """Files older than Stata 14 declare no encoding, and many hold UTF-8."""
+    """Files older than Stata 14 declare no encoding, and many hold UTF-8. ReadStat cannot be left to find out: it cuts
+    off a last letter that is not UTF-8 in silence. So their bytes are taken as they are, and decoded here."""
 
     kind, function, epoch = "a Stata file", "read_dta", (1960, "milliseconds")
-    encodings = _ReadStat.encodings[1:]
 
-    def _as_displayed(self, column: pl.Series, version: int) -> pl.Series:
+    def __init__(self, path: Path, options: FileOptions, budget: Budget) -> None:
+        with path.open("rb") as file:
+            head = file.read(31)
+        self._version = int(head[28:]) if head[:1] == b"<" else head[0]
+        self._is_undeclared = self._version < 118 and not options.encoding
+        self.encodings = ("ISO-8859-1",) if self._is_undeclared else _ReadStat.encodings[1:]
+        super().__init__(path, options, budget)
+        self.names = self._decoded(self.names)
+
+    def _decoded(self, texts: list[str]) -> list[str]:
+        if (found := _redecoded(texts) if self._is_undeclared else texts) is not None:
+            return found
+        self.notes.append(_ENCODING_ASSUMED)
+        return [each.translate(_WINDOWS) for each in texts]
+
+    def _with_letters(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Columns with gaps are read once more, for which of the missing values each gap is."""
+        gapped = [each.name for each in frame if each.dtype.is_numeric() and each.null_count()]
+        if not gapped or self._version < 113:
+            return frame
+        own = [self._details.column_names[self.names.index(name)] for name in gapped]
+        cells, details = self._read(
+            usecols=own, output_format="dict", user_missing=True, disable_datetime_conversion=True
+        )
+        for name, raw in zip(gapped, own, strict=True):
+            if details.missing_user_values.get(raw):
+                codes = np.array([extended.LETTERS.get(cell, 0) for cell in cells[raw]])
+                values = extended.with_codes(frame[name].cast(pl.Float64).to_numpy(), codes)
+                frame = frame.with_columns(pl.Series(name, values))
+        return frame
+
+    def _as_displayed(self, column: pl.Series) -> pl.Series:
         """Days and clock times become dates. Months and quarters are already whole periods."""
+        if column.dtype == pl.String:
+            distinct = column.drop_nulls().unique().to_list()
+            return column.replace(distinct, self._decoded(distinct))
         if not column.dtype.is_numeric():
             return column
-        if version <= 105 and column.dtype.is_float():  # these formats mark a missing double as 2^333
+        if self._version <= 105 and column.dtype.is_float():  # these formats mark a missing double as 2^333
             column = column.set((column == 2.0**333).fill_null(False), None)
         display = (self._details.original_variable_types.get(column.name) or "").replace("-", "", 1)
         if display.startswith(("%td", "%d")) and (column.abs() < 3e6).all() and (column % 1 == 0).all():
@@ -106,7 +153,5 @@ class StataReader(_ReadStat):
         return column
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
-        with self._path.open("rb") as file:
-            first = file.read(1)
-        frame, version = self._columns(names, disable_datetime_conversion=True), 117 if first == b"<" else first[0]
-        yield pl.DataFrame([self._as_displayed(column, version) for column in frame])
+        frame = self._columns(names, disable_datetime_conversion=True)
+        yield self._with_letters(pl.DataFrame(list(map(self._as_displayed, frame))))

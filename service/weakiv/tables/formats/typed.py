@@ -1,8 +1,10 @@
 """What the formats that carry their own types share."""
 
+import json
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -59,6 +61,22 @@ class ArrowTypes(TypedReader):
             self._lazy = lazy
         if self._lazy is None:
             self.names = list(self._batches().schema.names)
+
+    @cached_property
+    def _types(self) -> dict[str, pl.DataType]:
+        """pandas writes a Categorical of numbers as plain numbers, and says what it was in its own metadata."""
+        types = {} if self._lazy is None else dict(self._lazy.collect_schema())
+        with _falling_back():
+            for column in json.loads(self._metadata().get("pandas", "{}")).get("columns", ()):
+                if column["pandas_type"] == "categorical" and not isinstance(types.get(column["name"]), pl.Enum):
+                    types[column["name"]] = pl.Categorical()
+        return types
+
+    def _metadata(self) -> dict[str, str]:
+        return {}
+
+    def declared_type(self, name: str) -> pl.DataType | None:
+        return self._types.get(name)
 
     def _by_polars(self, lazy: pl.LazyFrame, names: list[str]) -> Iterator[pl.DataFrame]:
         parts, kinds = self._split(lazy), lazy.collect_schema().dtypes()

@@ -1,0 +1,192 @@
+"""A whole call of feols, ivreg, felm or iv_robust. An argument that is not served is refused by name."""
+
+import re
+from typing import Any
+
+from weakiv.errors import InvalidInput, quote
+from weakiv.model.dialects import r_formula
+from weakiv.model.dialects.r_script import split
+from weakiv.model.dialects.script import WHERE
+from weakiv.model.dialects.statement import Statement
+from weakiv.model.expressions import Expression, both, spelled
+from weakiv.model.syntax import arithmetic, effects
+from weakiv.model.syntax.cursor import Cursor, Names
+from weakiv.model.terms import Atom
+from weakiv.notes import Note, info
+
+_POSITIONS = {
+    "feols": ("fml", "data", "vcov", "weights"),
+    "ivreg": ("formula", "instruments", "data", "subset", "na.action", "weights"),
+    "felm": ("formula", "data"),
+    "iv_robust": ("formula", "data", "weights", "subset", "clusters", "fixed_effects", "se_type"),
+    "weakiv": ("formula",),
+}
+_SHAPES = {"feols": "fixest", "ivreg": "ivreg", "felm": "lfe", "iv_robust": "ivreg"}
+_NO_EFFECT = """
+notes warn verbose nthreads lean mem.clean combine.quick fixef.tol fixef.iter data.save model x y na.action diagnostics
+ci return_vcov try_cholesky keepX keepCX keepModel exactDOF psdef
+""".split()  # noqa: SIM905
+_NAMED_COVARIANCES: dict[str, dict[str, Any]] = {
+    **{name: {"type": "iid"} for name in ("iid", "normal", "standard", "classical")},
+    **{name: {"type": "robust"} for name in ("hetero", "white", "hc1", "stata")},
+    **{name: {"type": "robust", "adjustment": name} for name in ("hc2", "hc3")},
+    "hc0": {"type": "robust", "small_sample": False},
+}
+_SERIAL = {"nw": "hac", "newey_west": "hac", "dk": "driscoll_kraay", "driscoll_kraay": "driscoll_kraay"}
+_KEYWORD = re.compile(r"\s*([\w.]+)\s*=(?!=)")
+_FRAME = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|[A-Za-z.][\w.]*\$""")
+"""The `d$` of `d$pop`."""
+
+
+def _refusal(argument: str, cure: str = "Remove it, if the result without it is what you want.") -> InvalidInput:
+    detail = f"The argument {quote(argument.strip())} would change the result, and is not served. {cure}"
+    return InvalidInput("unsupported_option", detail, WHERE)
+
+
+def _arguments(function: str, text: str) -> dict[str, str]:
+    parts = [part for _, part in split(text, ",") if part.strip()]
+    named = {found[1]: part[found.end() :].strip() for part in parts if (found := _KEYWORD.match(part))}
+    rest, free = (
+        [p.strip() for p in parts if not _KEYWORD.match(p)],
+        [n for n in _POSITIONS[function] if n not in named],
+    )
+    if function == "ivreg" and "instruments" in free and not any(each.startswith("~") for each in rest):
+        free.remove("instruments")
+    if len(rest) > len(free):
+        raise _refusal(rest[len(free)], "Give it by name.")
+    return named | dict(zip(free, rest, strict=False))
+
+
+class _Call:
+    def __init__(self, text: str, table: Names, notes: list[Note]) -> None:
+        self.function, _, rest = _FRAME.sub(lambda found: found[1] or "", text).partition("(")
+        self.given, self._table, self.notes = _arguments(self.function, rest), table, notes
+        self.given = {name: value for name, value in self.given.items() if value != "NULL" and name not in _NO_EFFECT}
+
+    def cursor(self, text: str) -> Cursor:
+        cursor = Cursor(text.strip().removeprefix("~"), WHERE, self._table, self.notes)
+        cursor.is_r_call = True
+        return cursor
+
+    def expression(self, text: str) -> Expression:
+        found = arithmetic.single(cursor := self.cursor(text))
+        cursor.finish("an operator")
+        return found
+
+    def groupings(self, text: str) -> effects.Effects:
+        """`~a + b^c`, `a`, `"a"` or `c("a", "b")`."""
+        names = re.findall(r"""["']([^"']+)["']""", text)
+        found = effects.effects(cursor := self.cursor(" + ".join(n if "^" in n else spelled(n) for n in names) or text))
+        cursor.finish()
+        return found
+
+    def word(self, name: str) -> str | None:
+        return self.given.pop(name).strip("\"'").lower() if name in self.given else None
+
+    def model(self) -> Statement:
+        text = self.given.pop(_POSITIONS[self.function][0], "")
+        if "instruments" in self.given:
+            text += " | " + self.given.pop("instruments").removeprefix("~")
+        cursor = self.cursor(text)
+        shape = r_formula.shape_of(cursor)
+        if shape != _SHAPES.get(self.function, shape) or (shape == "fixest" and text.count("~") < 2):
+            detail = f"This call of {self.function} has no instruments, so there is nothing to test. Check its formula."
+            raise InvalidInput("no_instruments", detail, WHERE)
+        return r_formula.parse(cursor)
+
+    def rows_of_data(self) -> Expression | None:
+        text = self.given.pop("data", "d")
+        found = re.fullmatch(
+            r"(?:subset|(?:dplyr::)?filter)\(\s*[\w.]+\s*,(.*)\)|[\w.]+\[(.*?),?\s*\]", text, re.DOTALL
+        )
+        parts = [part for _, part in split(found[1] or found[2] or "", ",")] if found else []
+        if not (re.fullmatch(r"[\w.]+", text) or len(parts) == 1):
+            raise _refusal(f"data = {text}", "Name the data frame, and choose its rows with `subset`.")
+        return self.expression(parts[0]) if parts else None
+
+
+def _clustered(groupings: tuple[tuple[str, ...], ...]) -> dict[str, Any]:
+    return {"type": "cluster", "by": ["^".join(map(spelled, each)) for each in groupings]}
+
+
+def _fixest_covariance(call: _Call, statement: Statement, text: str) -> dict[str, Any]:
+    """`"hetero"`, `~id`, `twoway`, `DK(4) ~ year` and the like."""
+    kind, tilde, columns = text.partition("~")
+    found = re.fullmatch(r"(\w*)(?:\((?:lag\s*=\s*)?(\d{1,6})\))?", kind.strip().strip("\"'").lower())
+    name, levels = found[1] if found else "?", call.groupings(columns).levels if tilde else ()
+    if name in _NAMED_COVARIANCES:
+        return dict(_NAMED_COVARIANCES[name])
+    if name in ("", "cluster", "twoway", "threeway"):
+        count = {"twoway": 2, "threeway": 3}.get(name, 1)
+        if levels or len(statement.effects.levels) >= count:
+            return _clustered(levels or statement.effects.levels[:count])
+    if found and found[2] and name in _SERIAL:
+        order = dict(zip(("time", "panel"), (each[0] for each in levels[::-1]), strict=False))
+        return {"type": _SERIAL[name], "lags": int(found[2]), **order}
+    raise _refusal(f"vcov = {text}", "There are iid, hetero, clusters, and NW() and DK() with their lags.")
+
+
+def _feols(call: _Call, statement: Statement) -> None:
+    given = call.given
+    if "panel.id" in given:
+        names = [each[0] for each in call.groupings(given.pop("panel.id")).levels]
+        statement.model |= dict(zip(("panel", "time"), names, strict=False))
+    if "split" in given and len(levels := call.groupings(given["split"]).levels) == 1 and len(levels[0]) == 1:
+        statement.model["by"], _ = levels[0][0], given.pop("split")
+    statement.model["drop_singletons"] = call.word("fixef.rm") in ("singleton", "singletons", "both", "perfect_fit")
+    if "cluster" in given:
+        statement.covariance, _ = _clustered(call.groupings(given.pop("cluster")).levels), given.pop("se", None)
+    elif text := given.pop("vcov", None) or given.pop("se", None):
+        statement.covariance = _fixest_covariance(call, statement, text)
+    elif statement.effects.levels or "panel" in statement.model:
+        statement.usual_covariance = _clustered(
+            ((statement.model["panel"],),) if "panel" in statement.model else statement.effects.levels[:1]
+        )
+        message = (
+            "Unless `covariance` is given, errors are clustered as fixest 0.12 would. From 0.13 its default is iid."
+        )
+        call.notes.append(info("fixest_default", message))
+    if statement.effects.slopes and not statement.effects.levels:
+        statement.intercept = False
+
+
+def _iv_robust(call: _Call, statement: Statement) -> None:
+    kind = call.word("se_type")
+    if "fixed_effects" in call.given:
+        statement.effects = call.groupings(call.given.pop("fixed_effects"))
+    if "alpha" in call.given and re.fullmatch(r"0?\.\d+", call.given["alpha"]):
+        statement.options["alpha"] = float(call.given.pop("alpha"))
+    statement.usual_covariance = {}
+    if "clusters" in call.given:
+        by_kind: dict[str, dict[str, Any]] = {"cr2": {"adjustment": "hc2"}, "stata": {}, "cr0": {"small_sample": False}}
+        if (kind or "cr2") not in by_kind:
+            raise _refusal(f"se_type = {kind}", "With clusters there are CR2, stata and CR0.")
+        statement.covariance = _clustered(call.groupings(call.given.pop("clusters")).levels) | by_kind[kind or "cr2"]
+    elif kind is None:
+        statement.usual_covariance = dict(_NAMED_COVARIANCES["hc2"])
+    elif kind in _NAMED_COVARIANCES:
+        statement.covariance = dict(_NAMED_COVARIANCES[kind])
+    else:
+        raise _refusal(f"se_type = {kind}", "There are classical, stata and HC0 to HC3.")
+
+
+def parse(text: str, table: Names, notes: list[Note]) -> Statement:
+    """`weakiv(formula)`, which the R package sends, has R's rules for terms and our own defaults."""
+    call = _Call(text, table, notes)
+    statement = call.model()
+    statement.scope = call.rows_of_data()
+    subset = call.expression(call.given.pop("subset")) if "subset" in call.given else None
+    statement.condition = both(statement.scope, subset)
+    if "weights" in call.given:
+        statement.weights = Atom.of(call.expression(call.given.pop("weights")))
+    if call.function != "weakiv":
+        statement.usual_covariance, statement.model["drop_singletons"] = {"type": "iid"}, False
+    if call.function == "feols":
+        _feols(call, statement)
+    elif call.function == "iv_robust":
+        _iv_robust(call, statement)
+    if call.given.get("method", "").strip("\"'") == "OLS":
+        del call.given["method"]
+    for name, value in call.given.items():
+        raise _refusal(f"{name} = {value}")
+    return statement
