@@ -2,7 +2,7 @@
 services:
   weakiv:
     build: ..
-    image: weakiv:0.1.0
+    image: weakiv
     ports:
       - "127.0.0.1:8000:8000"
     environment:

@@ -21,7 +21,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: weakiv
-          image: weakiv:0.1.0
+          image: weakiv
           ports:
             - { name: http, containerPort: 8000 }
           env:

@@ -7,7 +7,7 @@ import weakiv
 from benchmarks.advice import judges, small_samples
 from benchmarks.advice.study import rates
 from tests.support.designs import model, study
-from tests.support.results import analyze, assert_same_results, codes, note, row
+from tests.support.results import analyze, assert_same_but_for_ivreg2s_count, codes, note, row
 
 QUICK = 160
 # A true rate of 5% passes this in 1 run of 1,000. The large-sample advice is wrong 20 to 55% of the time here.
@@ -61,7 +61,7 @@ def test_j_has_its_mean_under_absorbed_effects(covariance):
 def test_absorbing_and_dummies_agree_in_a_two_period_panel(covariance, small_sample):
     data, covariance = two_periods(0, 100), covariance | {"small_sample": small_sample}
     absorbed = analyze(data, f"y ~ 1 | unit | {PANEL}", covariance)
-    assert_same_results(analyze(data, f"y ~ C(unit) | {PANEL}", covariance), absorbed, 1e-7)
+    assert_same_but_for_ivreg2s_count(analyze(data, f"y ~ C(unit) | {PANEL}", covariance), absorbed, 1e-7)
 
 
 def test_statistics_that_assume_iid_errors_ignore_the_clusters():

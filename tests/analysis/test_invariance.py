@@ -32,7 +32,7 @@ def test_rotated_instruments(api, kind):
 def test_units(api, kind, column, factor):
     data = study()
     scaled, plain = run(api, data | {column: data[column] * factor}, kind), run(api, data, kind)
-    in_units = ["estimate", "std_error", "conf_low", "conf_high", "intervals"]
+    in_units = ["estimate", "std_error", "std_error_heterogeneous", "conf_low", "conf_high", "intervals"]
     assert_same_results(scaled, plain, 1e-6, ignore=in_units)
     unit = {"y": factor, "x": 1 / factor}.get(column, 1)
     assert_close(

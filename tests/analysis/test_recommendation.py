@@ -23,7 +23,7 @@ def test_the_examples_are_current():
 
 def test_gmmf_rescues_2sls_in_the_example_as_the_readme_says(api):
     result = answer(api.post("/v1/analyze", json.loads((ROOT / "examples/grouped.json").read_text())))
-    assert verdict(result) == ("strong", "gmmf", "clr")
+    assert verdict(result) == ("strong", "gmmf", "conditional_score")
     assert codes(result) == {"rule_of_thumb", "robust_f_not_for_tsls"}
     assert result["recommendation"]["summary"] in " ".join(
         (ROOT / "README.md").read_text().replace("\n> ", " ").split()
@@ -34,23 +34,26 @@ def test_gmmf_rescues_2sls_in_the_example_as_the_readme_says(api):
     ("k", "strength", "expected"),
     [
         (1, 1, ("strong", "tsls", "ar")),
-        (3, 1, ("strong", "tsls", "clr")),
+        (3, 1, ("strong", "tsls", "conditional_score")),
         (1, 0, ("weak", None, "ar")),
-        (3, 0, ("weak", None, "clr")),
+        (3, 0, ("weak", None, "conditional_score")),
     ],
 )
 def test_verdicts(k, strength, expected):
     result = analyze(study(k=k, strength=strength), model(k))
     assert verdict(result) == expected
-    assert "bound bias, not the size of t tests" in result["recommendation"]["summary"]
+    assert result["recommendation"]["summary"].startswith(result["recommendation"]["headline"])
     assert len(re.findall(r"\.(?: |$)", result["recommendation"]["summary"])) in (2, 3)
-    assert [each["method"] for each in result["inference"]] == (["ar", "tf", "vtf"] if k == 1 else ["ar", "clr"])
+    assert [each["method"] for each in result["inference"]] == (
+        ["ar", "tf", "vtf"] if k == 1 else ["ar", "clr", "conditional_score"]
+    )
     assert [each["estimator"] for each in result["estimates"]] == ["ols", "tsls", "liml", "gmmf"]
 
 
-def test_liml_is_the_last_resort_and_under_iid_gmmf_is_2sls():
+def test_liml_is_never_recommended_and_under_iid_gmmf_is_2sls():
     result = analyze(study(k=10, strength=0.12), model(10), "iid")
-    assert verdict(result) == ("strong", "liml", "clr")
+    assert row(result["weak_instrument_tests"], estimator="liml", benchmark="mop", tau=0.1)["reject_weak"]
+    assert verdict(result) == ("weak", None, "conditional_score")
     for tsls, gmmf in zip(
         *(rows(result["weak_instrument_tests"], method="nagar_bias", estimator=e) for e in ("tsls", "gmmf")),
         strict=True,

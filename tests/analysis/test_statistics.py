@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.designs import COVARIANCES, model, study
-from tests.support.results import TABLES, assert_close, assert_same_results, codes, note, row, rows
+from tests.support.results import TABLES, assert_close, assert_same_results, codes, ends, note, row, rows
 from tests.support.server import answer, problem, request
 
 OPTIONS = {
@@ -17,6 +17,9 @@ OPTIONS = {
 }
 
 
+ADVICE = ("caution", "recommended", "valid", "target")
+SINCE = ("graded", "conditional_score")
+"""What format 3 holds more of, so that these differ a little from an older document."""
 IN_FORMAT_2 = ("wild_ar", "nagar_bias_small_sample", "endogeneity", "wu_hausman")
 
 
@@ -54,9 +57,8 @@ def test_the_least_statistics_give_what_they_determine(api):
     least = api.analyze(statistics={"n": full["n"], "ztx": full["ztx"], "w": {"w2": full["w"]["w2"]}})
     assert least["first_stage"][0]["f_robust"] == pytest.approx(direct["first_stage"][0]["f_robust"])
     assert (least["first_stage"][0]["f_effective"], least["estimates"], least["inference"]) == (None, [], [])
-    assert_close(
-        least["weak_instrument_tests"], rows(direct["weak_instrument_tests"], estimator="gmmf", benchmark="simplified")
-    )
+    expected = rows(direct["weak_instrument_tests"], estimator="gmmf", benchmark="simplified")
+    assert_close(least["weak_instrument_tests"], expected, ignore=["recommended"])
     assert all(f"`{field}`" in note(least, "missing_statistics") for field in ("ztz", "zty", "w.w12", "sigma_v"))
 
 
@@ -78,9 +80,9 @@ def test_whatever_partial_statistics_give_is_right(api, absent, k, m):
         "specification_tests",
         "instruments",
     ):
-        for each in partial[table]:
+        for each in (each for each in partial[table] if each.get("method") != "graded"):
             expected = row(complete[table], **{key: each[key] for key in keys if key in each})
-            given = {name: value for name, value in each.items() if value is not None and name != "caution"}
+            given = {name: value for name, value in each.items() if value is not None and name not in ADVICE}
             assert_close(given, {name: expected[name] for name in given}, 1e-6, path=table)
 
 
@@ -111,7 +113,10 @@ def test_a_document_of_format_1_opens_whole(api):
     result = answer(api.post("/v1/analyze", stored))
     direct = api.analyze(study(), model(absorb=["firm"]), COVARIANCES["cluster"])
     for table in TABLES:
-        assert_close(result[table], [each for each in direct[table] if each.get("method") not in IN_FORMAT_2])
+        own, expected = (
+            [row for row in each[table] if row.get("method") not in (*IN_FORMAT_2, *SINCE)] for each in (result, direct)
+        )
+        assert_close(own, expected, ignore=(*ADVICE, "std_error_heterogeneous"))
     assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == ("undetermined", None)
     assert "Reduce the data again" in note(result, "no_diagnosis")
     assert result["sample"]["absorbed"] == stored["statistics"]["absorbed"]
@@ -122,8 +127,23 @@ def test_a_document_of_format_2_opens_whole(api):
     """The file was written from `study()` by the release that brought the format. It is never rewritten."""
     stored = json.loads((Path(__file__).parent / "statistics_format_2.json").read_text())
     result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(study(), model(), COVARIANCES["two_way"])
+    for table in TABLES:
+        own, expected = ([row for row in each[table] if row.get("method") not in SINCE] for each in (result, direct))
+        assert_close(own, expected, ignore=["std_error_heterogeneous"])
+    assert (result["sample"], result["recommendation"]["inference"]) == (direct["sample"], "conditional_score")
+    own, expected = (each["recommendation"] for each in (result, direct))
+    assert own["verdict"] == expected["verdict"]
+    assert ends(own["estimates"][0]) == pytest.approx(ends(expected["estimates"][0]), abs=0.005)
+
+
+def test_a_document_of_format_3_opens_whole(api):
+    """The file was written from `study()` by the release that brought the format. It is never rewritten."""
+    stored = json.loads((Path(__file__).parent / "statistics_format_3.json").read_text())
+    data = study() | {"y": np.exp(study()["y"] / 2)}
+    result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(data, model(), COVARIANCES["cluster"])
+    assert stored["statistics"]["units"]["pooled_traces"]
     assert_same_results(result, direct)
-    assert (result["sample"], result["recommendation"]["inference"]) == (direct["sample"], "wild_ar")
+    assert result["sample"] == direct["sample"]
 
 
 @pytest.mark.parametrize("strength", [0.02, 0.12, 1])

@@ -38,7 +38,7 @@ def test_an_upload_that_breaks_off_leaves_no_file_or_slot(idle, stalls):
         wait_until(lambda: list(idle.temp.iterdir()))
         assert idle.metric(HEAVY) == 1
         if stalls:
-            assert connection.recv(100).startswith(b"HTTP/1.1 400")
+            assert connection.recv(100).startswith(b"HTTP/1.1 408")
     wait_until(lambda: not list(idle.temp.iterdir()) and idle.metric(HEAVY) == 0)
 
 

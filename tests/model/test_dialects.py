@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import weakiv
 from tests.support import FUZZ_EXAMPLES
 from tests.support.designs import study, take
-from tests.support.results import analyze, assert_same_results, codes, note, row
+from tests.support.results import analyze, assert_same_but_for_ivreg2s_count, assert_same_results, codes, note, row
 from weakiv.limits import Budget
 from weakiv.model import dialects
 from weakiv.tables.columns import table_of
@@ -148,7 +148,9 @@ def test_absorbed_slopes_equal_explicit_ones(monkeypatch, absorbed, explicit, di
         analyze(data, {"formula": each, "weights": "weight"}, options=options)
         for each in (absorbed, f"y ~ w1 + {explicit} | x ~ z1")
     )
-    assert_same_results(result, expected, 1e-7, tables=("first_stage", "estimates", "specification_tests"))
+    assert_same_but_for_ivreg2s_count(
+        expected, result, 1e-7, tables=("first_stage", "estimates", "specification_tests")
+    )
     assert not direct_levels or result["sample"]["max_leverage"] == pytest.approx(expected["sample"]["max_leverage"])
 
 
@@ -160,7 +162,7 @@ def test_a_colon_among_absorbed_effects_keeps_its_meaning_with_a_warning():
 
 def test_a_stata_line_chooses_its_estimator_and_level():
     result = analyze(DATA, "ivreg2 y (x = z1 z2), fuller(4) level(90) bw(3) kernel(par) robust")
-    covariance = {"type": "hac", "lags": 2, "kernel": "parzen", "small_sample": False}
+    covariance = {"type": "hac", "lags": 2, "kernel": "parzen", "small_sample": False, "small_sample_tests": True}
     expected = analyze(
         DATA, "y ~ 1 | x ~ z1 + z2", covariance, {"estimators": "fuller", "fuller_alpha": 4, "alpha": 0.1}
     )
@@ -171,7 +173,7 @@ def test_a_stata_line_chooses_its_estimator_and_level():
     ("model", "covariance", "code", "words"),
     [
         ("ivreg2 y (x = z1), kclass(0.5)", None, "unsupported_option", "'kclass'"),
-        ("ivreg2 y (x = z1), bw(3)", None, "unsupported_option", "without robust"),
+        ("ivreg2 y (x = z1), kernel(par)", None, "unsupported_option", "without bw()"),
         ("ivregress 2sls y (x = z1), vce(bootstrap)", None, "unsupported_option", "'bootstrap'"),
         ("ivreg2 y (x = z1) [iw=weight]", None, "unsupported_option", "'iw'"),
         ("ivprobit y (x = z1)", None, "unsupported_option", "'ivprobit'"),
@@ -247,9 +249,10 @@ MUTANTS = st.builds(
 @example("qui " * 4000 + "/*" * 2000)
 def test_any_text_gives_a_model_or_an_error_that_points_at_the_place(text):
     try:
-        outcome = bool(dialects.parse(text, "/model/formula", table_of(DATA, Budget()), []).outcomes)
+        table = table_of(DATA, Budget())
+        outcome = all(dialects.parse(line, table, []).outcomes for line in dialects.lines(text, table))
     except weakiv.InvalidInput as refusal:
-        outcome = refusal.detail.startswith("At position") or refusal.code == "unknown_column"
+        outcome = refusal.detail.startswith(("At position", "In line", "No line")) or refusal.code == "unknown_column"
     assert outcome
 
 

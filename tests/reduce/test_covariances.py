@@ -63,7 +63,8 @@ def test_8_clusters_with_9_instruments(api):
     assert result["first_stage"][0]["f_effective"] > 0
     assert rows(result["weak_instrument_tests"], estimator="tsls")
     assert result["first_stage"][0]["f_robust"] is None
-    assert row(result["inference"])["method"] == result["recommendation"]["inference"] == "wild_ar"
+    assert [each["method"] for each in result["inference"]] == ["conditional_score", "wild_ar"]
+    assert result["recommendation"]["inference"] == "conditional_score"
     assert not rows(result["estimates"] + result["weak_instrument_tests"], estimator="gmmf")
     assert all(
         words in note(result, "singular_covariance") for words in ("8 clusters", "robust F", "GMMf", "Anderson-Rubin")

@@ -60,7 +60,7 @@ def test_conleys_limits_are_robust_and_clustered_errors():
 def test_conley_ignores_the_order_of_rows_and_survives_a_document():
     expected = analyze(DATA, model(2), CONLEY | {"cutoff_km": 1500})
     assert (expected["recommendation"]["inference"], "areas" in expected["recommendation"]["summary"]) == (
-        "wild_ar",
+        "conditional_score",
         True,
     )
     assert_same_results(

@@ -5,7 +5,15 @@ import pytest
 
 from tests.support import textbook
 from tests.support.designs import COVARIANCES, model, study, take
-from tests.support.results import analyze, assert_same_results, codes, note, row
+from tests.support.results import (
+    analyze,
+    assert_same_but_for_ivreg2s_count,
+    assert_same_results,
+    codes,
+    note,
+    row,
+    rows,
+)
 from weakiv.reduce.design import effects
 from weakiv.reduce.design import matrix as design
 
@@ -28,7 +36,7 @@ def data():
 def test_absorbing_equals_explicit_dummies(data, names, kind, weights):
     absorbed = analyze(data, model(absorb=names, weights=weights), COVARIANCES[kind], EVERYTHING)
     explicit = analyze(data, with_dummies(names, weights=weights), COVARIANCES[kind], EVERYTHING)
-    assert_same_results(absorbed, explicit, 1e-8)
+    assert_same_but_for_ivreg2s_count(explicit, absorbed, 1e-8)
     assert absorbed["sample"]["residual_dof"] == explicit["sample"]["residual_dof"]
 
 
@@ -37,13 +45,19 @@ def test_the_iterative_solver_agrees_with_the_direct_one(data, monkeypatch, weig
     roles = model(absorb=["firm", "year", "shop"], weights=weights)
     direct = analyze(data, roles)
     monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
-    assert_same_results(iterative := analyze(data, roles), direct, 1e-8)
+    iterative = analyze(data, roles)
+    for result in (direct, iterative):  # the careful rows rest on leverage, which then leaves the minor effects out
+        result["weak_instrument_tests"] = rows(result["weak_instrument_tests"], method="nagar_bias")
+        result["inference"] = rows(result["inference"], target="constant_effect")
+    assert_same_results(iterative, direct, 1e-8)
     assert "conservative_dof" in codes(iterative)
 
 
 def test_interacted_effects_and_their_levels(data):
     absorbed = analyze(data, "y ~ w1 | region^year + firm | x ~ z1 + z2")
-    assert_same_results(absorbed, analyze(data, "y ~ w1 + C(region):C(year) + C(firm) | x ~ z1 + z2"), 1e-8)
+    assert_same_but_for_ivreg2s_count(
+        analyze(data, "y ~ w1 + C(region):C(year) + C(firm) | x ~ z1 + z2"), absorbed, 1e-8
+    )
     assert absorbed["sample"]["absorbed"] == [
         {"name": "region^year", "levels": 180, "redundant": 0, "nested": False},
         {"name": "firm", "levels": 30, "redundant": 6, "nested": False},

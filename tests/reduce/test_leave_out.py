@@ -75,8 +75,9 @@ def test_the_jackknife_tests_against_their_double_sums(clustered, strength):
     controls, _, p, m, g, raw = matrices(data, groups)
     net, members = textbook.residuals(raw, controls), textbook.dummies(groups)
 
-    def statistic(u):
-        spread = members * textbook.adjusted(np.eye(360) - m, groups, u[:, None], 0.5)
+    def statistic(u, by_residuals=False):
+        noise = (m @ u)[:, None] if by_residuals else u[:, None]
+        spread = members * textbook.adjusted(np.eye(360) - m, groups, noise, 1 if by_residuals else 0.5)
         pairs = spread.T @ p @ spread
         return u @ g @ u / np.sqrt(2 * ((pairs**2).sum() - (pairs.diagonal() ** 2).sum()))
 
@@ -87,7 +88,9 @@ def test_the_jackknife_tests_against_their_double_sums(clustered, strength):
         (expected, stats.chi2.sf(19 + expected * 38**0.5, 19))
     )
     pretest = row(result["weak_instrument_tests"], method="mikusheva_sun")
-    assert (pretest["statistic"], pretest["critical_value"]) == pytest.approx((statistic(net[:, 1]), 4.14))
+    assert (pretest["statistic"], pretest["critical_value"]) == pytest.approx(
+        (statistic(net[:, 1], by_residuals=True), 4.14)
+    )
     for point in result["curves"]:
         own = row(result["inference"], method=point["method"])
         assert point["beta"] in ends(own) or covers(own, point["beta"]) == (point["p_value"] > 0.05)

@@ -38,7 +38,10 @@ def test_the_diagnosis_and_the_jackknife_f(kind, effects, weights):
     controls, z, v = dense(data, 2, effects, weights)
     groups = data["firm"] if kind == "cluster" else np.arange(len(z))
     members, full = textbook.dummies(groups), textbook.hat(np.hstack((controls, z)))
-    assert result["sample"]["effective_clusters"] == pytest.approx(4 / (((z**2).sum(axis=1) @ members) ** 2).sum())
+    readings = [((z**2).sum(axis=1) * each) @ members for each in (1, data[weights] if weights else 1)]
+    assert result["sample"]["effective_clusters"] == pytest.approx(
+        min(each.sum() ** 2 / (each @ each) for each in readings)
+    )
     values = np.linalg.eigvalsh(full * (members @ members.T))
     assert result["sample"]["max_leverage"] == pytest.approx(values[values < 1 - 1e-8].max())
     scores = members.T @ (z * textbook.adjusted(full, groups, v - full @ v, 1)[:, 1:])
@@ -151,8 +154,8 @@ def test_the_switch_ignores_the_outcome_and_keeps_the_papers_rows():
         analyze(each, model(), CLUSTER) for each in (data, data | {"y": data["w1"] ** 3, "x": data["weight"]})
     )
     assert plain["sample"] == other["sample"]
-    assert plain["recommendation"]["summary"].startswith("Only 30 clusters carry the 3 instruments' variation")
-    assert [each["method"] for each in plain["inference"]] == ["ar", "clr", "wild_ar"]
+    assert plain["recommendation"]["summary"].endswith("since only 30 clusters carry the information.")
+    assert [each["method"] for each in plain["inference"]] == ["ar", "clr", "conditional_score", "wild_ar"]
     assert rows(plain["weak_instrument_tests"], method="nagar_bias", estimator="gmmf")
     assert analyze(data, model(), CLUSTER, {"inference": "clr"})["recommendation"]["inference"] is None
 

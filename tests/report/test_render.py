@@ -49,7 +49,7 @@ def plots(bundle):
 
 def test_the_plots(bundles):
     assert [len(plots(bundles[case])) for case in CASES] == [4, 2, 3, 5, 2, 4]
-    assert len(plots(bundles["strong"])[1].findall("polyline")) == 2
+    assert len(plots(bundles["strong"])[1].findall("polyline")) == 3
     assert not plots(bundles["strong"])[1].findall("polygon")
     assert len(plots(bundles["unbounded"])[1].findall("polygon")) == 8  # two arrows for each of four sets
     assert "12 largest of 180" in bundles["many instruments"]["html"]
@@ -129,7 +129,15 @@ def test_the_journal_table_shows_the_controls_whose_coefficients_were_left_out()
     assert lines["year effects"] == lines["firm effects"] == lines["w2:copies effects"] == ["yes", "yes", "no"]
 
 
-def test_a_long_sample_says_how_to_get_its_controls():
-    default, asked = (weakiv.analyze(study(n=60_000), model(), None, {"coefficients": each}) for each in (None, True))
+def test_what_would_take_a_second_is_left_out_with_a_note(monkeypatch):
+    whole = weakiv.analyze(study(n=60_000), model())
+    assert ("w1" in whole.to_dict("coefficients")["term"], len(whole.influence), whole.notes) == (True, 10, [])
+    monkeypatch.setattr("weakiv.analysis.inputs.study._A_SECOND", 1e6)
+    default, asked = (
+        weakiv.analyze(study(), model(), None, {"coefficients": each, "influence": each}) for each in (None, True)
+    )
     assert ["w1" in each.to_dict("coefficients")["term"] for each in (default, asked)] == [False, True]
-    assert [[note.code for note in each.notes] for each in (default, asked)] == [["controls_left_out"], []]
+    assert [[note.code for note in each.notes] for each in (default, asked)] == [
+        ["controls_left_out", "influence_left_out"],
+        [],
+    ]

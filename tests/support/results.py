@@ -56,6 +56,19 @@ def assert_close(actual, expected, rel=1e-9, ignore=(), path=""):
         assert actual == expected, path
 
 
+def assert_same_but_for_ivreg2s_count(dummies, absorbed, rel=1e-9, tables=TABLES):
+    """ivreg2's J, LM and C statistics count absorbed levels, and not dummies. Counted, they agree."""
+    assert_same_results(dummies, absorbed, rel, tables=[each for each in tables if each != "specification_tests"])
+    ratios = []
+    for ours, expected in zip(dummies["specification_tests"], absorbed["specification_tests"], strict=True):
+        if ours["method"] in ("hansen_j", "underidentification_lm", "endogeneity"):
+            ratios.append(ours["statistic"] / expected["statistic"])
+            assert ratios[-1] < 1.06 or f"gives {expected['statistic']:.3f}" in ours["caution"]
+        else:
+            assert_close(ours, expected, rel)
+    assert ratios == pytest.approx(ratios[:1] * len(ratios), rel=rel)
+
+
 def assert_same_results(actual, expected, rel=1e-9, ignore=(), tables=TABLES):
     assert expected["estimates"]
     for table in tables:

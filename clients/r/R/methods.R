@@ -1,7 +1,7 @@
 # The usual generics, for a result.
 
 chosen <- function(x) {
-  intersect(c(x$recommendation$estimator, "tsls", x$estimates$estimator), x$estimates$estimator)[1]
+  intersect(c(x$recommendation$estimator, x$estimates$estimator[x$estimates$recommended], "tsls", x$estimates$estimator), x$estimates$estimator)[1]
 }
 
 print.weakiv <- function(x, format = c("text", "markdown", "latex", "html"), ...) {

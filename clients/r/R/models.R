@@ -6,57 +6,58 @@ weakiv.default <- function(x, ...) {
   fail("Give a formula with `data`, or a model fitted by ivreg() or feols().")
 }
 
-names_in <- function(x) {
-  if (inherits(x, "formula")) x <- attr(stats::terms(x), "term.labels")
-  as.list(x)
+text_of <- function(term) paste(deparse(term, width.cutoff = 500, backtick = TRUE), collapse = " ")
+
+# The parts of ~a + b^c, as they were written. terms() would read `^` and `/` as crossing and nesting.
+parts_of <- function(x) {
+  if (inherits(x, "formula")) x <- x[[length(x)]]
+  if (is.character(x) || is.list(x)) return(as.list(x))
+  if (is.call(x) && identical(x[[1]], quote(`+`))) return(c(parts_of(x[[2]]), parts_of(x[[3]])))
+  list(if (is.name(x)) as.character(x) else text_of(x))
 }
 
 covariance_of <- function(covariance, cluster) {
   if (is.character(covariance)) covariance <- list(type = covariance)
   if (is.null(cluster)) return(covariance)
-  c(list(type = "cluster", by = names_in(cluster)), covariance[names(covariance) != "type"])
+  c(list(type = "cluster", by = parts_of(cluster)), covariance[names(covariance) != "type"])
 }
 
-# In R a factor among the terms means its dummies; the server wants that said, with the base level.
-with_dummies <- function(term, data) {
-  if (is.name(term)) {
-    column <- data[[as.character(term)]]
-    if (!is.factor(column) && !is.character(column)) return(term)
-    return(call("i", term, ref = levels(factor(column))[1]))
+# The columns that some fields of a request name: each is a column, an expression, or a wildcard.
+columns_in <- function(fields, data) {
+  named_by <- function(text) {
+    if (text %in% names(data)) return(text)
+    if (grepl("^[[:alnum:]._]+[*]$", text)) return(names(data)[startsWith(names(data), sub("[*]$", "", text))])
+    tryCatch(all.vars(str2lang(text)), error = function(cause) character())
   }
-  if (is.call(term) && deparse(term[[1]])[1] %in% c("~", "|", "+", "-", "*", ":", "(")) {
-    term[-1] <- lapply(as.list(term)[-1], with_dummies, data)
-  }
-  term
+  intersect(names(data), unlist(lapply(as.character(unlist(fields)), named_by)))
 }
 
-parts_of <- function(term) {
-  if (is.call(term) && identical(term[[1]], quote(`|`))) c(parts_of(term[[2]]), term[[3]]) else list(term)
+covariance_columns <- function(covariance, data) {
+  columns_in(covariance[c("by", "time", "panel", "latitude", "longitude", "shares")], data)
 }
 
-# The second part of fixest's and lfe's formulas holds absorbed effects, and lfe's fourth the clusters.
-formula_text <- function(formula, data) {
-  text <- function(term) paste(deparse(term, width.cutoff = 500, backtick = TRUE), collapse = " ")
-  if (length(formula) != 3) fail("The formula needs an outcome.")
-  is_fixest <- is.call(formula[[2]]) && identical(formula[[2]][[1]], quote(`~`))
-  main <- if (is_fixest) formula[[2]] else formula
-  parts <- parts_of(main[[3]])
-  absorbs <- if (is_fixest) length(parts) == 3 else length(parts) > 2 && "~" %in% all.names(parts[[3]])
-  kept <- if (absorbs) c(2, 4) else 0
-  written <- vapply(seq_along(parts), function(i) text(if (i %in% kept) parts[[i]] else with_dummies(parts[[i]], data)), "")
-  paste(text(main[[2]]), "~", paste(written, collapse = " | "), if (is_fixest) paste("~", text(with_dummies(formula[[3]], data))))
+# A file does not say which levels R would find in text, nor the session's time zone.
+portable <- function(data) {
+  data[] <- lapply(data, function(column) {
+    if (inherits(column, "POSIXct") && !nzchar(c(attr(column, "tzone"), "")[1])) attr(column, "tzone") <- Sys.timezone()
+    if (is.character(column)) factor(column) else column
+  })
+  data
 }
 
 weakiv.formula <- function(x, data, cluster = NULL, weights = NULL, covariance = NULL, options = NULL, model = NULL, ...) {
   if (missing(data) || !is.data.frame(data)) fail("A formula needs `data`, a data frame.")
-  model <- c(list(formula = formula_text(x, data)), model)
-  model$weights <- unlist(names_in(weights))
+  if (length(x) != 3) fail("The formula needs an outcome.")
+  model <- c(list(formula = sprintf("weakiv(%s)", text_of(x))), model)
+  model$weights <- if (inherits(weights, "formula")) text_of(weights[[2]]) else c(weights, model$weights)[1]
   covariance <- covariance_of(covariance, cluster)
-  named <- as.character(unlist(c(model[-1], covariance)))
-  is_used <- vapply(names(data), function(name) {
-    name %in% all.vars(x) || any(grepl(name, named, fixed = TRUE) | startsWith(name, sub("[*]$", "", named)))
-  }, TRUE)
-  weakiv_request(as.data.frame(data)[is_used], model = model, covariance = covariance, options = options, ...)
+  used <- c(
+    all.vars(x), columns_in(model[c("weights", "filter", "time", "panel", "by")], data),
+    covariance_columns(covariance, data), columns_in(options[c("balance", "compliers")], data),
+    columns_in(model$discontinuity$running, data)
+  )
+  data <- portable(as.data.frame(data)[intersect(names(data), used)])
+  weakiv_request(data, model = model, covariance = covariance, options = options, ...)
 }
 
 fitted_data <- function(fit, environment) {
@@ -65,28 +66,63 @@ fitted_data <- function(fit, environment) {
   })
 }
 
+with_tsls <- function(options) {
+  if (!is.null(options$estimators)) options$estimators <- as.list(union(unlist(options$estimators), "tsls"))
+  options
+}
+
+# The service must have fitted the model that R did. `estimates` are the fit's own, of its endogenous regressors.
+checked <- function(result, n, estimates) {
+  if ("lone_levels_dropped" %in% result$notes$code) {
+    warning(warningCondition("Rows of the fit were left out, as the notes say, so it was not compared.", class = "weakiv_warning"))
+    return(result)
+  }
+  own <- result$estimates[result$estimates$estimator == "tsls", ]
+  own <- own[order(own$estimate), ]
+  estimates <- sort(unname(estimates))
+  room <- 1e-5 * (abs(own$estimate) + ifelse(is.na(own$std_error), 0, own$std_error))
+  if (result$sample$n != n || NROW(own) != length(estimates) || any(abs(own$estimate - estimates) > room)) {
+    fail(sprintf(
+      "weakiv did not reproduce the fit. R used %d rows and got %s; weakiv used %d and got %s. %s",
+      as.integer(n), toString(signif(estimates, 7)), result$sample$n, toString(signif(own$estimate, 7)),
+      "Check that the data are unchanged and that no cluster is missing, or build the terms as plain columns."
+    ), "model_mismatch")
+  }
+  result
+}
+
 # Its own matrices are sent, so that any term that R understands will do.
 weakiv.ivreg <- function(x, data = NULL, cluster = NULL, covariance = NULL, options = NULL, ...) {
-  if (is.null(x$model) || !is.null(x$offset)) fail("Fit the model with `model = TRUE`, and with no offset.")
-  columns <- lapply(x$terms[c("regressors", "instruments")], stats::model.matrix, x$model)
-  regressors <- colnames(columns$regressors)
-  instruments <- colnames(columns$instruments)
-  frame <- cbind(x$model[1], columns$regressors, columns$instruments[, !instruments %in% regressors, drop = FALSE])
-  controls <- intersect(regressors, instruments)
+  if (is.null(x$model)) fail("Fit the model with `model = TRUE`.")
+  if (!identical(c(x[["method"]], "OLS")[1], "OLS")) fail(sprintf("method = '%s' is not served. Fit it by 2SLS.", x$method), "unsupported_option")
+  if (is.null(x$terms$instruments)) fail("The model has no instruments, so there is nothing to test.", "no_instruments")
+  matrix_of <- function(part) stats::model.matrix(x$terms[[part]], x$model, x$contrasts[[part]])
+  regressors <- matrix_of("regressors")
+  instruments <- matrix_of("instruments")
+  # A control is whatever the instruments span, however the two parts spell it.
+  is_control <- colSums(qr.resid(qr(instruments), regressors)^2) <= 1e-18 * colSums(regressors^2)
+  is_kept <- !is.na(x$coefficients)
+  controls <- regressors[, is_control & is_kept, drop = FALSE]
+  rank <- qr(cbind(controls, instruments))
+  excluded <- instruments[, setdiff(rank$pivot[seq_len(rank$rank)] - ncol(controls), -ncol(controls):0), drop = FALSE]
+  endogenous <- regressors[, !is_control & is_kept, drop = FALSE]
+  frame <- data.frame(as.numeric(x$model[[1]]) - if (is.null(x[["offset"]])) 0 else x$offset, controls, endogenous, excluded)
+  names(frame) <- make.unique(c(names(x$model)[1], colnames(controls), colnames(endogenous), colnames(excluded)))
+  roles <- split(names(frame)[-1], factor(rep(1:3, c(ncol(controls), ncol(endogenous), ncol(excluded))), 1:3))
   model <- list(
-    outcome = names(frame)[1],
-    endogenous = as.list(setdiff(regressors, instruments)),
-    instruments = as.list(setdiff(instruments, regressors)),
-    controls = as.list(setdiff(controls, "(Intercept)")),
-    intercept = "(Intercept)" %in% controls
+    outcome = names(frame)[1], controls = as.list(setdiff(roles[[1]], "(Intercept)")), endogenous = as.list(roles[[2]]),
+    instruments = as.list(roles[[3]]), intercept = "(Intercept)" %in% roles[[1]]
   )
   if (!is.null(x$weights)) frame[[model$weights <- "(weights)"]] <- x$weights
   covariance <- covariance_of(covariance, cluster)
-  for (name in setdiff(unlist(covariance[c("by", "time", "panel")]), names(frame))) {
-    if (is.null(data)) data <- fitted_data(x, environment(x$terms$regressors))
-    frame[[name]] <- as.data.frame(data)[rownames(frame), ][[name]]
+  further <- c(covariance[c("by", "time", "panel", "latitude", "longitude", "shares")], options[c("balance", "compliers")])
+  if (length(setdiff(unlist(further), names(frame)))) {
+    data <- as.data.frame(if (is.null(data)) fitted_data(x, environment(x$terms$regressors)) else data)
+    more <- setdiff(columns_in(further, data), names(frame))
+    frame[more] <- portable(data[rownames(x$model), more, drop = FALSE])
   }
-  weakiv_request(frame, model = model, covariance = covariance, options = options, ...)
+  result <- weakiv_request(frame, model = model, covariance = covariance, options = with_tsls(options), ...)
+  checked(result, x$nobs, x$coefficients[!is_control & is_kept])
 }
 
 fixest_covariance <- function(fit) {
@@ -100,15 +136,19 @@ fixest_covariance <- function(fit) {
 
 # The rows that it used are a filter, so that lags still see the others.
 weakiv.fixest <- function(x, data = NULL, cluster = NULL, covariance = NULL, options = NULL, ...) {
+  formula <- stats::formula(x)
+  if (sum(all.names(formula) == "~") < 2) fail("The model has no instruments, so there is nothing to test.", "no_instruments")
   if (isTRUE(x$lean)) fail("Fit the model without `lean = TRUE`.")
+  if (any(x[["offset"]] != 0)) fail("An offset is not served. Subtract it from the outcome, and fit again.", "unsupported_option")
   data <- if (is.null(data)) fitted_data(x, x$call_env) else as.data.frame(data)
   if (nrow(data) != x$nobs_origin) fail("The data frame has changed since the model was fitted. Fit it again.")
   used <- Reduce(function(rows, kept) rows[kept], x$obs_selection, seq_len(nrow(data)))
   data$fitted_row <- seq_len(nrow(data)) %in% used
-  model <- if (length(used) < nrow(data)) list(filter = "fitted_row")
+  model <- c(list(drop_singletons = FALSE), if (length(used) < nrow(data)) list(filter = "fitted_row"))
   if (!is.null(x[["weights"]])) data$fitted_weight <- replace(numeric(nrow(data)), used, x[["weights"]])
-  if (!is.null(x$panel.id)) model[c("panel", "time")] <- names_in(x$panel.id)
+  if (!is.null(x$panel.id)) model[c("panel", "time")] <- parts_of(x$panel.id)[1:2]
   if (is.null(cluster) && is.null(covariance)) covariance <- fixest_covariance(x)
   weights <- if (!is.null(x[["weights"]])) "fitted_weight"
-  weakiv.formula(stats::formula(x), data, cluster, weights, covariance, options, model, ...)
+  result <- weakiv.formula(formula, data, cluster, weights, covariance, with_tsls(options), model, ...)
+  checked(result, length(used), x$coefficients[startsWith(as.character(names(x$coefficients)), "fit_")])
 }

@@ -19,7 +19,7 @@ stopifnot(
   same(coef(result), coef(weakiv(y ~ x + w + g | z1 + z2 + w + g, d, weights = "pop"))),
   same(confint(result)["x", ], unlist(tidy(result)[1, c("conf.low", "conf.high")])),
   glance(result)$verdict == "strong", nobs(result) == n - 1,
-  capture.output(print(result))[1] == "Strong enough for 2SLS",
+  capture.output(print(result))[1] == "The effect is positive",
   code_of(confint(result, level = 0.9)) == "invalid_request",
   code_of(weakiv(y ~ 1 | x ~ nope, d)) == "unknown_column"
 )
@@ -33,6 +33,10 @@ if (requireNamespace("AER", quietly = TRUE)) {
   ours <- tidy(weakiv(fit, covariance = "iid"))
   stopifnot(same(as.matrix(ours[2:5]), summary(fit)$coefficients[ours$term, ]))
   stopifnot(weakiv(fit, cluster = ~firm)$sample$n_clusters == 300)
+  fit$coefficients["x"] <- 2
+  stopifnot(code_of(weakiv(fit)) == "model_mismatch")
+  fit <- AER::ivreg(y ~ x + w * pop | z1 + pop * w, data = d, offset = z2)
+  stopifnot(same(coef(weakiv(fit))["x"], coef(fit)["x"]))
 }
 
 # A stand-in with the fields of a fixest model.
@@ -43,4 +47,18 @@ fit <- structure(class = "fixest", list(
   formula = y ~ w | g | x ~ z1 + z2, call = quote(feols(data = d)), call_env = globalenv(), nobs_origin = n,
   obs_selection = list(subset = which(d$z1 > -2), obsRemoved = -3), weights = d$pop[used]
 ))
-stopifnot(same(tidy(weakiv(fit)), tidy(weakiv(y ~ w | g | x ~ z1 + z2, d[used, ], ~firm, ~pop))))
+expected <- weakiv(y ~ w | g | x ~ z1 + z2, d[used, ], ~firm, ~pop)
+stopifnot(code_of(weakiv(replace(fit, "coefficients", list(c(fit_x = 2))))) == "model_mismatch")
+fit$coefficients <- c(fit_x = unname(coef(expected)["x"]))
+stopifnot(
+  same(tidy(weakiv(fit)), tidy(expected)),
+  code_of(weakiv(replace(fit, "formula", list(y ~ x | firm + g)))) == "no_instruments",
+  code_of(weakiv(replace(fit, "offset", list(d$z2[used])))) == "unsupported_option"
+)
+
+# Only what the model names is sent.
+sent <- NULL
+trace("weakiv_request", quote(sent <<- names(data)), print = FALSE, where = asNamespace("weakiv"))
+d[c("firm_ssn", "f", "m", "cluster")] <- 1
+weighted <- weakiv(y ~ w | x ~ z1, d, cluster = ~ firm^g, weights = ~ 1 / (1 + pop))
+stopifnot(setequal(sent, c("y", "w", "x", "z1", "firm", "g", "pop")), weighted$model$weights == "I(1/(1 + pop))")

@@ -13,6 +13,7 @@ from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.study import Study
 from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
+from weakiv.analysis.results.controls import control_rows
 from weakiv.analysis.results.diagnostics import (
     add_cautions,
     first_stage_rows,
@@ -20,11 +21,12 @@ from weakiv.analysis.results.diagnostics import (
     share_rows,
     specification_rows,
 )
-from weakiv.analysis.results.estimates import estimate_rows
+from weakiv.analysis.results.estimates import estimate_rows, recommended_rows
+from weakiv.analysis.results.event_study import period_rows
 from weakiv.analysis.results.inference import curve_rows, infer
 from weakiv.analysis.results.influence import influence_rows
 from weakiv.analysis.results.region import region_rows
-from weakiv.analysis.results.strength import group_rows, strength_rows
+from weakiv.analysis.results.strength import strength_rows
 from weakiv.limits import Budget
 from weakiv.schemas.requests import Options
 from weakiv.schemas.responses import Analysis, Sample, Settings
@@ -60,12 +62,14 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         c = Context(study, options, budget)
         options = c.options
         costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
-        first_stage, tests, estimates = first_stage_rows(c), strength_rows(c) + group_rows(c), estimate_rows(c)
+        first_stage, tests, estimates = first_stage_rows(c), strength_rows(c), estimate_rows(c)
         inferred, c.named_estimates = infer(c), tabulated_estimates(c)
         found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))
+        found.inference.extend(control_rows(c))
         instruments, curves = instrument_rows(c), curve_rows(c, inferred, estimates) if options.curves else []
-        advice = advise(c, found)
+        advice = advise(c, found, recommended_rows(c, estimates))
         mark(c, found, advice)
+        periods = period_rows(c, advice)
         region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
         add_cautions(c, found.specification, advice)
         coefficients, influence, shares = coefficient_rows(c), influence_rows(c), share_rows(c)
@@ -86,6 +90,7 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         coefficients=coefficients,
         influence=influence,
         shares=shares,
+        event_study=periods,
         curves=curves,
         region=region,
         notes=c.all_notes() + cautions(c, found, advice),

@@ -14,15 +14,19 @@ from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
 from weakiv.core.estimators.gmm import custom_root, tsls
 from weakiv.core.inference import flips, wild_ar
+from weakiv.core.inference.confidence_set import RobustTest
+from weakiv.core.parts import Part, part_of
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
-from weakiv.errors import InvalidInput, quote
+from weakiv.errors import InvalidInput
 from weakiv.labels import listed
 from weakiv.limits import Budget
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.reduction import Reduction
 from weakiv.reduce.units.influence import Influence, Omission
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import Options, SharedOptions
+from weakiv.schemas.rows import WeakInstrumentRow
 from weakiv.schemas.statistics import Supplement
 from weakiv.schemas.validation import parse_python
 
@@ -57,6 +61,12 @@ class Context(Generic[OptionsT]):
         admit_options(options, budget)
         self.named_estimates: dict[str, Estimate] = {}
         """Those whose whole equation is tabulated."""
+        self.deciding: list[WeakInstrumentRow] = []
+        """The tests behind the verdict, in the order in which they were tried."""
+        self.by_term: list[WeakInstrumentRow] = []
+        """With several regressors, the test of each in its own problem."""
+        self.searches: dict[tuple[str, int | None], RobustTest] = {}
+        """The sets that take a search, by method and regressor, since two rows may need one."""
         self.target = "tsls"
         """The estimator whose average of the effects is reported: the one that passes its test, or else 2SLS."""
         self.weight_root = np.empty(0)
@@ -111,15 +121,43 @@ class Context(Generic[OptionsT]):
     @cached_property
     def groups(self: "Context[Options]") -> "list[Context[Options]]":
         """One for each of the stacked samples, if each can be analysed alone."""
-        options, found = self.options.model_copy(update={"weight_matrix": None, "beta0": [0.0]}), []
-        for term, build in zip(self.terms, self.study.groups, strict=False):
-            try:
-                found.append(Context(build(), options, self.budget))
-            except InvalidInput as refusal:
-                message = f"The rows of {quote(term)} cannot be analysed alone. {refusal.detail}"
-                self.notes.append(warning("group_failed", message))
-                return []
-        return found
+        try:
+            return [self.beside(build()) for build in self.study.groups]
+        except InvalidInput:  # as in an event study, where the periods are compared with each other
+            return []
+
+    def beside(self: "Context[Options]", study: Study) -> "Context[Options]":
+        """For another problem, of which only the advice is wanted."""
+        own = {"weight_matrix": None, "beta0": [0.0], "detail": "advice", "inference": None, "estimators": None}
+        own |= {"direct_effect": None, "influence": False}
+        return Context(study, self.options.model_copy(update=own), self.budget)
+
+    def within(self: "Context[Options]", form: ReducedForm, kept: list[int]) -> "Context[Options]":
+        """For a part of this problem."""
+        whole = self.study.reduction
+        reduction = Reduction(form, whole.outcome, [self.terms[j] for j in kept], whole.instruments[: form.k])
+        return self.beside(Study(reduction, self.study.covariance, is_part=True))
+
+    @cached_property
+    def parts(self: "Context[Options]") -> "list[tuple[Part, Context[Options]]]":
+        """Each coefficient's own problem, where there are several and their samples are not stacked."""
+        if self.form.m == 1 or self.groups or (self.form.units is not None and self.form.units.lone):
+            return []
+        found = self.attempt(
+            "each coefficient's own test and set", lambda: [part_of(self.form, [j]) for j in range(self.form.m)]
+        )
+        return [(part, self.within(part.form, [j])) for j, part in enumerate(found or ())]
+
+    @property
+    def is_separable(self: "Context[Options]") -> bool:
+        """Whether it is a problem of one regressor several times over."""
+        return bool(
+            self.groups or (self.parts and all(part.is_separate and part.stands_alone for part, _ in self.parts))
+        )
+
+    @property
+    def each_alone(self: "Context[Options]") -> "list[Context[Options]]":
+        return self.groups or [own for _, own in self.parts]
 
     @cached_property
     def _with_unit_sums(self) -> ReducedForm:

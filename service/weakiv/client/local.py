@@ -88,7 +88,7 @@ def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
         if (
             table is not None
             and _is_large(task.data)
-            and not (request.options.influence or any(map(needs_rows, asked)))
+            and not (request.options.influence or request.options.control_sets or any(map(needs_rows, asked)))
         ):
             subject = _in_chunks(table, request, budget, task.progress)
         return analyze_study(subject or study.from_request(request, budget, table), request.options, budget)

@@ -310,6 +310,12 @@ class ReducedForm:
         return self.sampling.error_factor(self.n, dof + self.k - self.m)
 
     @property
+    def restored_factor(self) -> float:
+        """Gives W* the factor that tests have, where standard errors alone go without it."""
+        dof = self.sampling.residual_dof
+        return 1.0 if dof is None else self.sampling.factor(self.n, dof + self.k - self.m) / self.structural_factor
+
+    @property
     def wald_dof(self) -> float | None:
         """Of the estimates' t tests."""
         return self.sampling.test_dof(self.k - self.m) if self.sampling.plain_errors is None else self.sampling.terms

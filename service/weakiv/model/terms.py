@@ -167,6 +167,8 @@ class Specification:
     """Whether, in the filter, a missing value compares as larger than any number."""
     stack: tuple[str, str] | None = None
     """The column and level of one of several stacked samples."""
+    promoted: bool = False
+    """Whether the last regressor is a control, which is its own instrument so that it can have a set."""
     stata_weights: bool = False
     """The same as `stata_missing`, for the weights."""
     scope: Expression | None = None

@@ -58,6 +58,8 @@ class Reduction:
     model: Understood | None = None
     supplement: Supplement | None = None
     dependent_sigma: Array | None = None
+    periods: list[float] | None = None
+    """Of an event study: that of each regressor, and then the one that they are relative to."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def _noise_ratios(form: ReducedForm) -> Array:
 
 
 def _require_variation(form: ReducedForm, names: list[str]) -> None:
-    for name, ratio in zip(names, _noise_ratios(form), strict=True):
+    for name, ratio in zip(names, _noise_ratios(form), strict=False):
         if not ratio > _NO_NOISE:
             detail = (
                 f"The estimated covariance of the moments of {quote(name)} is zero, as when the instruments are "
@@ -200,7 +202,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
     if covariance.coordinates and not _noise_ratios(form).min() > _NO_NOISE:
         notes[-1:] = [*(each for each in notes[-1:] if each is not repair.NOTE), conley.fall_back_on_areas(source)]
         form = form_from(scores)
-    _require_variation(form, names)
+    _require_variation(form, names[: len(names) - layout.spec.promoted])
     diagnosis: Diagnosis
     if covariance.shares:
         diagnosis = SectorDiagnosis(source, census, form, centred)
@@ -213,7 +215,7 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         clusters = source.sample.groups(covariance.clusters[0]) if covariance.clusters else None
         power = POWERS[covariance.adjustment]
         form = form_from(adjusted_scores(source.design, clusters, scores, frame.controls, r[1:], power))
-        _require_variation(form, names)
+        _require_variation(form, names[: len(names) - layout.spec.promoted])
     form = replace(form, units=diagnosis.units())
     for effect in source.effects:
         if effect.nested:
@@ -229,5 +231,6 @@ def reduce(source: Source) -> tuple[Reduction, Geometry]:
         layout.losses.singletons,
         source.effects,
         source.notes + notes,
+        periods=layout.periods(columns.variables[1:].tolist()),
     )
     return reduction, Geometry(factors, columns, diagnosis)

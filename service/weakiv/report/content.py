@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from weakiv.analysis.advice.rules import deciding_tests
 from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
@@ -19,7 +18,9 @@ MOST_TERMS, _MOST_COLUMNS = 20, 5
 
 
 def _regressors(analysis: Analysis, terms: list[str | None]) -> list[Column]:
-    return [("Regressor", [term or "all jointly" for term in terms])] * (analysis.sample.n_endogenous > 1)
+    return [("Regressor", [term or "all jointly" for term in terms])] * (
+        len(set(terms)) > 1 or analysis.sample.n_endogenous > 1
+    )
 
 
 def wald_interval(row: EstimateRow) -> str | None:
@@ -36,17 +37,11 @@ def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakIn
     papers = [row for name in names if (row := published(tests, name, settings.tau, settings.benchmark))]
     papers += [row for row in tests if row.method == "mikusheva_sun"]
 
-    def figures(row: WeakInstrumentRow) -> tuple[str, float, float]:
-        return row.estimator, row.statistic, row.critical_value
-
-    def family(row: WeakInstrumentRow) -> list[WeakInstrumentRow]:
-        own = next((each for each in papers if figures(each) == figures(row)), row)
-        key = attrgetter("method", "estimator", "benchmark", "term")
-        return [row if other is own else other for other in tests if key(other) == key(own)]
-
-    deciding = deciding_tests(tests)
-    others = [row for row in papers if figures(row) not in map(figures, deciding)]
-    return [(row, family(row)) for row in deciding + others]
+    key = attrgetter("method", "estimator", "benchmark", "term")
+    own = [
+        row for row in tests if row.term is None and (row.method == "graded" or row.recommended) and row not in papers
+    ]
+    return [(row, [other for other in tests if key(other) == key(row)]) for row in own + papers]
 
 
 def _use(rows: Sequence[EstimateRow | InferenceRow | WeakInstrumentRow], chosen: str = "recommended") -> Column:
@@ -137,6 +132,21 @@ def _strength(analysis: Analysis) -> Table:
         f"that share of {benchmark}."
         + " For the leave-out F it is against that size of a 5% t test."
         * any(row.statistic_name == "f_tilde" for row in rows),
+    )
+
+
+def _one_at_a_time(analysis: Analysis) -> Table:
+    tests = {row.term: row for row in analysis.weak_instrument_tests if row.term and row.method != "lewis_mertens"}
+    return tabulate(
+        "each_strength",
+        "Strength for each regressor, given the others",
+        [("Regressor", [*tests]), ("Statistic", [NAMES[row.statistic_name] for row in tests.values()])],
+        [
+            ("Value", [f_figure(row.statistic) for row in tests.values()]),
+            ("Critical value", [f_figure(row.critical_value) for row in tests.values()]),
+            ("Test", ["passes" if row.reject_weak else "fails" for row in tests.values()]),
+            _use(list(tests.values()), "decides"),
+        ],
     )
 
 
@@ -244,7 +254,7 @@ def _sample(analysis: Analysis) -> str:
 
 def _title(analysis: Analysis) -> str:
     """The finding, in none of the caller's own words."""
-    sets = [row for row in analysis.inference if row.method == analysis.recommendation.inference and row.term]
+    sets = [row for row in analysis.inference if row.recommended]
     if not sets:
         return "No confidence set" if analysis.recommendation.verdict == "strong" else "Nothing can be concluded"
     if len(sets) > 1:
@@ -258,7 +268,17 @@ def _title(analysis: Analysis) -> str:
 def compose(analysis: Analysis) -> Report:
     tables = (
         build(analysis)
-        for build in (_sets, _estimates, _strength, _stock_yogo, _first_stage, _shares, _equations, _specification)
+        for build in (
+            _estimates,
+            _strength,
+            _one_at_a_time,
+            _stock_yogo,
+            _sets,
+            _first_stage,
+            _shares,
+            _equations,
+            _specification,
+        )
     )
     return Report(
         _title(analysis),

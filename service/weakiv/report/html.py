@@ -34,6 +34,8 @@ def write(report: Report, result: object) -> str:
     if isinstance(result, Analysis):
         verdict = result.recommendation.verdict
         figures = {"strength": plots.strength(result), "sets": plots.sets(result) + scatter.region(result)}
+        if periods := scatter.event_study(result):
+            figures |= {"lead": periods, "sets": []}
         sections = {"Weights of the instruments": plots.weights(result), "Influence": scatter.influence(result)}
     elif isinstance(result, BatchResponse):
         figures = {title: [scatter.impulse_response(points)] for title, points in responses(result).items()}

@@ -42,6 +42,8 @@ def _strength(analysis: Analysis, row: WeakInstrumentRow) -> str:
             f"{opening}. Ours are {OURS['f_tilde'].change}, and a critical value that rises above their 4.14 when "
             "instruments or units are few."
         )
+    if row.term is not None:
+        return f"{opening}, for each coefficient in its own problem of one regressor, which is our construction."
     usual = published(analysis.weak_instrument_tests, row.estimator, settings.tau, settings.benchmark)
     if usual is None or (usual.statistic, usual.critical_value) == (row.statistic, row.critical_value):
         how = "simulated critical values" if settings.critical_values != "patnaik" else "Patnaik's critical values"
@@ -64,6 +66,10 @@ def _sets(analysis: Analysis) -> Iterable[str]:
         sentence = f"In the {NAMES[name]} test, what is ours is {OURS[name].change}"
         if nearest is not None and analysis.sample.n_endogenous == 1:
             sentence += f"; the published {NAMES[nearest.method]} set is {set_in_symbols(nearest)}"
+        if name == "conditional_score" and analysis.sample.n_endogenous > 1:
+            sentence += (
+                ", and its use for each coefficient once the others are taken out; with no surplus instrument it is AR"
+            )
         yield sentence + "."
 
 

@@ -1,13 +1,18 @@
 """The plots of one quantity against another."""
 
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
 from weakiv.analysis.results.inference import plot_window
 from weakiv.analysis.results.region import SLICES
 from weakiv.errors import visible
-from weakiv.labels import finite_ends, percent
+from weakiv.labels import percent
 from weakiv.report.plots import Figure
 from weakiv.report.response import Point
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis
+from weakiv.schemas.rows import EstimateRow, Interval
 
 LEFT, RIGHT, TOP, FLOOR = 70, WIDTH - 24, 26, 250
 _NAMED = 3
@@ -64,35 +69,69 @@ def region(analysis: Analysis) -> list[Figure]:
     return [Figure(drawing.markup(), caption)]
 
 
-def impulse_response(points: list[Point]) -> Figure:
-    sets = [point.robust_set for point in points]
-    wald = [
-        end
-        for p in points
-        for end in (p.estimate.conf_low, p.estimate.estimate, p.estimate.conf_high)
-        if end is not None
-    ]
-    reach = 2 * (max(wald) - min(wald))
-    ends = [end for row in sets if row for end in finite_ends(row) if min(wald) - reach < end < max(wald) + reach]
-    horizons = [point.horizon for point in points]
-    x, y = Scale(min(horizons) - 0.5, max(horizons) + 0.5, LEFT, RIGHT), Scale.around([0, *wald, *ends], FLOOR, TOP)
-    drawing = Drawing(FLOOR + 44, "The estimate and its robust set at each horizon")
-    for point in points:
-        for piece in (point.robust_set and point.robust_set.intervals) or ():
-            top, bottom = (
-                TOP if piece.upper is None else y(piece.upper),
-                FLOOR if piece.lower is None else y(piece.lower),
-            )
-            drawing.box(x(point.horizon - 0.48), x(point.horizon + 0.48), top, bottom - top, "region")
-    drawing.axis(x, FLOOR, FLOOR, "horizon", whole_numbers=True)
-    drawing.side_axis(y, LEFT, RIGHT, "response")
+class Step(NamedTuple):
+    time: float
+    estimate: float
+    intervals: list[Interval] | None
+    is_strong: bool
+
+
+def _path(steps: list[Step], wald: list[float], description: str, labels: tuple[str, str]) -> Figure:
+    """`wald` are values that the plot must show."""
+    times, reach = [step.time for step in steps], 2 * (max(wald) - min(wald))
+    ends = [end for step in steps for piece in step.intervals or () for end in (piece.lower, piece.upper)]
+    shown = [end for end in ends if end is not None and min(wald) - reach < end < max(wald) + reach]
+    half = min(b - a for a, b in pairwise(sorted(set(times)))) / 2 if len(set(times)) > 1 else 0.5
+    x, y = Scale(min(times) - half, max(times) + half, LEFT, RIGHT), Scale.around([0, *wald, *shown], FLOOR, TOP)
+    drawing = Drawing(FLOOR + 44, description)
+    for step in steps:
+        for piece in step.intervals or ():
+            top = TOP if piece.upper is None else y(piece.upper)
+            bottom = FLOOR if piece.lower is None else y(piece.lower)
+            drawing.box(x(step.time - 0.96 * half), x(step.time + 0.96 * half), top, bottom - top, "region")
+    drawing.axis(x, FLOOR, FLOOR, labels[0], whole_numbers=True)
+    drawing.side_axis(y, LEFT, RIGHT, labels[1])
     drawing.line(LEFT, y(0), RIGHT, y(0), "level")
-    drawing.path([(x(point.horizon), y(point.estimate.estimate)) for point in points], "curve colour0")
-    for point in points:
-        is_strong = point.analysis.recommendation.verdict == "strong"
-        drawing.dot(x(point.horizon), y(point.estimate.estimate), 4, "bar colour0" if is_strong else "estimate")
+    drawing.path([(x(step.time), y(step.estimate)) for step in steps], "curve colour0")
+    for step in steps:
+        drawing.dot(x(step.time), y(step.estimate), 4, "bar colour0" if step.is_strong else "estimate")
     caption = (
         "The bands are the robust sets; one that meets the edge goes on. A full dot is an estimate whose instruments "
         "are strong, and a ring one whose are not."
     )
     return Figure(drawing.markup(), caption)
+
+
+def _wald_ends(rows: list[EstimateRow]) -> list[float]:
+    return [end for row in rows for end in (row.conf_low, row.estimate, row.conf_high) if end is not None]
+
+
+def impulse_response(points: list[Point]) -> Figure:
+    steps = [
+        Step(
+            p.horizon,
+            p.estimate.estimate,
+            p.robust_set and p.robust_set.intervals,
+            p.analysis.recommendation.verdict == "strong",
+        )
+        for p in points
+    ]
+    description = "The estimate and its robust set at each horizon"
+    return _path(steps, _wald_ends([p.estimate for p in points]), description, ("horizon", "response"))
+
+
+def event_study(analysis: Analysis) -> list[Figure]:
+    weak = {each.term for each in analysis.recommendation.estimates if each.verdict != "strong"}
+    rows = analysis.event_study
+    steps = [
+        Step(row.period, row.estimate, row.intervals, row.term not in weak) for row in rows if row.estimate is not None
+    ]
+    if len(steps) < 2:
+        return []
+    wald = [
+        0.0,
+        *(step.estimate for step in steps),
+        *_wald_ends([r for r in analysis.estimates if r.estimator == "tsls"]),
+    ]
+    figure = _path(steps, wald, "The estimate and its robust set in each period", ("period", "effect"))
+    return [replace(figure, caption=f"{figure.caption} The period without a band is the reference.")]

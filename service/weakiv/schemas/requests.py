@@ -14,6 +14,7 @@ from weakiv.schemas.base import (
     InferenceName,
     Input,
     Matrix,
+    Names,
     Numbers,
     Seed,
     Tau,
@@ -82,6 +83,11 @@ class Options(SharedOptions):
     """Make `std_error_heterogeneous` the error behind each estimate's test and interval."""
     direct_effect: DirectEffect | None = None
     """Adds the set `plausibly_exogenous`, which allows that much direct effect, and recommends it."""
+    control_sets: Names = []
+    """Controls whose coefficients get a row of `inference` too. It needs the rows."""
+    pre_periods: Names | None = None
+    """The regressors that `pre_trends` tests. By default, in `i(t, x, ref)`, those of negative periods, or else of
+    periods before the reference."""
     exhaustive: bool = False
     """Compute the default results that are left out, with a note, because they are slow at this size."""
     coefficients: bool | None = None

@@ -16,6 +16,7 @@ from weakiv.schemas.rows import (
     InfluenceRow,
     InstrumentRow,
     Interval,
+    PeriodRow,
     RegionSlice,
     ShareRow,
     SpecificationRow,
@@ -23,11 +24,15 @@ from weakiv.schemas.rows import (
 )
 from weakiv.schemas.statistics import AbsorbedEffect
 
+Verdict = Literal["strong", "weak", "undetermined"]
+
 
 class RecommendedEstimate(Output):
     """One coefficient as it should be reported."""
 
     term: str
+    verdict: Verdict
+    """With several regressors, this one's own."""
     estimator: str | None
     estimate: float | None
     """Null if the instruments are not strong and the set is not bounded."""
@@ -38,7 +43,7 @@ class RecommendedEstimate(Output):
 class Recommendation(Output):
     """What to report."""
 
-    verdict: Literal["strong", "weak", "undetermined"]
+    verdict: Verdict
     estimator: str | None
     """The estimator whose test rejects weak instruments."""
     inference: str | None
@@ -98,6 +103,7 @@ class Analysis(Displayed, Versioned):
     coefficients: list[CoefficientRow] = []
     influence: list[InfluenceRow] = []
     shares: list[ShareRow] = []
+    event_study: list[PeriodRow] = []
     curves: list[CurvePoint]
     """Empty unless `options.curves` is set."""
     region: list[RegionSlice] = []

@@ -44,7 +44,7 @@ class WeakInstrumentRow(Output):
     """A test whose null is that the instruments are weak for one estimator."""
 
     method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens", "graded"]
-    """The verdict rests on the `graded` rows."""
+    """`graded` rows are there where the verdict cannot rest on the papers' own."""
     estimator: str
     term: str | None = None
     """Set where the test is of one coefficient among several."""
@@ -114,6 +114,7 @@ class SpecificationRow(Output):
         "endogeneity",
         "wu_hausman",
         "hahn_hausman",
+        "pre_trends",
     ]
     statistic: float
     dof: int | None = None
@@ -165,6 +166,17 @@ class ShareRow(Output):
     rotemberg_weight: float | None
     estimate: float | None
     f: float | None
+
+
+class PeriodRow(Output):
+    """One period of an event study, with the recommended estimate and set. The reference period has no `term`."""
+
+    period: float
+    term: str | None
+    is_before: bool
+    """Whether it is among those that `pre_trends` tests."""
+    estimate: float | None
+    intervals: list[Interval] | None
 
 
 class CurvePoint(Output):

@@ -148,6 +148,8 @@ class Statistics(Input):
     outcome: str | None = None
     endogenous: Names | None = None
     instruments: Names | None = None
+    periods: Numbers | None = None
+    """Of an event study: that of each regressor, and then the one that they are relative to."""
     n_dropped: Count | None = None
     n_singletons: Count | None = None
     absorbed: list[AbsorbedEffect] = []

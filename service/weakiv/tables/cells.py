@@ -44,8 +44,9 @@ def looks_numeric(cell: str) -> bool:
     return len(cell) < _LONGEST_NUMBER and any(match(cell.strip()) for match in _MATCHERS.values())
 
 
-def are_booleans(cells: Iterable[str | None]) -> bool:
-    return all(cell is None or cell.strip() in _BOOLEANS or means_missing(cell.strip()) for cell in cells)
+def are_booleans(cells: Iterable[str]) -> bool:
+    words = {cell.strip() for cell in cells}
+    return bool(words & _BOOLEANS.keys()) and all(word in _BOOLEANS or means_missing(word) for word in words)
 
 
 def means_missing(cell: str) -> bool:

@@ -19,6 +19,13 @@ def with_codes(values: Array, codes: Array) -> Array:
     return np.where(codes > 0, missing(codes), values)
 
 
+def from_stata(values: list[float]) -> Array:
+    own = np.array(values, dtype=float)
+    return np.where(
+        own >= STATA_MISSING, missing(np.rint(4096 * np.clip(np.nan_to_num(own) / STATA_MISSING - 1, 0, 1))), own
+    )
+
+
 def as_large(values: Array, keeps_codes: bool) -> Array:
     """Arithmetic on any missing value gives the plain one."""
     codes = np.ascontiguousarray(values).view(np.int64) - _QUIET

@@ -13,7 +13,7 @@ from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, pointer, q
 from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
-from weakiv.tables.cells import CellStyle, are_booleans
+from weakiv.tables.cells import CellStyle
 from weakiv.tables.table import Factor, Table, label
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
@@ -55,10 +55,7 @@ class FrameTable(Table):
         return self._type(name) == pl.String
 
     def is_logical(self, name: str) -> bool:
-        self.load([name])
-        column = self.frame[name]
-        is_spelled = not self.style.is_typed and column.dtype == pl.String and are_booleans(column.head(1000))
-        return column.dtype == pl.Boolean or is_spelled
+        return self._type(name) == pl.Boolean
 
     def _unusable(self, name: str, use: str) -> InvalidInput:
         detail = (
@@ -158,7 +155,7 @@ class Reader(ABC):
         return self.frames(names)
 
     def declared_type(self, name: str) -> pl.DataType | None:
-        """Where the file says that a column holds categories or text, without reading it."""
+        """Where the file says that a column holds categories, text or logicals, without reading it."""
         return None
 
     def stated_rows(self) -> int | None:

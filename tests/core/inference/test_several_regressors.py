@@ -10,7 +10,7 @@ from tests.support.designs import COVARIANCES, model, random_moments, study, tak
 from tests.support.forms import reduced_form
 from tests.support.results import analyze, assert_close, codes, covers, ends, row, rows
 from weakiv.analysis.inputs import documents
-from weakiv.core.inference import refined_projection, wild_ar
+from weakiv.core.inference import flips, refined_projection, wild_ar
 from weakiv.limits import Budget
 
 # From gweakivtest in the R package hetiv, on `study(k, m)`: the statistic, and the critical values under `mop`, under
@@ -85,7 +85,7 @@ def test_with_strong_instruments_it_is_near_wald_and_shorter_than_the_projection
 def test_the_wild_projection_against_a_grid(years):
     document = weakiv.statistics(study(k=3, m=2, years=years, strength=1), model(3, 2), COVARIANCES["cluster"])
     form = documents.read(document.statistics, None, Budget())[0].form
-    found = wild_ar.patterns(form, None, 0)
+    found = wild_ar.patterns(form, flips.flipped(form, None, 0))
     pieces = wild_ar.projected(found, form, 0, 0.05).confidence_set().intervals
     low, high, others = pieces[0][0], pieces[-1][1], np.linspace(-1.5, 2.5, 1500)
     for b, is_kept in ((low - 0.01, False), (low + 0.01, True), (high - 0.01, True), (high + 0.01, False)):
@@ -107,7 +107,7 @@ def test_stacked_samples_get_each_group_its_own_set(controls, covariance):
     data |= {"g": data["firm"] % 3, "z1": data["z1"] * (data["firm"] % 3 > 0) + data["w2"] * (data["firm"] % 3 == 0)}
     result = analyze(data, f"y ~ {controls} | x:C(g) ~ z1:C(g)", COVARIANCES[covariance])
     assert result["recommendation"]["inference"] == "by_group"
-    assert "trusted for 'x:g=1', 'x:g=2', and not for 'x:g=0'" in result["recommendation"]["summary"]
+    assert "strong for all but 'x:g=0'" in result["recommendation"]["summary"]
     for g in range(3):
         alone = analyze(take(data, data["g"] == g), f"y ~ 1{controls[4:]} | x ~ z1", COVARIANCES[covariance])
         expected = row(alone["inference"], method=alone["recommendation"]["inference"])

@@ -111,7 +111,7 @@ def test_two_regressors_that_share_one_strong_first_stage(api):
         "weak",
         "refined_projection",
     )
-    assert "move the regressors together" in result["recommendation"]["summary"]
+    assert "can hardly tell them apart" in result["recommendation"]["summary"]
     assert {"rule_of_thumb", "unbounded_set"} <= codes(result)
 
 

@@ -22,7 +22,7 @@ def _on_the_benchmark(c: Context[Options], found: Findings) -> Iterator[Note]:
     if c.options.benchmark == "mop" and c.form.k > 2 and mop and mop.benchmark == "simplified":
         message = "The `mop` test could not be run, so the verdict uses the simplified test, which is conservative."
         yield info("simplified_test", message)
-    if mop and ols and mop.reject_weak != ols.reject_weak and c.form.k != 2:
+    if mop and ols and not c.is_separable and mop.reject_weak != ols.reject_weak and c.form.k != 2:
         passing, failing = ("mop", "ols") if mop.reject_weak else ("ols", "mop")
         yield warning(
             "benchmarks_disagree",
@@ -33,7 +33,12 @@ def _on_the_benchmark(c: Context[Options], found: Findings) -> Iterator[Note]:
 
 
 def _on_misleading_f(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
-    if not advice.deciding or advice.deciding[0].estimator != "tsls" or advice.deciding[0].reject_weak:
+    if (
+        c.is_separable
+        or not advice.deciding
+        or advice.deciding[0].estimator != "tsls"
+        or advice.deciding[0].reject_weak
+    ):
         return
     is_gmmf = advice.passed is not None and advice.passed.estimator == "gmmf"
     for name in ("f_robust", "f"):
@@ -55,6 +60,16 @@ def _on_misleading_f(c: Context[Options], found: Findings, advice: Advice) -> It
 
 
 def _on_validity(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
+    if advice.regime is Regime.MANY_INSTRUMENTS:
+        if advice.disagreement is not None or any(row.shape == "empty" for row in found.inference):
+            yield info(
+                "effects_may_differ",
+                "No one coefficient fits every instrument, so sets that assume one can be empty. Effects that differ "
+                "between people do that to valid instruments, and the UJIVE score set allows for them."
+                + " Set `options.heterogeneous_effects` for a standard error that does too."
+                * (not c.options.heterogeneous_effects),
+            )
+        return
     if advice.disagreement is not None:
         yield warning(
             "overidentification_rejected",
@@ -100,7 +115,8 @@ def _on_the_noise(c: Context[Options], advice: Advice) -> Iterator[Note]:
     units = c.form.units
     if advice.carrier is not None:
         message = f"Check the data of {quote(advice.carrier.unit, 120)}, and report the result without it as well."
-        yield warning("influential_unit", message)
+        flips = advice.carrier.estimate[0] * advice.estimates[0].estimate < 0
+        yield warning("influential_unit", message + " The estimate then changes sign." * flips)
     elif units and advice.sets and units.skewness > _VERY_SKEWED and units.effective < _VERY_FEW and c.is_careful:
         yield warning(
             "skewed_and_uneven",
@@ -147,7 +163,7 @@ def cautions(c: Context[Options], found: Findings, advice: Advice) -> list[Note]
     if advice.regime is Regime.LONE_UNIT:
         return [_on_a_lone_unit(c)]
     if advice.regime is Regime.SMALL_SAMPLE:
-        own = [_on_a_small_sample(c)]
+        own = [_on_a_small_sample(c)] * advice.needs_care
     elif advice.regime is Regime.MANY_INSTRUMENTS:
         own = []
     else:

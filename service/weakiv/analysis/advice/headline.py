@@ -20,9 +20,9 @@ def _of_one(c: Context[Options], row: InferenceRow, found: RecommendedEstimate) 
     outcome, level = c.study.reduction.outcome, f"{percent(1 - c.options.alpha)} confidence"
     effect = f"effect of {quote(row.term)}" + (f" on {quote(outcome)}" if outcome else "")
     if row.shape == "empty":
-        return f"No single value for the {effect} fits all the instruments at {level}."
+        return f"The data leave no single value for the {effect} that fits all the instruments at {level}."
     if row.shape == "real_line":
-        return f"No value can be ruled out for the {effect} at {level}."
+        return f"The data rule out no value for the {effect} at {level}."
     where, sign = set_in_words(row), sign_of(row)
     if row.shape == "unbounded":
         conclusion = (
@@ -38,12 +38,12 @@ def _of_one(c: Context[Options], row: InferenceRow, found: RecommendedEstimate) 
         estimate = f", with a {NAMES[found.estimator]} estimate of {_figure(found.estimate, row)}"
         estimate += " if there is no direct effect" * (row.method == "plausibly_exogenous")
     if sign:
-        return f"The {effect} is {sign}: {where} at {level}{estimate}."
-    return f"The sign of the {effect} is not settled: it lies {where} at {level}{estimate}."
+        return f"The data show a {sign} {effect}: {where} at {level}{estimate}."
+    return f"The data do not settle the sign of the {effect}: it lies {where} at {level}{estimate}."
 
 
 def _of_several(c: Context[Options], sets: list[InferenceRow], found: list[RecommendedEstimate]) -> str:
-    level = f"At {percent(1 - c.options.alpha)} confidence"
+    level = f"The data show that, at {percent(1 - c.options.alpha)} confidence"
     if len(sets) > _LISTED:
         signs = [sign_of(row) or "of unsettled sign" for row in sets]
         counts = [
@@ -58,7 +58,7 @@ def _of_several(c: Context[Options], sets: list[InferenceRow], found: list[Recom
         estimate = "" if own.estimate is None else f" (estimate {_figure(own.estimate, row)})"
         return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {set_in_words(row)}{estimate}"
 
-    return f"{level} the effect of {'; that of '.join(map(clause, sets, found))}."
+    return f"{level}, the effect of {'; that of '.join(map(clause, sets, found))}."
 
 
 def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
@@ -69,10 +69,12 @@ def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedE
     why = "this input does not give a confidence set that holds here"
     if c.options.inference is not None:
         why = "`options.inference` left out the confidence set that holds here"
+    elif any(note.code == "costly_tests_left_out" for note in c.notes):
+        why = "the confidence sets would be slow, and were left out; `options.exhaustive` computes them"
     known = [f"{number(each.estimate)} for {quote(each.term)}" for each in found[:_LISTED] if each.estimate is not None]
     if known:
         return f"The {NAMES[c.target]} estimate is {listed(known)}, but {why}."
-    return f"Nothing can be concluded about the effect, because {why}."
+    return f"No conclusion about the effect is given, because {why}."
 
 
 def headline(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:

@@ -30,6 +30,8 @@ def _estimate_holds(c: Context[Options], found: Findings, row: EstimateRow, advi
     """Whether its standard error and Wald interval do. Where no test speaks for an estimator, nothing is said."""
     if advice.regime is Regime.LONE_UNIT or (advice.disagreement is not None and row.estimator in _NO_AVERAGE):
         return False
+    if own := [each for each in c.by_term if (each.term, each.estimator) == (row.term, row.estimator)]:
+        return own[0].reject_weak or advice.passed is not None
     name = "tsls" if c.form.k == c.form.m and row.estimator in ("liml", "gmmf", "gmm2s", "cue") else row.estimator
     test = next((each for each in advice.deciding if each.estimator == name), None)
     if test is None and (test := published(found.tests, name, c.options.tau, c.options.benchmark)) is not None:
@@ -48,4 +50,8 @@ def mark(c: Context[Options], found: Findings, advice: Advice) -> None:
     careful = ("graded", "nagar_bias_small_sample", "mikusheva_sun")
     for test in found.tests:
         test.recommended = test is advice.test
-        test.valid = advice.regime is Regime.LARGE_SAMPLE or (test.method in careful and bool(advice.deciding))
+        test.valid = (
+            advice.regime is Regime.LARGE_SAMPLE
+            or test in c.by_term
+            or (test.method in careful and bool(advice.deciding))
+        )

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Literal
 
 from weakiv.analysis.advice.signs import carrier, disagreement
-from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.context import Context
 from weakiv.labels import holds
 from weakiv.reduce.units.influence import Omission
 from weakiv.schemas.requests import Options
+from weakiv.schemas.responses import Verdict
 from weakiv.schemas.rows import EstimateRow, FirstStageRow, InferenceRow, SpecificationRow, WeakInstrumentRow
 
 
@@ -35,7 +34,7 @@ SETS = {
     Regime.MANY_INSTRUMENTS: ("ujive_score", "jackknife_ar"),
     Regime.SMALL_SAMPLE: (*_CAREFUL, "ujive_score"),
     Regime.LARGE_SAMPLE: (
-        *("by_group", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar", "conditional_score"),
+        *("by_group", "conditional_score", "subvector_clr", "subvector_ar", "refined_projection", "projection_ar"),
         *("ujive_score", "akm0", "clr", "ar", "vtf", "tf", "conditional_wald", "jackknife_ar", "lc", "k", "wild_ar"),
     ),
 }
@@ -64,6 +63,8 @@ class Advice:
     disagreement: float | None
     """The p-value with which the instruments are found to disagree, if they are."""
     carrier: Omission | None
+    needs_care: bool
+    """Whether the usual intervals are unreliable for any coefficient."""
 
     @property
     def test(self) -> WeakInstrumentRow | None:
@@ -77,21 +78,8 @@ class Advice:
         return [each or self.passed is not None for each in is_bounded]
 
     @property
-    def verdict(self) -> Literal["strong", "weak", "undetermined"]:
+    def verdict(self) -> Verdict:
         return "strong" if self.passed else "weak" if self.deciding else "undetermined"
-
-
-def deciding_tests(tests: list[WeakInstrumentRow]) -> list[WeakInstrumentRow]:
-    return [row for row in tests if row.method == "graded" and row.term is None]
-
-
-def tests_by_term(c: Context[Options], found: Findings, regime: Regime) -> list[WeakInstrumentRow]:
-    """With several regressors, the test of each coefficient where it can be trusted."""
-    if c.groups:
-        return [row for row in found.tests if row.term is not None]
-    benchmark = "ols" if c.options.benchmark == "ols" else "mop"
-    each = (published(found.tests, "tsls", c.options.tau, benchmark, term) for term in c.terms)
-    return [row for row in each if row and regime is Regime.LARGE_SAMPLE]
 
 
 def first_to_pass(deciding: list[WeakInstrumentRow]) -> WeakInstrumentRow | None:
@@ -105,21 +93,22 @@ def wanted_sets(c: Context[Options]) -> list[str]:
         return ["plausibly_exogenous"]
     if regime is Regime.SMALL_SAMPLE and not c.is_careful:
         return []
-    first = _CAREFUL if c.is_careful and c.form.k == 1 and SETS[regime] else ()
+    first: tuple[str, ...] = _CAREFUL if c.is_careful and c.form.k == 1 and SETS[regime] else ()
+    if regime is Regime.LARGE_SAMPLE and c.form.sampling.iid and c.form.k == c.form.m > 1:
+        first = ("by_group", "subvector_clr", "subvector_ar")  # exact, however weak the other regressors are
     return sorted([*first, *SETS[regime]], key=lambda name: name in ("clr", "conditional_score") and c.form.k == 1)
 
 
-def _sets(c: Context[Options], found: Findings, methods: list[str]) -> list[InferenceRow]:
+def _sets(c: Context[Options], found: Findings, estimates: list[float]) -> list[InferenceRow]:
     """One that holds the recommended estimate comes before one that does not."""
-    each = ([row for row in found.inference if row.method == name and row.term is not None] for name in methods)
+    each = ([row for row in found.inference if row.method == name and row.term in c.terms] for name in wanted_sets(c))
     whole = [rows[: c.form.m] for rows in each if len(rows) >= c.form.m]
-    estimates = [row.estimate for row in found.estimates if row.estimator == c.target]
     return min(whole, key=lambda rows: not all(map(holds, rows, estimates)), default=[])
 
 
-def advise(c: Context[Options], found: Findings) -> Advice:
-    regime, deciding = regime_of(c), deciding_tests(found.tests)
-    sets = _sets(c, found, wanted_sets(c))
-    estimates = [row for row in found.estimates if row.estimator == c.target]
+def advise(c: Context[Options], found: Findings, estimates: list[EstimateRow]) -> Advice:
+    sets = _sets(c, found, [row.estimate for row in estimates])
     signs = disagreement(c, found.specification), carrier(c, found.first_stage, estimates, sets)
-    return Advice(regime, deciding, first_to_pass(deciding), sets, estimates, *signs)
+    regime, problems = regime_of(c), c.each_alone if c.is_separable else [c]
+    needs_care = regime is Regime.SMALL_SAMPLE and any(each.form.is_small_sample for each in problems)
+    return Advice(regime, c.deciding, first_to_pass(c.deciding), sets, estimates, *signs, needs_care)

@@ -1,4 +1,4 @@
-"""The `graded` rows of `weak_instrument_tests`, on which the verdict rests. They start from the papers' own rows."""
+"""The tests on which the verdict rests: the papers' own rows, or `graded` ones where the design calls for others."""
 
 from functools import partial
 
@@ -41,19 +41,19 @@ def _graded(c: Context[Options], tests: list[WeakInstrumentRow], by: Grade, esti
     discount = by.discount * (by.weight_discount if estimator == "gmmf" else 1)
     if not discount:
         return []
-    if (bound, discount, by.dof) == (row.bias_bound, 1, None):
-        return [row.model_copy(update={"method": "graded", "benchmark": "graded"})]
+    if same := [each for each in (row, simplified) if each and (bound, discount, by.dof) == (each.bias_bound, 1, None)]:
+        return same[:1]
     noise = np.ones(form.k) if estimator == "gmmf" else weakest_noise(form)
     null = by.null(noise, options.alpha) or Patnaik(noise, options.alpha)
     name = row.statistic_name if discount == 1 else "f_adjusted"
     return patnaik_rows("graded", name, row.statistic * discount, null, [(estimator, "graded", bound, options.tau)])
 
 
-def _for_ujive(c: Context[Options]) -> list[WeakInstrumentRow]:
+def _for_ujive(c: Context[Options], tests: list[WeakInstrumentRow]) -> list[WeakInstrumentRow]:
     assert c.form.units is not None
     statistic = mikusheva_sun.statistic(c.study.leave_out)
     critical = mikusheva_sun.graded_critical_value(c.options.alpha, c.form.k, c.form.units.effective)
-    return [
+    return [row for row in tests if (row.method, row.critical_value) == ("mikusheva_sun", critical)] or [
         WeakInstrumentRow(
             method="graded",
             estimator=sound_ujive(c),
@@ -67,16 +67,16 @@ def _for_ujive(c: Context[Options]) -> list[WeakInstrumentRow]:
     ]
 
 
-def graded_rows(c: Context[Options], tests: list[WeakInstrumentRow]) -> list[WeakInstrumentRow]:
+def deciding_rows(c: Context[Options], tests: list[WeakInstrumentRow]) -> list[WeakInstrumentRow]:
     """For 2SLS, GMMf and UJIVE in turn, until one passes. Each estimates an average of the effects; LIML need not."""
     if c.form.units is not None and c.form.units.lone:
         return []
     what, steps = "the test behind the verdict", []
     if not c.has_many_instruments and (by := c.attempt(what, partial(grade, c.form))):
-        has_own_weight = (c.form.k > 1 and not c.form.sampling.iid) or "ztz" in c.form.missing
+        has_own_weight = (c.form.k > 1 and not (c.form.sampling.iid or c.study.is_part)) or "ztz" in c.form.missing
         steps = [partial(_graded, c, tests, by, name) for name in ("tsls", "gmmf")[: 1 + has_own_weight]]
     rows: list[WeakInstrumentRow] = []
-    for step in (*steps, *[partial(_for_ujive, c)] * c.study.serves_ujive):
+    for step in (*steps, *[partial(_for_ujive, c, tests)] * c.study.serves_ujive):
         rows += c.attempt(what, step) or ()
         if rows and rows[-1].reject_weak:
             break

@@ -3,15 +3,15 @@
 import math
 
 from weakiv.analysis.advice.headline import headline
-from weakiv.analysis.advice.rules import Advice, Findings, Regime, tests_by_term
+from weakiv.analysis.advice.rules import Advice, Findings, Regime
 from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.catalogue import NAMES
 from weakiv.analysis.context import Context
 from weakiv.errors import quote, quote_some
-from weakiv.labels import f_figure, number, percent
+from weakiv.labels import f_figure, number, p_in_words, percent
 from weakiv.notes import count
 from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import Recommendation, RecommendedEstimate
+from weakiv.schemas.responses import Recommendation, RecommendedEstimate, Verdict
 from weakiv.schemas.rows import WeakInstrumentRow
 
 _LARGE_BIAS = 0.3
@@ -34,7 +34,8 @@ def units_in_words(c: Context[Options]) -> str:
 def _figures(row: WeakInstrumentRow) -> str:
     pairs = ((f_figure(row.statistic, d), f_figure(row.critical_value, d)) for d in range(1, 16))
     statistic, critical = next((pair for pair in pairs if pair[0] != pair[1]), (f_figure(row.statistic),) * 2)
-    return f"{_STATISTICS.get(row.statistic_name) or NAMES[row.statistic_name]} {statistic}, critical value {critical}"
+    name = "lowest " * (row.term is not None) + (_STATISTICS.get(row.statistic_name) or NAMES[row.statistic_name])
+    return f"{name} {statistic}, critical value {critical}"
 
 
 def _bias(c: Context[Options], row: WeakInstrumentRow, size: str) -> str:
@@ -46,7 +47,7 @@ def _bias(c: Context[Options], row: WeakInstrumentRow, size: str) -> str:
 
 
 def _are_too_few(c: Context[Options], found: Findings, row: WeakInstrumentRow) -> bool:
-    usual = published(found.tests, row.estimator, c.options.tau, c.options.benchmark)
+    usual = published(found.tests, row.estimator, c.options.tau, c.options.benchmark) if row.term is None else None
     return not row.reject_weak and usual is not None and row.critical_value > _TOO_NOISY * max(usual.critical_value, 20)
 
 
@@ -69,7 +70,7 @@ def _strength(c: Context[Options], found: Findings, advice: Advice) -> str:
     if row.reject_weak and row.max_relative_bias is not None:
         return f"{subject} strong ({_figures(row)}): {name}'s {_bias(c, row, 'is at most')}."
     alone = [each.f_effective or 0 for each in found.first_stage]
-    if c.form.m > 1 and min(alone) > row.critical_value:
+    if c.form.m > 1 and row.term is None and min(alone) > row.critical_value:
         return f"{subject} strong for each regressor alone, but can hardly tell them apart ({_figures(row)})."
     if row.max_relative_bias is None:
         return f"{subject} weak ({_figures(row)}): {name} may be as biased as OLS."
@@ -77,8 +78,8 @@ def _strength(c: Context[Options], found: Findings, advice: Advice) -> str:
     return f"{subject} {degree} ({_figures(row)}): a {_bias(c, row, 'of up to')} cannot be ruled out."
 
 
-def _one_by_one(c: Context[Options], found: Findings, advice: Advice) -> str:
-    tests = tests_by_term(c, found, advice.regime)
+def _one_by_one(c: Context[Options], advice: Advice) -> str:
+    tests = c.by_term
     passed, failed = ([str(row.term) for row in tests if row.reject_weak == outcome] for outcome in (True, False))
     if not passed or advice.passed:
         return ""
@@ -90,6 +91,14 @@ def _one_by_one(c: Context[Options], found: Findings, advice: Advice) -> str:
         else "each"
     )
     return f"Taken one at a time, they are strong for {which}."
+
+
+def _before_treatment(found: Findings) -> str:
+    row = next((each for each in found.specification if each.method == "pre_trends"), None)
+    if row is None or row.p_value is None:
+        return ""
+    finding = "are not all zero, which puts the design in doubt" if row.p_value < 0.05 else "may all be zero"
+    return f"The effects before treatment {finding} (p {p_in_words(row.p_value)})."
 
 
 def _carrier(advice: Advice) -> str:
@@ -117,7 +126,7 @@ def _why_careful(c: Context[Options], found: Findings, advice: Advice) -> str:
         return ""
     if advice.regime is Regime.MANY_INSTRUMENTS:
         return f"With {c.form.k:,} instruments, 2SLS would lean towards OLS."
-    if advice.regime is not Regime.SMALL_SAMPLE or all(row.shape == "real_line" for row in advice.sets):
+    if not advice.needs_care or all(row.shape == "real_line" for row in advice.sets):
         return ""
     cause = {
         "leverage": "the controls or fixed effects absorb much of the noise",
@@ -135,7 +144,8 @@ def _summary(c: Context[Options], found: Findings, advice: Advice, first: str) -
         first,
         f"A direct effect of {number(breakdown)} would make zero plausible." if breakdown else "",
         _strength(c, found, advice),
-        _one_by_one(c, found, advice),
+        _one_by_one(c, advice),
+        _before_treatment(found),
         _carrier(advice),
         _disagreement(c, advice),
         _why_careful(c, found, advice),
@@ -146,9 +156,16 @@ def _summary(c: Context[Options], found: Findings, advice: Advice, first: str) -
 def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommendation:
     shown = {row.term: row.estimate for row, is_shown in zip(advice.estimates, advice.shown, strict=False) if is_shown}
     sets = {row.term: row.intervals for row in advice.sets}
+    verdicts: dict[str | None, Verdict] = {
+        row.term: "strong" if row.reject_weak or advice.passed else "weak" for row in c.by_term
+    }
     estimates = [
         RecommendedEstimate(
-            term=term, estimator=c.target if term in shown else None, estimate=shown.get(term), intervals=sets.get(term)
+            term=term,
+            verdict=verdicts.get(term, advice.verdict),
+            estimator=c.target if term in shown else None,
+            estimate=shown.get(term),
+            intervals=sets.get(term),
         )
         for term in c.terms
     ]

@@ -53,18 +53,28 @@ def wald_cases(c: Context[Options]) -> list[Case]:
 
 
 def each_if_affordable(c: Context[Options], label: str, cost: Callable[..., costs.Cost]) -> list[Case]:
-    """Unasked, searches are left out where they are slow, or where stacked samples have sets of their own."""
+    """Unasked, searches are left out where they are slow, or where each coefficient has a problem of its own."""
     if c.options.inference is None and c.form.m > 1:
         work = c.form.m * cost(c, Case()).work / (1 + 2 * c.options.curves)
-        if c.groups or not c.affords(f"the {label} set of each", work):
+        if c.is_separable or not c.affords(f"the {label} set of each", work):
             return []
     return each_of_several(c)
+
+
+def score_cases(c: Context[Options]) -> list[Case]:
+    """Where other regressors are weak, a coefficient's set needs a search too."""
+    if c.form.m == 1:
+        return [Case()]
+    searches = sum(not part.stands_alone for part, _ in c.parts) * (not c.form.sampling.iid)
+    work = (wild_cost if c.form.is_small_sample else refined_cost)(c, Case()).work / (1 + 2 * c.options.curves)
+    is_wanted = c.options.inference is not None or (c.parts and c.affords("the set of each", searches * work))
+    return each_of_several(c) if is_wanted else []
 
 
 def projection_cases(c: Context[Options]) -> list[Case]:
     if c.form.sampling.iid:
         return []
-    is_usual = c.form.m <= _ALWAYS_PROJECTED and not c.groups
+    is_usual = c.form.m <= _ALWAYS_PROJECTED and not c.is_separable
     return each_of_several(c) if is_usual else each_if_affordable(c, "projected AR", lambda *_: costs.Cost(math.inf))
 
 
@@ -91,7 +101,7 @@ def wild_cost(c: Context[Options], case: Case) -> costs.Cost:
 
 
 def score_cost(c: Context[Options], _: Case) -> costs.Cost:
-    count, k = c.options.draws or flips.DEFAULT_DRAWS, c.form.k
+    count, k = c.options.draws or flips.DEFAULT_DRAWS, c.form.k - c.form.m + 1
     work = (40 + CURVE_POINTS * c.options.curves) * (count * k * (30 + k) + 2 * k**3)
     return costs.Cost(work, 100 * count * k + 24 * count * FLIPPED * c.is_careful, "Use fewer draws.")
 

@@ -23,7 +23,6 @@ from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.notes import warning
 from weakiv.numerics.linalg import Array
-from weakiv.schemas.requests import Options
 
 
 @dataclass(frozen=True)
@@ -207,8 +206,6 @@ def chosen_estimators(c: Context[Any]) -> list[str]:
     if "gmm" in names and options.weight_matrix is None:
         detail = "The estimator `gmm` needs `weight_matrix`. For efficient GMM use `gmm2s`."
         raise InvalidInput("missing_field", detail, "/options/weight_matrix")
-    if options.estimators is not None and isinstance(options, Options) and c.target != "tsls":
-        names = [*names, c.target]
     if c.study.member and c.study.member.estimator:
         names = [*names, c.study.member.estimator]
     return list(dict.fromkeys(names + ["gmm"] * (options.weight_matrix is not None)))

@@ -1,6 +1,7 @@
 """The tests and sets that survive weak instruments."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from weakiv.analysis.catalogue.cases import (
     profile_cost,
     projection_cases,
     refined_cost,
+    score_cases,
     score_cost,
     wald_cases,
     wald_cost,
@@ -55,7 +57,7 @@ from weakiv.core.inference import (
     wald,
     wild_ar,
 )
-from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.inference.confidence_set import KEEPS_EVERYTHING, Decision, RobustTest, either, remembered
 from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput, quote_some
 from weakiv.notes import info
@@ -88,12 +90,55 @@ def _wild_ar(c: Context[Options], case: Case) -> RobustTest | Decision:
     if case.regressor is None:
         return wild_ar.joint_test(patterns, c.beta0, c.options.alpha)
     if c.form.m > 1:
-        return wild_ar.projected(patterns, c.form, case.regressor, c.options.alpha)
+        return _wild_projection(c, case)
     return wild_ar.wild_ar(patterns, c.options.alpha)
+
+
+def _searched(
+    name: str, build: Callable[[Context[Options], Case], RobustTest]
+) -> Callable[[Context[Options], Case], RobustTest]:
+    def run(c: Context[Options], case: Case) -> RobustTest:
+        if (name, case.regressor) not in c.searches:
+            c.searches[name, case.regressor] = remembered(build(c, case))
+        return c.searches[name, case.regressor]
+
+    return run
+
+
+_wild_projection = _searched(
+    "wild_ar", lambda c, case: wild_ar.projected(c.wild_patterns, c.form, case.regressor or 0, c.options.alpha)
+)
+_refined = _searched(
+    "refined", lambda c, case: refined_projection.refined_projection(c.form, case.regressor or 0, c.options.alpha)
+)
+
+
+def _projection(c: Context[Options], j: int) -> RobustTest:
+    """What holds however weak the other regressors are. If none can be computed, nothing can be ruled out."""
+    name = "wild_ar" if c.form.is_small_sample else "subvector_clr" if c.form.sampling.iid else "refined_projection"
+    with suppress(Unavailable, np.linalg.LinAlgError, ArithmeticError):
+        if isinstance(test := TESTS[name](c, Case(j)), RobustTest):
+            test.confidence_set()
+            return test
+    return KEEPS_EVERYTHING
+
+
+def one_among_several(c: Context[Options], j: int) -> RobustTest:
+    """The set of its own problem, which allows effects to differ; joined by a projection if the others are weak."""
+    if c.groups:
+        return _by_group(c, Case(j))
+    if not c.parts:
+        raise Unavailable("missing_statistics", "each coefficient's own problem could not be formed")
+    part, own = c.parts[j]
+    test = _conditional_score(own, Case())
+    assert isinstance(test, RobustTest)
+    return test if part.stands_alone else either(test, _projection(c, j))
 
 
 def _conditional_score(c: Context[Options], case: Case) -> RobustTest | Decision:
     form, options = c.form, c.options
+    if form.m > 1:
+        return one_among_several(c, case.regressor or 0)
     if form.k == 1:
         return (_wild_ar if c.is_careful else _ar)(c, case)
     root = gmmf_root(form) if c.target == "gmmf" else tsls_root(form)
@@ -197,7 +242,7 @@ TESTS: dict[str, Inference] = by_name(
     Inference(
         "refined_projection",
         "refined projection",
-        lambda c, case: refined_projection.refined_projection(c.form, case.regressor, c.options.alpha),
+        _refined,
         "Chaudhuri and Zivot 2011",
         needs=(_SEVERAL,),
         ours=Ours("the exact split of the level between its two steps"),
@@ -234,8 +279,8 @@ TESTS: dict[str, Inference] = by_name(
         "conditional score",
         _conditional_score,
         "Lee 2018; Moreira 2003; Kleibergen 2005",
-        needs=(ONE_REGRESSOR,),
-        default=lambda c: c.form.k > 1 and unless_costly(c),
+        default=lambda c: c.form.k > 1 and unless_costly(c) and not c.groups,
+        cases=score_cases,
         cost=score_cost,
         ours=Ours("the combination of Lee's variance with conditional critical values", ("clr", "ar")),
         target=lambda c: "tsls" if c.has_many_instruments else c.target,

@@ -6,14 +6,18 @@ from operator import attrgetter
 from typing import Any
 
 from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, Rule, always, by_name
+from weakiv.analysis.catalogue.pre_trends import before_treatment, pre_trends
 from weakiv.analysis.context import Context
+from weakiv.core.inference.confidence_set import Decision
 from weakiv.core.specification import endogeneity, overidentification, rank
 from weakiv.core.strength import first_stage
 from weakiv.numerics.distributions import f_tail, t_tail
 
 
 @dataclass(frozen=True)
-class SpecificationTest(Method[float]):
+class SpecificationTest(Method[float | tuple[Decision, int]]):
+    """It gives its statistic; or, if it holds in any sample, a whole test and its degrees of freedom."""
+
     dof: Callable[[Context[Any]], int] | None = None
     """Of its chi-squared distribution, if it has one."""
     p_value: Callable[[Context[Any], float], float] | None = None
@@ -110,6 +114,13 @@ SPECIFICATION = by_name(
         dof=_tested,
         p_value=_wu_hausman_tail,
         if_weak=_NO_POWER,
+    ),
+    SpecificationTest(
+        "pre_trends",
+        "effects before treatment",
+        pre_trends,
+        "Anderson and Rubin 1949",
+        default=lambda c: bool(before_treatment(c)),
     ),
     SpecificationTest(
         "hahn_hausman",

@@ -127,7 +127,7 @@ def _nagar_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
             partial(tsls_root, c.form),
             ["tsls"] if c.study.is_reported or c.is_brief else ["tsls", "liml"],
         ),
-        ("f_robust", partial(gmmf_root, c.form), [] if c.study.is_reported else ["gmmf"]),
+        ("f_robust", partial(gmmf_root, c.form), [] if c.study.is_reported or c.study.is_part else ["gmmf"]),
         ("f_generalized", lambda: c.weight_root, ["gmm"] if c.options.weight_matrix is not None else []),
     ]
     for name, root_of, estimators in families:
@@ -183,7 +183,7 @@ def _lewis_mertens_bounds(c: Context[Options], test: LewisMertens) -> dict[str, 
     if not test.has_sharp_bound:
         message = "With fewer than two surplus instruments the Lewis-Mertens test uses its conservative bound."
         median = " With as many instruments as regressors 2SLS has no mean, so the test concerns its median bias."
-        c.notes.append(info("conservative_bound", message + median * (form.k == form.m)))
+        c.notes += [info("conservative_bound", message + median * (form.k == form.m))] * (not c.is_separable)
     elif form.m <= _ALWAYS_SHARP or c.affords("the sharp Lewis-Mertens bound", 10 * cost.work):
         cost.charge(c.budget, "the Lewis-Mertens test")
     else:
@@ -207,7 +207,7 @@ def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
             info("one_regressor_only", "Monte Carlo critical values exist for one regressor only; these are Imhof's.")
         )
     cases: list[tuple[str, int | None]] = [(name, None) for name in bounds]
-    if form.m > 1 and not c.groups:
+    if form.m > 1 and not (c.is_brief or c.is_separable):
         names = [name for name in bounds if name in ("mop", "ols")] or list(bounds)
         cases += [(name, j) for j in range(form.m) for name in names]
     rows = []

@@ -71,6 +71,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
         outcome=reduction.outcome,
         endogenous=reduction.endogenous,
         instruments=reduction.instruments,
+        periods=reduction.periods,
         n_dropped=reduction.n_dropped,
         n_singletons=reduction.n_singletons,
         absorbed=[AbsorbedEffect(**asdict(effect)) for effect in reduction.effects],
@@ -297,6 +298,8 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
     counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)
     reduction = Reduction(form, document.outcome, *names, *counts, effects, notes, leave_out, document.model)
+    if document.periods is not None:
+        reduction = replace(reduction, periods=shaped(document.periods, m + 1, 1, "/statistics/periods")[:, 0].tolist())
     if document.sigma_dependent is not None:
         own = symmetric(document.sigma_dependent, form.m + 1, "/statistics/sigma_dependent")
         reduction = replace(reduction, dependent_sigma=own)

@@ -40,7 +40,7 @@ class Member:
     """The same model under the covariance that weighs two-step GMM, if that is another."""
 
 
-def _with_one_role_each(roles: Roles, notes: list[Note]) -> Roles:
+def _with_one_role_each(roles: Roles, from_formula: bool, notes: list[Note]) -> Roles:
     """What is exogenous and on the right of the equation is a control, wherever else it is written."""
     shared = [term for term in roles.endogenous if term.key in {each.key for each in roles.instruments}]
     controls = {term.key for term in roles.controls}
@@ -58,7 +58,7 @@ def _with_one_role_each(roles: Roles, notes: list[Note]) -> Roles:
             for term in again
             if not any(term.key < other.key for other in terms) and term.key not in {each.key for each in shared}
         ]
-        if typed and (role == "endogenous" or len(again) == len(terms)):
+        if typed and (role == "endogenous" or not from_formula or len(again) == len(terms)):
             continue  # refused by name
         if typed:
             message = f"{quote_some(list(map(str, typed)))} is among the controls, so it is no excluded instrument."
@@ -218,7 +218,7 @@ class Family:
         lists = (tuple(each) for each in (statement.endogenous, statement.instruments, controls))
         levels = distinct_groupings(levels, "/model/absorb" if self._model.formula is None else "/model/formula")
         roles = Roles(outcome, next(lists), next(lists), next(lists), levels, intercept, tuple(dict.fromkeys(slopes)))
-        roles = _with_one_role_each(roles, notes)
+        roles = _with_one_role_each(roles, self._model.formula is not None, notes)
         return _check_roles(_cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
 
     def groups(self) -> list[str | None]:

@@ -49,6 +49,11 @@ class Study:
     gmm_weight: Callable[[], "Study"] | None = None
     """The same rows under the covariance that weighs two-step GMM, if that is another."""
 
+    is_part: bool = False
+    """Of a model with more regressors, whose estimate is 2SLS."""
+    table: Table | None = None
+    """For the checks that fit another model to the same rows."""
+
     @property
     def serves_ujive(self) -> bool:
         """Whether UJIVE can be recommended: it could help, and the input has what its tests need."""
@@ -154,7 +159,8 @@ def from_member(table: Table, member: Member, budget: Budget) -> Study:
             whole, gmm_weight=partial(from_member, table, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)
         )
     parts = [replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups()]
-    return replace(whole, groups=[partial(from_member, table, each, budget) for each in parts]) if parts else whole
+    groups = [partial(from_member, table, each, budget) for each in parts if len(parts) == whole.reduction.form.m]
+    return replace(whole, groups=groups, table=table)
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:

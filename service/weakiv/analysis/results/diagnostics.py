@@ -48,6 +48,9 @@ def first_stage_rows(c: Context[Options]) -> list[FirstStageRow]:
 
 def _specification_row(c: Context[Options], test: SpecificationTest) -> SpecificationRow:
     statistic, dof = test(c), None if test.dof is None else test.dof(c)
+    if isinstance(statistic, tuple):
+        decision, dof = statistic
+        return SpecificationRow(method=test.name, statistic=decision.statistic or 0, dof=dof, p_value=decision.p_value)
     p_value = None if dof is None else float(f_tail(statistic / dof, dof, None))
     p_value = p_value if test.p_value is None else test.p_value(c, statistic)
     return SpecificationRow(method=test.name, statistic=statistic, dof=dof, p_value=p_value)
@@ -55,7 +58,7 @@ def _specification_row(c: Context[Options], test: SpecificationTest) -> Specific
 
 def specification_rows(c: Context[Options]) -> list[SpecificationRow]:
     tests = [] if c.study.is_reported else [SPECIFICATION[name] for name in defaults(SPECIFICATION, c)]
-    tests = [test for test in tests if test.name == "hansen_j" or not c.is_brief]
+    tests = [test for test in tests if test.name in ("hansen_j", "pre_trends") or not c.is_brief]
     return [row for test in tests if (row := c.attempt(test.label, partial(_specification_row, c, test)))]
 
 
@@ -63,7 +66,7 @@ def _cautions(c: Context[Options], row: SpecificationRow, advice: Advice) -> Ite
     test = SPECIFICATION[row.method]
     if test.if_weak and not (advice.passed and advice.passed.estimator == "tsls"):
         yield test.if_weak
-    elif row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and row.method != "hahn_hausman":
+    elif row.p_value is not None and advice.regime is not Regime.LARGE_SAMPLE and test.dof is not None:
         few = c.form.flaw in ("few", None)
         yield f"With {'so few units to an instrument' if few else 'this design'}, the p-value is unreliable."
     if test.ignores_dummies and row.dof and (own := corrected(c, row.statistic)) < (1 - _MISLEADING) * row.statistic:

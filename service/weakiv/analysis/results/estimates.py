@@ -75,6 +75,13 @@ def _note_heterogeneous_effects(c: Context[Options]) -> None:
     c.notes.append(info("heterogeneous_effects", message))
 
 
+def recommended_rows(c: Context[Options], table: list[EstimateRow]) -> list[EstimateRow]:
+    """The recommendation has its estimate even if `options.estimators` leaves it out of the table."""
+    if c.target in chosen_estimators(c):
+        return [row for row in table if row.estimator == c.target]
+    return c.attempt(f"the {NAMES[c.target]} estimate", partial(_rows, c, c.target)) or []
+
+
 def estimate_rows(c: Context[Options]) -> list[EstimateRow]:
     if c.options.heterogeneous_effects:
         _note_heterogeneous_effects(c)

@@ -26,7 +26,7 @@ class Inferred:
     test: RobustTest | None = None
 
 
-def _run(c: Context[Options], method: Inference, case: Case) -> Inferred:
+def inferred(c: Context[Options], method: Inference, case: Case) -> Inferred:
     test = method(c, case)
     labels: dict[str, Any] = {"method": method.name, "target": method.target(c)}
     if isinstance(test, Decision):
@@ -54,23 +54,23 @@ def infer(c: Context[Options]) -> list[Inferred]:
     named = defaults(TESTS, c) if c.options.inference is None else c.options.inference
     if c.is_brief and c.options.inference is None:
         return next((found for name in wanted_sets(c) if (found := _if_whole(c, name, named))), [])
-    return _inferred(c, named)
+    return _rows_of(c, named)
 
 
 def _if_whole(c: Context[Options], method: str, named: Sequence[str]) -> list[Inferred]:
     """That method's rows, if it would run by default and gives a set for every regressor."""
     name = TESTS[method].asked_as or method
-    found = _inferred(c, [name]) if name in named or c.options.direct_effect else []
+    found = _rows_of(c, [name]) if name in named or c.options.direct_effect else []
     found = [each for each in found if each.row.method == method and each.row.term is not None]
     return found if len(found) >= c.form.m else []
 
 
-def _inferred(c: Context[Options], named: Sequence[str]) -> list[Inferred]:
+def _rows_of(c: Context[Options], named: Sequence[str]) -> list[Inferred]:
     asked, results = dict.fromkeys([*named, *["plausibly_exogenous"] * bool(c.options.direct_effect)]), []
     for method in (each for name in asked for each in TESTS.values() if (each.asked_as or each.name) == name):
         for case in method.cases(c):
             what = f"the {'joint ' * (case.regressor is None)}{method_name(method.name, case.estimator)} test"
-            results.append(c.attempt(what, partial(_run, c, method, case)))
+            results.append(c.attempt(what, partial(inferred, c, method, case)))
     return [result for result in results if result]
 
 

@@ -131,7 +131,7 @@ def _gaussian(form: ReducedForm, root: Array, count: int, seed: int) -> _Moments
     axes, normals = _own_axes(r, w), even_normals(form.k, count, seed)
     null = w = axes @ w @ axes.T
     if form.structural is not None:
-        own = form.structural.around(np.array([axis.centre])).w
+        own = form.structural.around(np.array([axis.centre])).w * form.restored_factor
         null = axes @ root @ recombine(own, np.diag(white.diagonal())) @ root.T @ axes.T
 
     def draw(_: Array, s: Array) -> Array:
@@ -217,7 +217,7 @@ class _Test:
 
         def margin(theta: Array) -> Array:
             found = self.moments.statistics(theta, beyond=1.8 * critical)
-            return np.array([min(t - bound(draws), guard - critical) for guard, t, draws in found])
+            return np.array([min(max(t - bound(draws), -critical), guard - critical) for guard, t, draws in found])
 
         centre, width = self.moments.estimate
         near = centre + _WIDTHS * width * min(critical / 2, 1)
@@ -238,7 +238,7 @@ def conditional_score(
     form.require("zty", "w.w1", "w.w12")
     if flips is None:
         count = -(-max(draws or GAUSSIAN_DRAWS, 8 * form.k) // 4) * 4
-        test = _Test(_gaussian(form, root, count, seed), alpha, count, True, form.wald_dof, 0.0)
+        test = _Test(_gaussian(form, root, count, seed), alpha, count, True, form.sampling.test_dof(form.k - 1), 0.0)
     else:
         count = 2 * len(flips.draws) - 1 if flips.is_exhaustive else len(flips.draws)
         test = _Test(_by_flips(form, root, flips), alpha, count, False, None, flips.least_p_value)

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
+
+import numpy as np
 
 from weakiv.numerics.linalg import Array
 
@@ -26,6 +29,15 @@ class ConfidenceSet:
 
     def __contains__(self, b: float) -> bool:
         return any(lower <= b <= upper for lower, upper in self.intervals)
+
+    def __or__(self, other: "ConfidenceSet") -> "ConfidenceSet":
+        joined: list[tuple[float, float]] = []
+        for lower, upper in sorted(self.intervals + other.intervals):
+            if joined and lower <= joined[-1][1]:
+                joined[-1] = joined[-1][0], max(upper, joined[-1][1])
+            else:
+                joined.append((lower, upper))
+        return ConfidenceSet(tuple(joined))
 
     def __str__(self) -> str:
         return " U ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals) or "empty"
@@ -58,3 +70,23 @@ class RobustTest:
     at: Callable[[float], Decision]
     confidence_set: Callable[[], ConfidenceSet]
     p_values: Callable[[Array], Array] | None = None
+
+
+KEEPS_EVERYTHING = RobustTest(lambda _: Decision(None, 1.0, False), lambda: REAL_LINE, np.ones_like)
+
+
+def either(first: RobustTest, second: RobustTest) -> RobustTest:
+    """Keeps what either keeps, and so holds wherever one of them does."""
+
+    def at(beta0: float) -> Decision:
+        return max((test.at(beta0) for test in (first, second)), key=lambda decision: decision.p_value or 0)
+
+    def p_values(b: Array) -> Array:
+        return np.max([test.p_values(b) for test in (first, second) if test.p_values], axis=0)
+
+    return RobustTest(at, lambda: first.confidence_set() | second.confidence_set(), p_values)
+
+
+def remembered(test: RobustTest) -> RobustTest:
+    """For one that serves two rows."""
+    return RobustTest(cache(test.at), cache(test.confidence_set), test.p_values)

@@ -30,7 +30,7 @@ def parse(cursor: Cursor, terms: Terms) -> Statement:
         endogenous = terms.sum()
         cursor.expect("|")
         instruments = terms.sum()
-        formulas = [endogenous + first, first + instruments]
+        formulas = [endogenous + first, instruments + first]
         return Statement(outcomes, endogenous, instruments, first, intercept=intercept, formulas=formulas)
     if cursor.accept_word("."):
         second = _updated(cursor, terms, first)

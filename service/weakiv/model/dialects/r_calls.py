@@ -11,7 +11,7 @@ from weakiv.model.dialects.statement import Statement
 from weakiv.model.expressions import Expression, both, spelled
 from weakiv.model.syntax import arithmetic, effects
 from weakiv.model.syntax.cursor import Cursor, Names
-from weakiv.model.terms import Atom
+from weakiv.model.terms import FIRST_LEVEL, Atom, Term
 from weakiv.notes import Note, info
 
 _POSITIONS = {
@@ -34,6 +34,7 @@ _NAMED_COVARIANCES: dict[str, dict[str, Any]] = {
 }
 _SERIAL = {"nw": "hac", "newey_west": "hac", "dk": "driscoll_kraay", "driscoll_kraay": "driscoll_kraay"}
 _KEYWORD = re.compile(r"\s*([\w.]+)\s*=(?!=)")
+_BARE_COMPARISON = re.compile(r"(?<![\w.])\([^()<>=]*[<>=][^()]*\)\s*[:*]|[:*]\s*\([^()<>=]*[<>=][^()]*\)")
 _FRAME = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|[A-Za-z.][\w.]*\$""")
 """The `d$` of `d$pop`."""
 
@@ -92,6 +93,8 @@ class _Call:
         if shape != _SHAPES.get(self.function, shape) or (shape == "fixest" and text.count("~") < 2):
             detail = f"This call of {self.function} has no instruments, so there is nothing to test. Check its formula."
             raise InvalidInput("no_instruments", detail, WHERE)
+        if self.function == "feols" and (bare := _BARE_COMPARISON.search(text)):
+            raise _refusal(bare[0], "fixest can lose these brackets, and then fits another term. Write I() around it.")
         return r_formula.parse(cursor)
 
     def rows_of_data(self) -> Expression | None:
@@ -146,8 +149,15 @@ def _feols(call: _Call, statement: Statement) -> None:
             "Unless `covariance` is given, errors are clustered as fixest 0.12 would. From 0.13 its default is iid."
         )
         call.notes.append(info("fixest_default", message))
-    if statement.effects.slopes and not statement.effects.levels:
-        statement.intercept = False
+    statement.scope = statement.condition  # fixest takes the subset first
+    if statement.intercept is False and not statement.effects.levels:  # yet it codes these as if there were one
+        for terms in (statement.endogenous, statement.instruments):
+            terms[:] = [
+                Term((t.atoms[0]._replace(without=t.atoms[0].without or FIRST_LEVEL),))
+                if t.categories and len(t.atoms) == 1
+                else t
+                for t in terms
+            ]
 
 
 def _iv_robust(call: _Call, statement: Statement) -> None:

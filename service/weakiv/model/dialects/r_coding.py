@@ -35,15 +35,23 @@ def _polynomials(statement: Statement, plain: dict[Atom, Atom]) -> None:
         _replace(statement, lambda _, atom: plain.get(atom, atom))
 
 
-def _logicals(cursor: Cursor, statement: Statement) -> None:
-    """To R a logical is a factor, so without its margin it has a column for FALSE too."""
+def _logicals(cursor: Cursor, statement: Statement, is_fixest: bool) -> None:
+    """To R a logical is a factor, so without its margin it has a column for FALSE too. fixest only asks R where a part
+    of the formula reads something other than numbers."""
+    table = cursor.table
 
-    def is_logical(atom: Atom) -> bool:
-        return not atom.categorical and (
-            atom.expression.is_condition if atom.expression else cursor.table.is_logical(atom.column)
+    def is_plain(term: Term) -> bool:
+        names = (name for atom in term.atoms for name, _ in atom.source.reads())
+        return not term.categories and not any(
+            table.levels(name) is not None or table.is_logical(name) for name in names
         )
 
-    found = {atom: term for term, atom in _lacking_a_margin(statement) if is_logical(atom)}
+    def is_logical(term: Term, atom: Atom) -> bool:
+        if atom.categorical or not (atom.expression.is_condition if atom.expression else table.is_logical(atom.column)):
+            return False
+        return not (is_fixest and any(term in part and all(map(is_plain, part)) for part in _parts(statement)))
+
+    found = {atom: term for term, atom in _lacking_a_margin(statement) if is_logical(term, atom)}
     if cursor.is_r_call:
         _replace(statement, lambda _, atom: Atom.of(atom.source, categorical=True) if atom in found else atom)
         return
@@ -55,43 +63,41 @@ def _logicals(cursor: Cursor, statement: Statement) -> None:
         cursor.notes.append(warning("logical_as_number", message))
 
 
-def _contrasted(formula: list[Term]) -> set[tuple[frozenset[Atom], Atom]]:
+def _contrasted(formula: list[Term], has_intercept: bool) -> set[tuple[frozenset[Atom], Atom]]:
     """R drops a factor's first level if the rest of its term lies within any earlier term, as w does in w:v. That
-    loses a column, unless the earlier term adds factors alone."""
+    loses a column, unless the earlier term adds factors alone. With no intercept, the first factor keeps its levels."""
     found, ordered = set(), sorted(formula, key=lambda term: len(term.atoms))
-    for i, term in enumerate(ordered):
-        for atom in term.categories if len(term.atoms) > 1 else ():
-            margin = term.key - {atom.identity}
-            extras = [each.key - margin for each in ordered[:i] if margin <= each.key]
-            if extras and all(any(not own.categorical for own in extra) for extra in extras):
-                found.add((term.key, atom.identity))
+    factors = [(i, atom) for i, term in enumerate(ordered) for atom in term.categories]
+    for i, atom in factors[not has_intercept :]:
+        margin = set(ordered[i].atoms) - {atom}
+        extras = [set(each.atoms) - margin for each in ordered[:i] if margin and margin <= set(each.atoms)]
+        if extras and all(any(not own.categorical for own in extra) for extra in extras):
+            found.add((ordered[i].key, atom.identity))
     return found
 
 
 def _lost_levels(cursor: Cursor, statement: Statement, formulas: list[list[Term]]) -> None:
-    each = list(map(_contrasted, formulas))
-    if not (lost := set[tuple[frozenset[Atom], Atom]]().union(*each)):
-        return
-    for key, atom in lost:
-        holding = [
-            (key, atom) in own
-            for own, formula in zip(each, formulas, strict=True)
-            if any(term.key == key for term in formula)
-        ]
-        if not all(holding):
+    has_intercept = statement.intercept is not False or bool(statement.effects.levels)
+    each = [_contrasted(own, has_intercept or own is statement.instruments) for own in formulas]
+    lost = set[tuple[frozenset[Atom], Atom]]().union(*each)
+    for key, atom in sorted(lost, key=lambda pair: pair[1].column):
+        is_uneven = any(
+            (key, atom) not in own and key in (term.key for term in terms)
+            for own, terms in zip(each, formulas, strict=True)
+        )
+        if is_uneven or (not atom.expression and cursor.table.is_text(atom.column)):
             problem = (
-                f"R gives the interaction with {quote(atom.column)} other columns among the regressors than among the "
-                "instruments, for want of its margins. Add them, as `*` does."
+                f"for want of its margins, R drops a level from the interaction with {quote(atom.column)}, in a way "
+                "that depends on the order of the terms or on the locale. Add the margins, as `*` does."
             )
             raise cursor.error(problem, cursor.tokens[0], "ambiguous_formula")
-    _replace(
-        statement,
-        lambda term, atom: (
-            atom._replace(without=atom.without or atom.base or FIRST_LEVEL, base=None)
-            if (term.key, atom.identity) in lost
-            else atom
-        ),
-    )
+
+    def coded(term: Term, atom: Atom) -> Atom:
+        is_lost = (term.key, atom.identity) in lost
+        return atom._replace(without=atom.without or atom.base or FIRST_LEVEL, base=None) if is_lost else atom
+
+    if lost:
+        _replace(statement, coded)
 
 
 def _powers(cursor: Cursor, bases: list[Atom], is_fixest: bool) -> None:
@@ -105,6 +111,6 @@ def _powers(cursor: Cursor, bases: list[Atom], is_fixest: bool) -> None:
 
 def recode(cursor: Cursor, terms: Terms, statement: Statement, is_fixest: bool) -> None:
     _powers(cursor, terms.powers, is_fixest)
-    _logicals(cursor, statement)
+    _logicals(cursor, statement, is_fixest)
     _lost_levels(cursor, statement, statement.formulas or list(_parts(statement)))
     _polynomials(statement, terms.polynomials)

@@ -1,5 +1,6 @@
 """Which columns the terms expand to. A first look at the rows settles it, chunk by chunk if need be."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -123,6 +124,8 @@ class Span:
     """As a dummy that the caller made is. Its mean is small beside its spread, so it needs no shift."""
     is_nested: bool = False
     """Whether it is the dummies of an effect that is nested in the clusters."""
+    levels: tuple[str, ...] = ()
+    """Of its first factor, with any that was left out."""
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,16 @@ class Layout:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def periods(self, regressors: list[int]) -> list[float] | None:
+        """If they are one treatment in each of some numbered periods but one: theirs, and then that one."""
+        span = self.spans[-2]
+        if len(self.spec.roles.endogenous) > 1 or len(span.term.categories) != 1 or not span.term.numerics:
+            return None
+        kept = {at: level for (level,), at in (span.cells or {}).items() if at in regressors}
+        left_out = set(span.levels) - set(kept.values())
+        values = [label_order(level)[0] for level in (*map(kept.__getitem__, regressors), *left_out)]
+        return values if len(left_out) == 1 and len(kept) > 1 and math.isfinite(sum(values)) else None
 
     def stacked_groups(self) -> list[tuple[str, str]]:
         """Each regressor's column and level, if one regressor and every instrument are interacted with that column."""
@@ -227,9 +240,11 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
             cells, bases = _kept_cells(spec, term, seen.cells[term], spanned)
             cells = sorted(cells, key=set(bases).__contains__)
             nested = any(seen.homes.get((term, by)) for by in spec.covariance.clusters)
-            spans.append(
-                Span(term, len(names), 0.0, {cell: len(names) + j for j, cell in enumerate(cells)}, False, nested)
+            positions, levels = (
+                {cell: len(names) + j for j, cell in enumerate(cells)},
+                {cell[0] for cell in seen.cells[term]},
             )
+            spans.append(Span(term, len(names), 0.0, positions, False, nested, tuple(levels)))
             names += [cell_name(term, cell) for cell in cells]
         else:
             total, filled = seen.sums[i].tolist()
@@ -237,7 +252,7 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
             shift = total / seen.weight if centred and not mostly_zero else 0.0
             spans.append(Span(term, len(names), shift, None, mostly_zero))
             names.append(str(term))
-        if not (term.numerics or any(atom.without for atom in term.atoms)):
+        if not term.numerics and len(spans[-1].cells or ()) == len(seen.cells[term]):
             spanned.add(frozenset())
         cure = "Move categorical controls to `absorb`, or use fewer terms."
         budget.check("max_columns", len(names), "The number of expanded columns", cure, "/model")

@@ -71,35 +71,56 @@ def _require_dof(n: float, k: int, p: int, m: int) -> None:
         raise InvalidInput("too_few_rows", detail, "/data")
 
 
-def _require_variables(source: "Source", factors: Factorisation) -> None:
+def _floors(source: "Source", factors: Factorisation) -> Array:
+    squares = source.squares_before_absorbing
+    return COLLINEAR**2 * ((factors.loadings**2).sum(axis=1) if squares is None else squares)
+
+
+def _regressors(source: "Source", factors: Factorisation, lost_instruments: int, notes: list[Note]) -> list[int]:
+    """Without those that the effects and controls explain: alone, or with others if an instrument went the same way."""
+    layout, floor = source.layout, _floors(source, factors)
+    every, net = range(layout.first_endogenous, len(layout) - 1), factors.loadings[:, layout.first_instrument :]
+    if len(every) == 1:
+        return list(every)
+    kept, lost = list[int](), list[str]()
+    for j in every:
+        if len(kept) < net.shape[1] and np.linalg.qr(net[[*kept, j]].T, mode="r")[-1, -1] ** 2 > floor[j]:
+            kept.append(j)
+        elif (net[j] ** 2).sum() <= floor[j] or len(lost) < lost_instruments:
+            lost.append(layout.names[j])
+        else:
+            name = quote(layout.names[j])
+            detail = f"The endogenous regressor {name} is collinear with the others and the controls. Remove it."
+            raise InvalidInput("collinear_endogenous", detail, "/model/endogenous")
+    if kept and lost:
+        message = f"Dropped regressors that are collinear with the effects, controls or others: {quote_some(lost)}."
+        notes.append(
+            info(
+                "collinear_regressors",
+                message + " The coefficients of a set of periods or groups are then relative to it." * ("=" in lost[0]),
+            )
+        )
+    return kept or list(every)
+
+
+def _require_variables(source: "Source", factors: Factorisation, regressors: list[int]) -> None:
     layout, loadings = source.layout, factors.loadings
-    squares = (loadings**2).sum(axis=1)
-    if source.squares_before_absorbing is not None:
-        squares = source.squares_before_absorbing
-    floor, outcome = COLLINEAR**2 * squares, len(layout) - 1
-    net = loadings[:, layout.first_instrument :]
-    for j in (outcome, *range(layout.first_endogenous, outcome)):
+    floor, outcome = _floors(source, factors), len(layout) - 1
+    for j in (outcome, *regressors):
         name, role = quote(layout.names[j]), "outcome" if j == outcome else "endogenous"
-        if (net[j] ** 2).sum() <= floor[j]:
+        if (loadings[j, layout.first_instrument :] ** 2).sum() <= floor[j]:
             detail = (
                 f"The {role} variable {name} is constant (or too small to square), or the controls and absorbed "
                 "effects explain it fully. Choose another, or remove the control that repeats it."
             )
             raise InvalidInput(f"constant_{role}", detail, f"/model/{role}")
-    for j in range(layout.first_endogenous, outcome):
-        name = quote(layout.names[j])
+    for j in regressors[: len(regressors) - layout.spec.promoted]:
         if (loadings[j, layout.first_endogenous :] ** 2).sum() <= floor[j]:
             detail = (
-                f"The first stage is perfect: the instruments and controls fit {name} exactly, so IV is OLS. "
-                "Remove the instrument that repeats it."
+                f"The first stage is perfect: the instruments and controls fit {quote(layout.names[j])} exactly, so IV "
+                "is OLS. Remove the instrument that repeats it."
             )
             raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
-        if (
-            j > layout.first_endogenous
-            and np.linalg.qr(net[layout.first_endogenous : j + 1].T).R[-1, -1] ** 2 <= floor[j]
-        ):
-            detail = f"The endogenous regressor {name} is collinear with the others and the controls. Remove it."
-            raise InvalidInput("collinear_endogenous", detail, "/model/endogenous")
     if not factors.kept[outcome]:
         detail = (
             f"The regressors, instruments and controls fit the outcome {quote(layout.names[outcome])} exactly, so "
@@ -130,7 +151,10 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
     layout, kept = source.layout, np.flatnonzero(factors.kept)
     first, second = kept.searchsorted((layout.first_instrument, layout.first_endogenous)).tolist()
     controls, instruments, residuals = kept[:first], kept[first:second], kept[second:]
-    k, m = len(instruments), len(layout) - 1 - layout.first_endogenous
+    regressors = _regressors(
+        source, factors, layout.first_endogenous - layout.first_instrument - len(instruments), notes
+    )
+    k, m = len(instruments), len(regressors)
     absorbed = max(sum(effect.levels - effect.redundant for effect in source.effects), bool(source.effects))
     levels, nested = _fixed_effect_levels(source, factors, absorbed, notes)
     p = len(controls) + absorbed - nested
@@ -165,9 +189,10 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
     if lost_instruments:
         # One judge in each court is always redundant, and that is no cause for alarm.
         expected = k >= MANY and all(not term.numerics for term in layout.spec.roles.instruments)
+        expected |= len(lost_instruments) <= len(layout) - 1 - layout.first_endogenous - m
         notes.append((info if expected else warning)("collinear_instruments", f"{dropped} That leaves {k}."))
-    _require_variables(source, factors)
-    variables = np.array([len(layout) - 1, *range(layout.first_endogenous, len(layout) - 1)])
+    _require_variables(source, factors, regressors)
+    variables = np.array([len(layout) - 1, *regressors])
     hidden = absorbed - source.slopes_in_clusters
     dummies = levels - hidden * (hidden > 1)
     return Columns(controls, instruments, variables, residuals, layout.n - k - p, levels, nested, dummies)

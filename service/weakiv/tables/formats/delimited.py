@@ -14,7 +14,7 @@ from weakiv.errors import InvalidInput, UnreadableInput, quote
 from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import text
-from weakiv.tables.cells import CellStyle, marks_shown
+from weakiv.tables.cells import CellStyle, are_booleans, marks_shown
 from weakiv.tables.formats.tidy import TidyParser, count
 from weakiv.tables.frame import LOCALLY, Reader
 from weakiv.tables.header import (
@@ -98,6 +98,11 @@ class DelimitedReader(Reader):
         self.hint = self._guess * any(mark in name for name in self.names for mark in "\t;|,:~^")
         shown = marks_shown(islice(chain.from_iterable(rows[first:]), 4000))
         self.style = CellStyle(options.decimal, options.missing, shown, point_is_usual=self._delimiter != ";")
+        self._first_rows = rows[first:]
+
+    def declared_type(self, name: str) -> pl.DataType | None:
+        at = self.names.index(name)
+        return pl.Boolean() if are_booleans(row[at] for row in self._first_rows if len(row) > at) else None
 
     @staticmethod
     def _aligned(header: list[str], body: list[list[str]]) -> list[str]:

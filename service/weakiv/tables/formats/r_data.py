@@ -101,7 +101,7 @@ class RReader(TypedReader):
         column = self._frame.read()[self.names.index(name)]
         if "factor" in column.strings("class"):
             return pl.Enum(list(dict.fromkeys(_levels(column))))
-        return pl.String() if column.kind == STRINGS else None
+        return {STRINGS: pl.String(), LOGICAL: pl.Boolean()}.get(column.kind)
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         positions = {name: self.names.index(name) for name in names}
