@@ -24,6 +24,7 @@ class Limits:
     max_rows: int = 20_000_000
     max_columns: int = 2_500
     max_instruments: int = 1_000
+    max_variants: int = 200_000
     max_endogenous: int = 30
     max_formula_length: int = 20_000
     max_batch: int = 1_000
@@ -51,7 +52,7 @@ def amount(text: object) -> object:
 def local_limits() -> Limits:
     """In the caller's own process only the limits that catch a mistaken model remain. The settings apply too."""
     values: dict[str, Any] = dict.fromkeys(
-        ("max_expanded_bytes", "max_rows", "max_jackknife_rows", "max_memory_bytes"), 2**62
+        ("max_expanded_bytes", "max_rows", "max_variants", "max_jackknife_rows", "max_memory_bytes"), 2**62
     )
     values |= {"max_columns": 10_000, "max_instruments": 5_000, "max_work": float("inf")}
     for field in fields(Limits):

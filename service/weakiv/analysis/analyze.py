@@ -11,7 +11,8 @@ from weakiv.analysis.advice.rules import Findings, advise
 from weakiv.analysis.advice.wording import recommend
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.context import Context
-from weakiv.analysis.inputs.study import Study
+from weakiv.analysis.inputs.specification import several_analyses
+from weakiv.analysis.inputs.study import Study, from_request, from_table, rows_of
 from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
 from weakiv.analysis.results.controls import control_rows
 from weakiv.analysis.results.diagnostics import (
@@ -27,10 +28,15 @@ from weakiv.analysis.results.inference import curve_rows, infer
 from weakiv.analysis.results.influence import influence_rows
 from weakiv.analysis.results.region import region_rows
 from weakiv.analysis.results.strength import strength_rows
+from weakiv.analysis.two_sample.analyze import analyze as analyze_variants
+from weakiv.analysis.two_sample.layout import layouts
+from weakiv.analysis.two_sample.variants import Variants, read
 from weakiv.limits import Budget
-from weakiv.schemas.requests import Options
+from weakiv.schemas.model import Covariance, Model
+from weakiv.schemas.requests import Inputs, Options
 from weakiv.schemas.responses import Analysis, Sample, Settings
 from weakiv.schemas.statistics import AbsorbedEffect
+from weakiv.tables.table import Table
 
 
 def _rounded(value: float) -> float:
@@ -57,7 +63,24 @@ def _sample(study: Study) -> Sample:
     )
 
 
-def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
+def subject_of(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study | Variants:
+    if model is None or model.two_sample is None:
+        return from_table(table, model, covariance, budget)
+    layout, *others = layouts(model, covariance, table, budget)
+    if others:
+        raise several_analyses("/model/two_sample")
+    return read(layout, table, budget)
+
+
+def subject_of_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Study | Variants:
+    if (table := rows_of(request, budget, shared)) is None:
+        return from_request(request, budget)
+    return subject_of(table, request.model, request.covariance, budget)
+
+
+def analyze(study: Study | Variants, options: Options, budget: Budget) -> Analysis:
+    if isinstance(study, Variants):
+        return analyze_variants(study, options, budget)
     with np.errstate(all="ignore"):  # a result that is not finite is refused by its row, and noted
         c = Context(study, options, budget)
         options = c.options
@@ -78,9 +101,7 @@ def analyze(study: Study, options: Options, budget: Budget) -> Analysis:
         recommendation=recommend(c, found, advice),
         model=study.reduction.model,
         sample=_sample(study),
-        settings=Settings(
-            alpha=options.alpha, tau=options.tau, benchmark=options.benchmark, critical_values=options.critical_values
-        ),
+        settings=Settings(**{name: getattr(options, name) for name in Settings.model_fields}),
         first_stage=first_stage,
         estimates=estimates,
         weak_instrument_tests=tests,

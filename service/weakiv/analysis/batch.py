@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.inputs import study
 from weakiv.analysis.inputs.specification import Family, horizon_of, lines_of
+from weakiv.analysis.two_sample.layout import layouts
+from weakiv.analysis.two_sample.variants import Variants, read
 from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.dialects.script import Line
@@ -24,7 +26,7 @@ _BYTES_PER_ROW = 1500
 
 class _Planned(NamedTuple):
     labels: dict[str, Any]
-    subject: Callable[[], study.Study] | WeakIVError
+    subject: Callable[[], study.Study | Variants] | WeakIVError
     options: Options = Options()
 
 
@@ -40,6 +42,15 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
         table = shared if item.data is None else table_of(item.data, budget)
         if item.statistics or item.reported or table is None:
             yield _Planned({"id": item.id}, partial(study.from_request, item, budget), item.options)
+            return
+        if item.model is not None and item.model.two_sample is not None:
+            for each in layouts(item.model, item.covariance, table, budget):
+                labels = {
+                    "id": item.id,
+                    "outcome": each.labels[0],
+                    "group": each.labels[1] if each.spec.group else None,
+                }
+                yield _Planned(labels, partial(read, each, table, budget), item.options)
             return
         lines = lines_of(item.model, item.covariance, table, budget)
     except WeakIVError as error:

@@ -1,26 +1,24 @@
-"""What every table of a response is built from, and the record of what could not be built."""
+"""What every table of a response is built from."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
 
 from weakiv.analysis.inputs.covariance import contradiction
 from weakiv.analysis.inputs.matrices import symmetric
 from weakiv.analysis.inputs.study import Study
+from weakiv.analysis.record import Record
 from weakiv.core.estimators.gmm import custom_root, tsls
 from weakiv.core.inference import flips, wild_ar
 from weakiv.core.inference.confidence_set import RobustTest
 from weakiv.core.parts import Part, part_of
 from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
 from weakiv.errors import InvalidInput
-from weakiv.labels import listed
 from weakiv.limits import Budget
-from weakiv.notes import Note, info, warning
+from weakiv.notes import info
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.reduction import Reduction
 from weakiv.reduce.units.influence import Influence, Omission
@@ -30,11 +28,9 @@ from weakiv.schemas.rows import WeakInstrumentRow
 from weakiv.schemas.statistics import Supplement
 from weakiv.schemas.validation import parse_python
 
-T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SharedOptions, covariant=True)
 
 _COSTLY_INSTRUMENTS, _PATIENCE = 200, 1e11
-_NUMERICAL = "the numbers are too extreme, or too close to singular, to compute it reliably"
 
 
 def admit_options(options: SharedOptions, budget: Budget) -> None:
@@ -51,13 +47,12 @@ def _with_the_formulas(options: Any, study: Study) -> Any:
     return parse_python(type(options), options.model_dump(exclude_unset=True) | own)
 
 
-class Context(Generic[OptionsT]):
+class Context(Record, Generic[OptionsT]):
     def __init__(self, study: Study, options: OptionsT, budget: Budget) -> None:
+        super().__init__(study.reduction.notes, study.is_reported)
         self.study, self.budget = study, budget
         self.options: OptionsT = _with_the_formulas(options, study)
         self.form, self.terms = study.reduction.form, study.reduction.endogenous
-        self.notes = list(study.reduction.notes)
-        self._gaps: dict[tuple[str, str], dict[str, None]] = {}
         admit_options(options, budget)
         self.named_estimates: dict[str, Estimate] = {}
         """Those whose whole equation is tabulated."""
@@ -76,13 +71,7 @@ class Context(Generic[OptionsT]):
 
     @cached_property
     def beta0(self: "Context[Options]") -> Array:
-        values, m = self.options.beta0, self.form.m
-        if len(values) not in (1, m) or max(map(abs, values)) > 1e130:
-            detail = f"`beta0` needs one value for each endogenous regressor ({m}), each smaller than 1e130."
-            raise InvalidInput("wrong_shape", detail, "/options/beta0")
-        if len(values) < m and values[0]:
-            self.notes.append(info("beta0_repeated", "The single `beta0` was used for every coefficient."))
-        return np.array(values * (m // len(values)))
+        return self.null_values(self.options.beta0, self.form.m)
 
     @property
     def is_brief(self) -> bool:
@@ -215,25 +204,3 @@ class Context(Generic[OptionsT]):
         if self.study.rows is None:
             raise Unavailable("needs_rows", "the method needs each row's leverage, so the data themselves")
         return self.study.rows
-
-    def attempt(self, what: str, compute: Callable[[], T]) -> T | None:
-        """The result, or None and a note that says why it does not exist."""
-        try:
-            return compute()
-        except Unavailable as gap:
-            code, reason = gap.code, str(gap)
-        except (np.linalg.LinAlgError, ArithmeticError, ValidationError):
-            code, reason = "numerical_failure", _NUMERICAL
-        if self.study.is_reported and code == "missing_statistics":
-            reason = "it needs `reduced_form_t`" if "`w.w1" in reason else "a printed table does not determine it"
-        self._gaps.setdefault((code, reason), {})[what] = None
-        return None
-
-    def all_notes(self) -> list[Note]:
-        gaps = [
-            (info if code == "missing_statistics" else warning)(
-                code, f"Not computed, because {reason}: {listed(list(what))}."
-            )
-            for (code, reason), what in self._gaps.items()
-        ]
-        return list(dict.fromkeys(self.notes + gaps))

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from weakiv import __version__
-from weakiv.analysis.analyze import analyze
+from weakiv.analysis.analyze import analyze, subject_of, subject_of_request
 from weakiv.analysis.batch import batch_entries
 from weakiv.analysis.context import admit_options
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.inputs import study
 from weakiv.analysis.simulate import simulate
+from weakiv.analysis.two_sample.variants import Variants
 from weakiv.api import bodies, multipart
 from weakiv.api.messages import Answer, Job, fault, form_fields, refusal
 from weakiv.api.scratch import disk_fault
@@ -89,7 +90,7 @@ def _formatted(result: Analysis | BatchResponse, job: Job) -> Answer:
     return Answer(render(result, job.format).encode(), MEDIA_TYPES[job.format])
 
 
-def _analysis(subject: study.Study, options: Options, job: Job, budget: Budget) -> Answer:
+def _analysis(subject: study.Study | Variants, options: Options, job: Job, budget: Budget) -> Answer:
     plotted = options.model_copy(update={"curves": True}) if job.format in PLOTTED else options
     analysis = analyze(subject, plotted, budget)
     if job.format == "bundle":
@@ -100,13 +101,13 @@ def _analysis(subject: study.Study, options: Options, job: Job, budget: Budget) 
 def _analyze(job: Job, budget: Budget) -> Answer:
     request = _parsed(AnalyzeRequest, job, budget)
     admit_options(request.options, budget)
-    return _analysis(study.from_request(request, budget), request.options, job, budget)
+    return _analysis(subject_of_request(request, budget), request.options, job, budget)
 
 
 def _analyze_file(job: Job, budget: Budget) -> Answer:
     with _uploaded(job, FileRequest, budget) as (table, request):
         admit_options(request.options, budget)
-        subject = study.from_table(table, request.model, request.covariance, budget)
+        subject = subject_of(table, request.model, request.covariance, budget)
         return _analysis(subject, request.options, job, budget)
 
 

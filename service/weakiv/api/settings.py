@@ -54,6 +54,7 @@ class Settings(BaseSettings):
     max_rows: PositiveInt = Limits.max_rows
     max_columns: PositiveInt = Limits.max_columns
     max_instruments: PositiveInt = Limits.max_instruments
+    max_variants: PositiveInt = Limits.max_variants
     max_endogenous: PositiveInt = Limits.max_endogenous
     max_formula_length: PositiveInt = Limits.max_formula_length
     max_batch: PositiveInt = Limits.max_batch

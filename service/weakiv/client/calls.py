@@ -14,11 +14,11 @@ from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
 from weakiv.analysis.inputs.specification import Family, lines_of
+from weakiv.analysis.two_sample.layout import layouts
 from weakiv.client import arguments
 from weakiv.client.arguments import Fields, R, Task, existing_file, is_file, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
-from weakiv.model.terms import Specification
 from weakiv.schemas.requests import FileRequest
 from weakiv.schemas.statistics import StatisticsDocument
 from weakiv.schemas.validation import parse_python
@@ -59,12 +59,18 @@ def _encode(fields: Fields) -> bytes:
         ) from None
 
 
-def _specifications(table: Table, fields: Fields) -> list[Specification]:
-    request = parse_python(FileRequest, {name: fields[name] for name in ("model", "covariance") if name in fields})
-    lines, found = lines_of(request.model, request.covariance, table, Budget()), list[Specification]()
+def _reads(table: Table, fields: Fields) -> list[dict[str, bool]]:
+    """The columns of each analysis, and whether each must hold numbers."""
+    own = {name: fields[name] for name in ("model", "covariance", "options") if name in fields}
+    request, found = parse_python(FileRequest, own), list[dict[str, bool]]()
+    if request.model is not None and request.model.two_sample is not None:
+        traits = {name: False for name in table.names if name.lower().removeprefix("id.") in ("exposure", "outcome")}
+        return [traits, *(each.columns for each in layouts(request.model, request.covariance, table, Budget()))]
+    lines = lines_of(request.model, request.covariance, table, Budget())
     for line in lines:
         with suppress(*[WeakIVError] * (len(lines) > 1)):  # the server fails that one line
-            found += Family(request.model, line, request.covariance, table, Budget()).specifications()
+            family = Family(request.model, line, request.covariance, table, Budget())
+            found += [each.columns for each in family.specifications()]
     return found
 
 
@@ -76,10 +82,10 @@ def _column(table: Table, name: str, numeric: bool) -> Any:
     return np.array([*factor.labels, None], dtype=object)[factor.codes]
 
 
-def _used_columns(table: Table, specs: Sequence[Specification]) -> dict[str, bool]:
+def _used_columns(table: Table, reads: Sequence[dict[str, bool]]) -> dict[str, bool]:
     """Loads them, and says whether each is used as numbers. The others, which may be confidential, stay here."""
-    numeric = {name for spec in specs for name, as_numbers in spec.columns.items() if as_numbers}
-    used = {name: name in numeric for spec in specs for name in spec.columns}
+    numeric = {name for each in reads for name, as_numbers in each.items() if as_numbers}
+    used = {name: name in numeric for each in reads for name in each}
     table.load(used)
     return used
 
@@ -95,7 +101,7 @@ def with_rows(path: str, data: Any, fields: Fields) -> Call:
     if is_file(data):
         return Call(f"{path}/file", _encode(fields), existing_file(data))
     with opened(data, fields.get("file"), Budget()) as table:
-        upload = _packed(table, _used_columns(table, _specifications(table, fields)))
+        upload = _packed(table, _used_columns(table, _reads(table, fields)))
     return Call(f"{path}/file", _encode({name: value for name, value in fields.items() if name != "file"}), upload)
 
 
@@ -107,11 +113,8 @@ def _packed(table: Table, used: dict[str, bool]) -> bytes:
         levels = table.levels(name)
         values = _column(table, name, numeric and levels is None)
         if values.dtype != object:
-            return (
-                pl.Series(name, values, nan_to_null=True).cast(pl.Boolean)
-                if table.is_logical(name)
-                else pl.Series(name, values)
-            )
+            is_logical = table.is_logical(name)
+            return pl.Series(name, values, nan_to_null=is_logical).cast(pl.Boolean if is_logical else pl.Float64)
         kind = pl.String if levels is None else pl.Enum(list(dict.fromkeys([*levels, *table.factor(name).labels])))
         return pl.Series(name, values.tolist(), dtype=kind)
 
@@ -122,11 +125,11 @@ def json_columns(data: Any, items: Sequence[Fields]) -> dict[str, list[Any]]:
     """A column or a model that is wrong is passed on, so that the server fails that one request."""
     columns: dict[str, list[Any]] = {}
     with opened(data, None, Budget()) as table:
-        specs, understood = list[Specification](), 0
+        reads, understood = list[dict[str, bool]](), 0
         for item in items:
             with suppress(WeakIVError):
-                specs, understood = specs + _specifications(table, item), understood + 1
-        for name, numeric in _used_columns(table, specs).items():
+                reads, understood = reads + _reads(table, item), understood + 1
+        for name, numeric in _used_columns(table, reads).items():
             try:
                 values = _column(table, name, numeric)
             except InvalidInput:

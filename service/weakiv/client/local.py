@@ -10,6 +10,7 @@ import numpy as np
 
 from weakiv import __version__
 from weakiv.analysis.analyze import analyze as analyze_study
+from weakiv.analysis.analyze import subject_of_request
 from weakiv.analysis.batch import batch_entries
 from weakiv.analysis.catalogue import needs_rows
 from weakiv.analysis.inputs import study
@@ -61,6 +62,8 @@ def _in_chunks(
 ) -> study.Study | None:
     from weakiv.tables.frame import FileTable
 
+    if request.model is not None and (request.model.two_sample or request.model.discontinuity):
+        return None
     member = specify(request.model, request.covariance, table, budget)
     spec, notes = member.spec, list[Note]()
     if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec) or member.gmm_spec:
@@ -82,16 +85,13 @@ def _in_chunks(
 
 def _analyze(task: Task[Analysis], budget: Budget) -> Analysis:
     request = parse_python(AnalyzeRequest, task.fields)
-    asked = [*(request.options.estimators or ()), *(request.options.inference or ())]
+    options = request.options
+    asked = [*(options.estimators or ()), *(options.inference or ())]
     with _table_for(task, budget) as table:
         subject = None
-        if (
-            table is not None
-            and _is_large(task.data)
-            and not (request.options.influence or request.options.control_sets or any(map(needs_rows, asked)))
-        ):
+        if table is not None and _is_large(task.data) and not (options.needs_table or any(map(needs_rows, asked))):
             subject = _in_chunks(table, request, budget, task.progress)
-        return analyze_study(subject or study.from_request(request, budget, table), request.options, budget)
+        return analyze_study(subject or subject_of_request(request, budget, table), request.options, budget)
 
 
 def _simulate(task: Task[Simulation], budget: Budget) -> Simulation:

@@ -19,7 +19,7 @@ from weakiv.numerics.linalg import Array, block_traces, identity, pencil, recomb
 
 _NOTHING = 1e-12
 """A share of a variance."""
-_STRONG, _SLIGHT_LEAK = 10, 0.1
+_STRONG, _SLIGHT_LEAK = 10, 0.3
 
 
 @dataclass(frozen=True)

@@ -264,7 +264,8 @@ class ReducedForm:
     @cached_property
     def identified(self) -> bool:
         """False when Z'X has no full rank up to rounding, so that no point estimate exists."""
-        x = self.r[1:] / np.sqrt(block_traces(self.w[1:, 1:]).diagonal())[:, None]
+        noise = np.abs(block_traces(self.w[1:, 1:]).diagonal()) + 1e-16 * (self.r[1:] ** 2).sum(axis=1)
+        x = self.r[1:] / np.sqrt(noise + 1e-300)[:, None]
         if self.m == 1:
             return bool(np.abs(x).max() > 1e-10)
         values = np.linalg.svd(x, compute_uv=False)

@@ -50,5 +50,6 @@ def largest_bias(d: Array, seed: int) -> float:
     if size == 0:
         return 0.0
     frames = _orthonormalise(np.random.default_rng(seed).standard_normal((64 * m, m, k)))
-    values, frames = _climb(d / size, frames, 40)
+    values, frames = _climb(d / size, frames, 6 * m)
+    values, frames = _climb(d / size, frames[np.argsort(values)[-16 * m :]], 8 * m)
     return float(_climb(d / size, frames[np.argsort(values)[-8:]], 500)[0].max()) * size

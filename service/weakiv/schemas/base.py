@@ -41,7 +41,20 @@ Draws = Annotated[int, Field(ge=100, le=2**53)]
 Benchmark = Literal["mop", "ols", "simplified"]
 CriticalValueMethod = Literal["patnaik", "monte_carlo"]
 EstimatorName = Literal[
-    "ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue", "jive", "ujive", "ujive_net", "unbiased", "gmm"
+    "ols",
+    "tsls",
+    "liml",
+    "gmmf",
+    "fuller",
+    "gmm2s",
+    "cue",
+    "jive",
+    "ujive",
+    "ujive_net",
+    "unbiased",
+    "gmm",
+    "ivw",
+    "divw",
 ]
 InferenceName = Literal[
     "ar",
@@ -61,5 +74,7 @@ InferenceName = Literal[
     "by_group",
     "akm0",
     "plausibly_exogenous",
+    "divw_score",
+    "bias_corrected",
 ]
 Data = dict[str, list[Any]] | list[dict[str, Any]]

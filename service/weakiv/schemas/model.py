@@ -4,7 +4,36 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from weakiv.schemas.base import Input, Names, one_or_many
+from weakiv.schemas.base import Input, Matrix, Names, Numbers, one_or_many
+
+
+class TwoSample(Input):
+    """A table with one row for each instrument. Columns that are not named here are found by their usual names."""
+
+    exposure: Names = []
+    exposure_se: Names = []
+    """One column of each for every exposure."""
+    outcome: str | None = None
+    outcome_se: str | None = None
+    name: str | None = None
+    correlation: Matrix | None = None
+    """Between the instruments, in the order of the rows, and signed for the same alleles as the effects."""
+    exposure_correlation: Matrix | None = None
+    """Between an instrument's estimates for the exposures: a matrix, or one number for every pair."""
+    overlap_correlation: Numbers | None = None
+    """Between its estimates for an exposure and for the outcome: one number, or one for each exposure."""
+
+
+class Discontinuity(Input):
+    """A fuzzy regression discontinuity. Rows at the cutoff count as past it."""
+
+    running: str
+    cutoff: float = 0
+    bandwidth: Annotated[list[Annotated[float, Field(gt=0)]], one_or_many(float), Field(min_length=1, max_length=1000)]
+    """A list gives a batch."""
+    kernel: Literal["triangular", "uniform", "epanechnikov"] = "triangular"
+    order: Annotated[int, Field(ge=0, le=4)] = 1
+    """Of the polynomial on each side."""
 
 
 class Model(Input):
@@ -35,6 +64,10 @@ class Model(Input):
     """With an outcome such as `f(y, 0:8)`: sum it, and each endogenous regressor, up to the horizon."""
     drop_singletons: bool = True
     """Drop, repeatedly, the rows that are alone in a level of an absorbed effect."""
+    discontinuity: Discontinuity | None = None
+    """The model then names no instrument, as in `y ~ controls | x`."""
+    two_sample: TwoSample | None = None
+    """In place of a formula or roles, for summary data such as those of Mendelian randomisation."""
 
 
 class Understood(Input):
@@ -82,6 +115,8 @@ class Covariance(Input):
     """For `shift_share`: a column of exposure shares for each sector, by name or by a wildcard such as `share_*`."""
     sector_clusters: Annotated[list[str | int | float], one_or_many(str)] | None = None
     """For `shift_share`: a label for each share column. Sectors with one label may have correlated shocks."""
+    shocks: Numbers | None = None
+    """For `shift_share`: the shock of each share column. With them there may be more sectors than rows."""
 
 
 class FileOptions(Input):

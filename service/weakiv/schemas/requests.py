@@ -66,6 +66,13 @@ class DirectEffect(Input):
     high: Numbers
 
 
+class SensitivityOptions(Input):
+    """Named controls, and how many times as strong as each an omitted variable is taken to be."""
+
+    benchmarks: Annotated[Names, Field(max_length=50)] = []
+    multiples: Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], one_or_many(float), Field(max_length=20)] = [1]
+
+
 class Options(SharedOptions):
     """What to compute."""
 
@@ -88,14 +95,25 @@ class Options(SharedOptions):
     pre_periods: Names | None = None
     """The regressors that `pre_trends` tests. By default, in `i(t, x, ref)`, those of negative periods, or else of
     periods before the reference."""
+    balance: Annotated[Names, Field(max_length=200)] = []
+    """Characteristics that were fixed before assignment, as columns or terms. Each takes the outcome's place."""
+    compliers: Annotated[Names, Field(max_length=200)] = []
+    """For a binary treatment: characteristics whose mean among compliers is wanted."""
+    sensitivity: SensitivityOptions | None = None
+    """For one instrument: how strong an omitted variable must be to overturn the result."""
     exhaustive: bool = False
     """Compute the default results that are left out, with a note, because they are slow at this size."""
     coefficients: bool | None = None
     """The table of all three equations. By default it is there unless its pass over the rows would be slow."""
     influence: bool | None = None
-    """The rows or clusters that move the result most. By default they are there for a few rows, or a small sample."""
+    """The rows or clusters that move the result most. By default they are there unless they would add about a second."""
     curves: bool = False
     """Add `curves`: the p-value of each robust test over a range of coefficients."""
+
+    @property
+    def needs_table(self) -> bool:
+        """Whether the rows must be held in memory."""
+        return bool(self.influence or self.control_sets or self.balance or self.compliers)
 
 
 class Inputs(Input):

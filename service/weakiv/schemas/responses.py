@@ -17,6 +17,7 @@ from weakiv.schemas.rows import (
     InstrumentRow,
     Interval,
     PeriodRow,
+    PlotPoint,
     RegionSlice,
     ShareRow,
     SpecificationRow,
@@ -76,6 +77,8 @@ class Sample(Output):
     covariance: Covariance | None
     outcome: str | None
     absorbed: list[AbsorbedEffect]
+    two_sample: bool = False
+    """Whether the input was a table of summary data."""
 
 
 class Settings(Output):
@@ -104,6 +107,8 @@ class Analysis(Displayed, Versioned):
     influence: list[InfluenceRow] = []
     shares: list[ShareRow] = []
     event_study: list[PeriodRow] = []
+    points: list[PlotPoint] = []
+    """For two samples, and for a discontinuity."""
     curves: list[CurvePoint]
     """Empty unless `options.curves` is set."""
     region: list[RegionSlice] = []
@@ -163,6 +168,7 @@ class ServerLimits(Output):
     """Rows times the columns that a model uses. It follows from `max_memory_bytes`."""
     max_columns: int
     max_instruments: int
+    max_variants: int
     max_endogenous: int
     max_formula_length: int
     max_batch: int

@@ -43,7 +43,15 @@ class EstimateRow(Output):
 class WeakInstrumentRow(Output):
     """A test whose null is that the instruments are weak for one estimator."""
 
-    method: Literal["nagar_bias", "nagar_bias_small_sample", "mikusheva_sun", "stock_yogo", "lewis_mertens", "graded"]
+    method: Literal[
+        "nagar_bias",
+        "nagar_bias_small_sample",
+        "mikusheva_sun",
+        "stock_yogo",
+        "lewis_mertens",
+        "graded",
+        "divw_condition",
+    ]
     """`graded` rows are there where the verdict cannot rest on the papers' own."""
     estimator: str
     term: str | None = None
@@ -115,6 +123,9 @@ class SpecificationRow(Output):
         "wu_hausman",
         "hahn_hausman",
         "pre_trends",
+        "balance",
+        "cochran_q",
+        "overdispersion",
     ]
     statistic: float
     dof: int | None = None
@@ -140,7 +151,8 @@ class CoefficientRow(Output):
 
 
 class InfluenceRow(Output):
-    """The 2SLS estimate and the effective F without one row or cluster. Null is not identified without it."""
+    """The 2SLS estimate and the effective F without one row or cluster, or IVW's without one variant. Null is not
+    identified without it."""
 
     unit: str
     term: str
@@ -156,6 +168,7 @@ class InstrumentRow(Output):
     f: float | None
     estimate: float | None
     weight_tsls: float | None
+    """For two samples, in IVW."""
     weight_gmmf: float | None
 
 
@@ -177,6 +190,18 @@ class PeriodRow(Output):
     """Whether it is among those that `pre_trends` tests."""
     estimate: float | None
     intervals: list[Interval] | None
+
+
+class PlotPoint(Output):
+    """A variant's effects on the exposure `term` and on the outcome; or the mean of `term` in a bin of the running
+    variable."""
+
+    term: str
+    name: str | None = None
+    x: float
+    y: float
+    x_error: float | None = None
+    y_error: float | None = None
 
 
 class CurvePoint(Output):

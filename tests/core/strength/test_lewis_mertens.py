@@ -109,7 +109,7 @@ def test_two_regressors_that_share_one_strong_first_stage(api):
     assert all(each["f"] > 900 and each["f_conditional"] < 5 for each in result["first_stage"])
     assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == (
         "weak",
-        "refined_projection",
+        "conditional_score",
     )
     assert "can hardly tell them apart" in result["recommendation"]["summary"]
     assert {"rule_of_thumb", "unbounded_set"} <= codes(result)

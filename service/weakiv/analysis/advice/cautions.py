@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from weakiv.analysis.advice.rules import Advice, Findings, Regime
 from weakiv.analysis.advice.verdict import published
-from weakiv.analysis.advice.wording import units_in_words
+from weakiv.analysis.advice.wording import few_units
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.context import Context
 from weakiv.core.leave_out import MANY
+from weakiv.core.units import Units
 from weakiv.errors import quote
 from weakiv.labels import f_figure, listed, p_in_words, percent
 from weakiv.notes import Note, info, warning
@@ -77,6 +78,8 @@ def _on_validity(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             "the instruments give one at a time, and defend any that stands out.",
         )
     empty = [method_name(row.method, row.estimator) for row in found.inference if row.shape == "empty"]
+    if advice.disagreement is None and advice.regime is Regime.SMALL_SAMPLE:
+        return  # the marks say that they are not valid
     if empty := list(dict.fromkeys(empty)):
         sets = f"The {listed(empty)} set{' is' if len(empty) == 1 else 's are'} empty"
         yield info("empty_set", f"{sets}, since no one constant effect fits every instrument. That is not precision.")
@@ -111,16 +114,20 @@ def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterat
         yield info("projection", message)
 
 
+def _is_skewed_and_uneven(units: Units) -> bool:
+    return units.skewness > _VERY_SKEWED and units.effective < min(_VERY_FEW, 0.8 * units.count)
+
+
 def _on_the_noise(c: Context[Options], advice: Advice) -> Iterator[Note]:
     units = c.form.units
     if advice.carrier is not None:
         message = f"Check the data of {quote(advice.carrier.unit, 120)}, and report the result without it as well."
         flips = advice.carrier.estimate[0] * advice.estimates[0].estimate < 0
         yield warning("influential_unit", message + " The estimate then changes sign." * flips)
-    elif units and advice.sets and units.skewness > _VERY_SKEWED and units.effective < _VERY_FEW and c.is_careful:
+    elif units and advice.sets and _is_skewed_and_uneven(units) and c.is_careful and not c.form.sampling.iid:
         yield warning(
             "skewed_and_uneven",
-            f"The residuals are very skewed, and only {units_in_words(c)} carry the information. If the noise also "
+            f"The residuals are very skewed, and {few_units(c)}. If the noise also "
             "differs with the instrument, a 95% set may cover only about 90% of the time. A less skewed scale for the "
             "outcome, such as its logarithm, would help.",
         )
@@ -148,7 +155,8 @@ def _on_a_small_sample(c: Context[Options]) -> Note:
 
 def _on_many_instruments(c: Context[Options], found: Findings, advice: Advice) -> Iterator[Note]:
     form, has_jackknife = c.form, any(row.method == "jackknife_ar" for row in found.inference)
-    if advice.regime is not Regime.MANY_INSTRUMENTS and form.m == 1 and form.k >= MANY and form.k**3 > form.n:
+    is_exposed = not (c.study.serves_ujive or advice.passed)
+    if form.m == 1 and form.k >= MANY and form.k**3 > form.n and is_exposed:
         yield warning(
             "many_instruments",
             f"With {form.k:,} instruments for {form.n:,.0f} rows, 2SLS leans towards OLS and the AR, K and CLR tests "

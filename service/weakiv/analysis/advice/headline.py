@@ -16,8 +16,7 @@ def _figure(estimate: float, row: InferenceRow | None) -> str:
     return number(estimate, distinct_digits(finite_ends(row)) if row else 3)
 
 
-def _of_one(c: Context[Options], row: InferenceRow, found: RecommendedEstimate) -> str:
-    outcome, level = c.study.reduction.outcome, f"{percent(1 - c.options.alpha)} confidence"
+def _of_one(row: InferenceRow, found: RecommendedEstimate, outcome: str | None, level: str) -> str:
     effect = f"effect of {quote(row.term)}" + (f" on {quote(outcome)}" if outcome else "")
     if row.shape == "empty":
         return f"The data leave no single value for the {effect} that fits all the instruments at {level}."
@@ -35,22 +34,22 @@ def _of_one(c: Context[Options], row: InferenceRow, found: RecommendedEstimate) 
         return f"The data cannot bound the {effect}: at {level} it may be {where}, so {conclusion}."
     estimate = ""
     if found.estimate is not None and found.estimator is not None:
-        estimate = f", with a {NAMES[found.estimator]} estimate of {_figure(found.estimate, row)}"
+        estimate = f", with {'an' if found.estimator == 'ivw' else 'a'} {NAMES[found.estimator]} estimate"
+        estimate += f" of {_figure(found.estimate, row)}"
         estimate += " if there is no direct effect" * (row.method == "plausibly_exogenous")
     if sign:
         return f"The data show a {sign} {effect}: {where} at {level}{estimate}."
     return f"The data do not settle the sign of the {effect}: it lies {where} at {level}{estimate}."
 
 
-def _of_several(c: Context[Options], sets: list[InferenceRow], found: list[RecommendedEstimate]) -> str:
-    level = f"The data show that, at {percent(1 - c.options.alpha)} confidence"
+def _of_several(sets: list[InferenceRow], found: list[RecommendedEstimate], level: str) -> str:
     if len(sets) > _LISTED:
         signs = [sign_of(row) or "of unsettled sign" for row in sets]
         counts = [
             f"{signs.count(each)} {'is' if signs.count(each) == 1 else 'are'} {each}"
             for each in sorted(set(signs))[::-1]
         ]
-        return f"{level}, of the {len(sets)} effects {listed(counts)}."
+        return f"At {level}, of the {len(sets)} effects {listed(counts)}."
 
     def clause(row: InferenceRow, own: RecommendedEstimate) -> str:
         if row.shape in ("real_line", "empty"):
@@ -58,7 +57,12 @@ def _of_several(c: Context[Options], sets: list[InferenceRow], found: list[Recom
         estimate = "" if own.estimate is None else f" (estimate {_figure(own.estimate, row)})"
         return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {set_in_words(row)}{estimate}"
 
-    return f"{level}, the effect of {'; that of '.join(map(clause, sets, found))}."
+    return f"At {level}, the effect of {'; that of '.join(map(clause, sets, found))}."
+
+
+def conclusion(sets: list[InferenceRow], found: list[RecommendedEstimate], outcome: str | None, alpha: float) -> str:
+    level = f"{percent(1 - alpha)} confidence"
+    return _of_one(sets[0], found[0], outcome, level) if len(sets) == 1 else _of_several(sets, found, level)
 
 
 def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
@@ -80,4 +84,4 @@ def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedE
 def headline(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
     if not advice.sets:
         return _without_a_set(c, advice, found)
-    return _of_one(c, advice.sets[0], found[0]) if c.form.m == 1 else _of_several(c, advice.sets, found)
+    return conclusion(advice.sets, found, c.study.reduction.outcome, c.options.alpha)

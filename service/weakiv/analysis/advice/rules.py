@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from weakiv.analysis.advice.signs import carrier, disagreement
+from weakiv.analysis.catalogue.method import has_exact_subvector_sets
 from weakiv.analysis.context import Context
 from weakiv.labels import holds
 from weakiv.reduce.units.influence import Omission
@@ -94,8 +95,8 @@ def wanted_sets(c: Context[Options]) -> list[str]:
     if regime is Regime.SMALL_SAMPLE and not c.is_careful:
         return []
     first: tuple[str, ...] = _CAREFUL if c.is_careful and c.form.k == 1 and SETS[regime] else ()
-    if regime is Regime.LARGE_SAMPLE and c.form.sampling.iid and c.form.k == c.form.m > 1:
-        first = ("by_group", "subvector_clr", "subvector_ar")  # exact, however weak the other regressors are
+    if regime is Regime.LARGE_SAMPLE and has_exact_subvector_sets(c):
+        first = ("by_group", "subvector_clr", "subvector_ar")
     return sorted([*first, *SETS[regime]], key=lambda name: name in ("clr", "conditional_score") and c.form.k == 1)
 
 

@@ -31,6 +31,11 @@ def units_in_words(c: Context[Options]) -> str:
     return f"about {max(round(units.effective), 1):,} of the {counted}"
 
 
+def few_units(c: Context[Options]) -> str:
+    counted = units_in_words(c)
+    return f"only {counted} {'carries' if counted.startswith('about 1 ') else 'carry'} the information"
+
+
 def _figures(row: WeakInstrumentRow) -> str:
     pairs = ((f_figure(row.statistic, d), f_figure(row.critical_value, d)) for d in range(1, 16))
     statistic, critical = next((pair for pair in pairs if pair[0] != pair[1]), (f_figure(row.statistic),) * 2)
@@ -57,7 +62,7 @@ def _strength(c: Context[Options], found: Findings, advice: Advice) -> str:
         return f"How strong {subject.lower()} could not be tested on this input."
     name = NAMES[row.estimator]
     if _are_too_few(c, found, row):
-        return f"Only {units_in_words(c)} carry the information, too few to tell how strong {subject.lower()}."
+        return f"{few_units(c).capitalize()}, too few to tell how strong {subject.lower()}."
     if row.statistic_name == "f_tilde":
         degree = "strong enough for" if row.reject_weak else "not shown to be strong enough, even for"
         unit = c.form.units and c.form.units.kind
@@ -101,15 +106,17 @@ def _before_treatment(found: Findings) -> str:
     return f"The effects before treatment {finding} (p {p_in_words(row.p_value)})."
 
 
-def _carrier(advice: Advice) -> str:
+def _carrier(found: Findings, advice: Advice) -> str:
     if advice.carrier is None:
         return ""
     unit, (b,), (f,) = quote(advice.carrier.unit, 120), advice.carrier.estimate, advice.carrier.f_effective
     if not math.isfinite(b):
         return f"The result rests on {unit}: without it there is no estimate."
-    return f"The result rests on {unit}: without it the estimate is {number(b)}" + (
-        f" and the effective F is {f_figure(f, 1)}." if math.isfinite(f) else "."
-    )
+    whole, strength = found.first_stage[0].f_effective or 0, ""
+    if math.isfinite(f):
+        change = f"falls from {f_figure(whole, 1)} to" if f < whole / 2 else "is"
+        strength = f" and the effective F {change} {f_figure(f, 1)}"
+    return f"The result rests on {unit}: without it the estimate is {number(b)}{strength}."
 
 
 def _disagreement(c: Context[Options], advice: Advice) -> str:
@@ -132,7 +139,7 @@ def _why_careful(c: Context[Options], found: Findings, advice: Advice) -> str:
         "leverage": "the controls or fixed effects absorb much of the noise",
         "skewness": "the data are skewed, or events are rare",
         "persistence": "the series are persistent",
-    }.get(str(c.form.flaw), f"only {units_in_words(c)} carry the information")
+    }.get(str(c.form.flaw), few_units(c))
     return f"The usual intervals are unreliable here, since {cause}."
 
 
@@ -146,7 +153,7 @@ def _summary(c: Context[Options], found: Findings, advice: Advice, first: str) -
         _strength(c, found, advice),
         _one_by_one(c, advice),
         _before_treatment(found),
-        _carrier(advice),
+        _carrier(found, advice),
         _disagreement(c, advice),
         _why_careful(c, found, advice),
     )

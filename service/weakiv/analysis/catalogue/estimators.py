@@ -11,10 +11,12 @@ from weakiv.analysis.catalogue.method import (
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
     ROWS,
+    TWO_SAMPLES,
     Method,
     always,
     by_name,
     defaults,
+    elsewhere,
     with_ujive,
 )
 from weakiv.analysis.context import Context
@@ -191,6 +193,8 @@ ESTIMATORS = by_name(
         heterogeneous=_as_gmm(lambda c: c.weight_root),
         moments=lambda k: k - 1,
     ),
+    Estimator("ivw", "IVW", elsewhere, "Burgess, Butterworth and Thompson 2013", (TWO_SAMPLES,)),
+    Estimator("divw", "debiased IVW", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
 )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 
 from weakiv.analysis.catalogue.costs import Cost
 from weakiv.analysis.context import Context
@@ -35,6 +35,14 @@ def need(words: str, holds: Rule, code: str) -> Need:
 IID = need("iid errors", lambda c: c.form.sampling.iid, "iid_only")
 
 
+TWO_SAMPLES = need("`model.two_sample`", lambda c: False, "two_sample_only")
+"""Such methods are run by `analysis.two_sample`, and stand here for their names and sources."""
+
+
+def elsewhere(*_: object) -> NoReturn:
+    raise NotImplementedError
+
+
 def always(c: Context[Any]) -> bool:
     return True
 
@@ -47,6 +55,11 @@ def in_small_samples(c: Context[Any]) -> bool:
     """Where the input has the sums that the small-sample methods need."""
     units = c.form.units
     return c.form.is_small_sample and units is not None and units.lone is None and not c.has_many_instruments
+
+
+def has_exact_subvector_sets(c: Context[Any]) -> bool:
+    """However weak the other regressors are, and however effects differ."""
+    return c.form.sampling.iid and c.form.k == c.form.m > 1 and not c.form.is_small_sample
 
 
 def with_many_instruments(c: Context[Any]) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, Rule, always, by_name
+from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, TWO_SAMPLES, Method, Rule, always, by_name, elsewhere
 from weakiv.analysis.catalogue.pre_trends import before_treatment, pre_trends
 from weakiv.analysis.context import Context
 from weakiv.core.inference.confidence_set import Decision
@@ -122,6 +122,8 @@ SPECIFICATION = by_name(
         "Anderson and Rubin 1949",
         default=lambda c: bool(before_treatment(c)),
     ),
+    SpecificationTest("cochran_q", "Cochran's Q", elsewhere, "Bowden and others 2019", (TWO_SAMPLES,)),
+    SpecificationTest("overdispersion", "pleiotropy's variance", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
     SpecificationTest(
         "hahn_hausman",
         "Hahn-Hausman",

@@ -13,10 +13,12 @@ from weakiv.analysis.catalogue.method import (
     IID,
     LEAVE_OUT,
     ONE_REGRESSOR,
+    TWO_SAMPLES,
     Method,
     Ours,
     always,
     by_name,
+    elsewhere,
     in_full,
     in_small_samples,
 )
@@ -262,6 +264,7 @@ def _stock_yogo_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
 
 
 OUR_STATISTICS = {
+    "weighted_condition": Ours("that each variant counts by its weight in the estimate"),
     "f_tilde": Ours("a variance from first-stage residuals in place of their cross-fit one"),
     "f_jackknife": Ours("the noncentral F reference and its degrees of freedom"),
     "f_adjusted": Ours(
@@ -297,6 +300,7 @@ STRENGTH_TESTS: dict[str, Method[list[WeakInstrumentRow]]] = by_name(
         default=lambda c: c.form.m > 1 or c.options.lewis_mertens,
     ),
     Method("stock_yogo", "the Stock-Yogo tests", _stock_yogo_rows, "Stock and Yogo 2005", (IID,), in_full),
+    Method("divw_condition", "debiased IVW's condition", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
     Method("graded", "the test behind the verdict", lambda c: [], "the tests above", ours=OUR_STATISTICS["f_adjusted"]),
 )
 
@@ -305,6 +309,8 @@ STATISTICS = {
     "f_jackknife": ("jackknife effective F", "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023"),
     "f_adjusted": ("adjusted F", "Montiel Olea and Pflueger 2013; MacKinnon, Nielsen and Webb 2023"),
     "f_generalized": ("generalized effective F", "Windmeijer 2025"),
+    "condition": ("strength condition", "Ye, Shao and Kang 2021"),
+    "weighted_condition": ("weighted condition", "Ye, Shao and Kang 2021"),
     "g_min": ("Lewis-Mertens statistic", "Lewis and Mertens 2022"),
 }
 """The label and source of each `statistic_name` that is in no other table."""

@@ -121,6 +121,9 @@ def lines_of(model: Model | None, covariance: Covariance | None, table: Table, b
     """Those that the formula estimates. Lists of roles are one model, and no line."""
     if model is None:
         raise InvalidInput("missing_field", "Data need a `model`: a `formula`, or the roles of the columns.", "/model")
+    if model.two_sample is not None:
+        detail = "A `two_sample` table holds summary statistics already, and no rows to reduce. Analyze it as it is."
+        raise InvalidInput("conflicting_fields", detail, "/model/two_sample")
     entries = [model.formula, model.outcome, model.filter, model.weights, *((covariance and covariance.by) or ())]
     length = sum(
         len(text) + 1 for text in (*entries, *(each for role in _ROLES[1:] for each in getattr(model, role))) if text
@@ -311,14 +314,17 @@ class Family:
         return (spec for member in members for spec in (member.spec, member.gmm_spec) if spec)
 
 
+def several_analyses(where: str) -> InvalidInput:
+    detail = (
+        "This model asks for several analyses. Send it to `/v1/batch`, `weakiv.batch` or `weakiv batch`, which "
+        "give one result for each line, outcome, horizon, group, bandwidth and pair of traits."
+    )
+    return InvalidInput("invalid_model", detail, where)
+
+
 def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
     line, *others = lines_of(model, covariance, table, budget)
     family = None if others else Family(model, line, covariance, table, budget)
     if family is None or len(family.outcomes) > 1 or family.by is not None:
-        detail = (
-            "This model asks for several analyses. Send it to `/v1/batch`, `weakiv.batch` or `weakiv batch`, which "
-            "give one result for each line, outcome, horizon and group."
-        )
-        where = "/model/by" if family and family.by else "/model/formula" if line else "/model/outcome"
-        raise InvalidInput("invalid_model", detail, where)
+        raise several_analyses("/model/by" if family and family.by else "/model/formula" if line else "/model/outcome")
     return family.member(family.outcomes[0])

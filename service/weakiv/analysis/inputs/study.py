@@ -167,7 +167,7 @@ def from_table(table: Table, model: Model | None, covariance: Covariance | None,
     return from_member(table, specify(model, covariance, table, budget), budget)
 
 
-def from_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Study:
+def rows_of(request: Inputs, budget: Budget, shared: Table | None) -> Table | None:
     """`shared` is the table of a batch or of a call in process, for a request with no input of its own."""
     given = [name for name in ("data", "statistics", "reported") if getattr(request, name) is not None]
     if len(given) > 1 or (not given and shared is None):
@@ -176,13 +176,18 @@ def from_request(request: Inputs, budget: Budget, shared: Table | None = None) -
             "conflicting_fields" if given else "missing_field", detail, f"/{given[-1] if given else 'data'}"
         )
     if request.statistics is None and request.reported is None:
-        table = shared if request.data is None and shared is not None else table_of(request.data, budget)
-        return from_table(table, request.model, request.covariance, budget)
+        return shared if request.data is None and shared is not None else table_of(request.data, budget)
     for name in ("model", "covariance") if request.reported else ("model",):
         if getattr(request, name) is not None:
             raise InvalidInput(
                 "conflicting_fields", f"`{name}` applies to data, not to `{given[0]}`. Remove it.", f"/{name}"
             )
+    return None
+
+
+def from_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Study:
+    if (table := rows_of(request, budget, shared)) is not None:
+        return from_table(table, request.model, request.covariance, budget)
     if request.reported is not None:
         return Study(reported.read(request.reported), None, is_reported=True)
     assert request.statistics is not None

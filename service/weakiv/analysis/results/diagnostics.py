@@ -9,9 +9,11 @@ from weakiv.analysis.catalogue.method import Method, defaults
 from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION, SpecificationTest, corrected
 from weakiv.analysis.context import Context
 from weakiv.core.estimators.gmm import gmmf_direction, tsls_root
+from weakiv.core.reduced_form import Unavailable
 from weakiv.core.strength import instruments
 from weakiv.labels import finite
 from weakiv.numerics.distributions import f_tail
+from weakiv.numerics.linalg import cholesky
 from weakiv.reduce.units.sectors import SectorDiagnosis
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import FirstStageRow, InstrumentRow, ShareRow, SpecificationRow
@@ -20,7 +22,14 @@ _MISLEADING = 0.05
 
 
 def _finite(statistic: Method[float], c: Context[Options], j: int) -> float:
-    if not math.isfinite(value := statistic(c, j)):
+    try:
+        value = statistic(c, j)
+    except Unavailable:
+        if not c.is_separable:
+            raise
+        # Each regressor has no noise in the others' instruments. Its own problem has the figure that is meant.
+        value = FIRST_STAGE["f_robust"](c.each_alone[j], 0)
+    if not math.isfinite(value):
         raise FloatingPointError
     return value
 
@@ -40,8 +49,9 @@ def first_stage_rows(c: Context[Options]) -> list[FirstStageRow]:
         robust = values["f_robust"]
         p_value = None
         if robust is not None:
-            scale, dof = form.sampling.wald_law(form.k)
-            p_value = float(f_tail(scale * robust, form.k, dof))
+            k = c.each_alone[j].form.k if c.is_separable and cholesky(form.w[j + 1, j + 1]) is None else form.k
+            scale, dof = form.sampling.wald_law(k)
+            p_value = float(f_tail(scale * robust, k, dof))
         rows.append(FirstStageRow(term=term, p_value=p_value, **values))
     return rows
 

@@ -33,6 +33,24 @@ def _heterogeneous_errors(c: Context[Options], name: str, estimate: Estimate) ->
     return np.sqrt(covariance.diagonal())
 
 
+def wald_row(
+    name: str, term: str, b: float, error: float, wider: float | None, null: float, alpha: float, dof: float | None
+) -> EstimateRow:
+    reach = t_quantile(alpha, dof) * error
+    return EstimateRow(
+        estimator=name,
+        term=term,
+        estimate=b,
+        std_error=error,
+        std_error_heterogeneous=wider,
+        statistic=(b - null) / error,
+        p_value=t_tail((b - null) / error, dof),
+        conf_low=b - reach,
+        conf_high=b + reach,
+        dof=dof,
+    )
+
+
 def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
     estimate = ESTIMATORS[name](c)
     coefficients, errors = estimate.coefficients.tolist(), estimate.std_errors
@@ -44,25 +62,9 @@ def _rows(c: Context[Options], name: str) -> list[EstimateRow]:
     what = f"the {NAMES[name]} standard error for effects that differ"
     wider = c.attempt(what, partial(_heterogeneous_errors, c, name, estimate))
     errors = wider if c.options.heterogeneous_effects and wider is not None else errors
-    dof = c.form.wald_dof
-    critical, wider_ones = t_quantile(c.options.alpha, dof), [None] * c.form.m if wider is None else wider.tolist()
-    return [
-        EstimateRow(
-            estimator=name,
-            term=term,
-            estimate=b,
-            std_error=error,
-            std_error_heterogeneous=other,
-            statistic=(b - null) / error,
-            p_value=t_tail((b - null) / error, dof),
-            conf_low=b - critical * error,
-            conf_high=b + critical * error,
-            dof=dof,
-        )
-        for term, b, error, other, null in zip(
-            c.terms, coefficients, errors.tolist(), wider_ones, c.beta0.tolist(), strict=True
-        )
-    ]
+    wider_ones = [None] * c.form.m if wider is None else wider.tolist()
+    each = zip(c.terms, coefficients, errors.tolist(), wider_ones, c.beta0.tolist(), strict=True)
+    return [wald_row(name, *figures, c.options.alpha, c.form.wald_dof) for figures in each]
 
 
 def _note_heterogeneous_effects(c: Context[Options]) -> None:

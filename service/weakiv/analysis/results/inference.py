@@ -13,6 +13,7 @@ from weakiv.analysis.catalogue.cases import CURVE_POINTS, Case
 from weakiv.analysis.catalogue.inference import TESTS, Inference
 from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.context import Context
+from weakiv.analysis.record import Record
 from weakiv.core.inference.confidence_set import Decision, RobustTest
 from weakiv.labels import finite, finite_ends
 from weakiv.numerics.linalg import Array
@@ -26,28 +27,27 @@ class Inferred:
     test: RobustTest | None = None
 
 
-def inferred(c: Context[Options], method: Inference, case: Case) -> Inferred:
-    test = method(c, case)
-    labels: dict[str, Any] = {"method": method.name, "target": method.target(c)}
-    if isinstance(test, Decision):
-        return Inferred(InferenceRow(**labels, term=None, beta0=None, shape=None, intervals=None, **vars(test)))
-    assert case.regressor is not None
-    found, term, beta0 = test.confidence_set(), c.terms[case.regressor], float(c.beta0[case.regressor])
+def with_its_set(record: Record, test: RobustTest, beta0: float, **labels: Any) -> Inferred:
+    found = test.confidence_set()
     intervals = [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
 
     def row(decision: Decision) -> InferenceRow:
-        return InferenceRow(
-            **labels,
-            estimator=case.estimator,
-            term=term,
-            beta0=beta0,
-            shape=found.shape,
-            intervals=intervals,
-            **vars(decision),
-        )
+        return InferenceRow(**labels, beta0=beta0, shape=found.shape, intervals=intervals, **vars(decision))
 
-    what = f"the {method_name(method.name, case.estimator)} statistic at beta0"
-    return Inferred(c.attempt(what, lambda: row(test.at(beta0))) or row(Decision(None, None, None)), test)
+    what = f"the {method_name(labels['method'], labels.get('estimator'))} statistic at beta0"
+    return Inferred(record.attempt(what, lambda: row(test.at(beta0))) or row(Decision(None, None, None)), test)
+
+
+def without_a_set(decision: Decision, **labels: Any) -> Inferred:
+    return Inferred(InferenceRow(**labels, term=None, beta0=None, shape=None, intervals=None, **vars(decision)))
+
+
+def inferred(c: Context[Options], method: Inference, case: Case) -> Inferred:
+    test, labels = method(c, case), {"method": method.name, "target": method.target(c)}
+    if isinstance(test, Decision):
+        return without_a_set(test, **labels)
+    j = case.regressor or 0
+    return with_its_set(c, test, float(c.beta0[j]), term=c.terms[j], estimator=case.estimator, **labels)
 
 
 def infer(c: Context[Options]) -> list[Inferred]:
@@ -76,7 +76,7 @@ def _rows_of(c: Context[Options], named: Sequence[str]) -> list[Inferred]:
 
 def plot_window(term: str, rows: list[InferenceRow], estimates: list[EstimateRow]) -> tuple[float, float]:
     """A range that shows the Wald intervals and the ends of the sets, unless an end is very far out."""
-    shown = [row for row in estimates if row.term == term and row.estimator in ("tsls", "gmmf")]
+    shown = [row for row in estimates if row.term == term and row.estimator in ("tsls", "gmmf", "divw")]
     wald = [end for row in shown for end in (row.conf_low, row.conf_high) if end is not None]
     ends = [end for row in rows if row.term == term for end in finite_ends(row)]
     if wald:
@@ -98,7 +98,7 @@ def _curve(result: Inferred, p_values: Callable[[Array], Array], window: tuple[f
     ]
 
 
-def curve_rows(c: Context[Options], results: list[Inferred], estimates: list[EstimateRow]) -> list[CurvePoint]:
+def curve_rows(c: Record, results: list[Inferred], estimates: list[EstimateRow]) -> list[CurvePoint]:
     rows, points = [result.row for result in results], []
     for result in results:
         if result.test is not None and result.test.p_values is not None:

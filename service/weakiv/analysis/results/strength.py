@@ -37,9 +37,10 @@ def _in_words(terms: list[str], weights: Array) -> str:
 def _rows_without_exogenous(c: Context[Options], combinations: Array) -> list[WeakInstrumentRow]:
     rest = c.within(*without_exogenous(c.form, combinations))
     rest.options = rest.options.model_copy(update={"detail": c.options.detail})
+    found, tested = listed([_in_words(c.terms, each) for each in combinations]), listed(list(map(quote, rest.terms)))
     message = (
-        f"The instruments and controls determine {listed([_in_words(c.terms, each) for each in combinations])} exactly, "
-        f"so that is exogenous. It counts as a control in the test of strength, which is of {listed(list(map(quote, rest.terms)))}."
+        f"The instruments and controls determine {found} exactly, so that is exogenous. It counts as a control in the "
+        f"test of strength, which is of {tested}."
     )
     c.notes.append(info("exogenous_combination", message))
     rows = _joint_rows(rest)

@@ -63,6 +63,12 @@ def _critical_table(k: int, alpha: float) -> tuple[Array, Array]:
     return points, np.exp(np.polynomial.chebyshev.chebval(points, _critical_curve(k, alpha)))
 
 
+def likelihood_ratio(excess: Array, product: Array) -> Array:
+    """From AR - r and K r. With strong instruments the textbook formula cancels; the roots multiply to -K r."""
+    larger = (np.abs(excess) + np.sqrt(excess * excess + 4 * product)) / 2
+    return np.where(excess >= 0, larger, product / (larger + 1e-300))
+
+
 def clr(form: ReducedForm, alpha: float) -> RobustTest:
     if form.k == 1:
         return anderson_rubin(form, alpha)
@@ -71,10 +77,7 @@ def clr(form: ReducedForm, alpha: float) -> RobustTest:
     def statistics(theta: Array) -> tuple[Array, Array]:
         scores = circle.scores(theta)
         rank = np.maximum(total - scores[0], 0)
-        excess, product = scores[0] - rank, k_statistic(scores) * rank
-        larger = (np.abs(excess) + np.sqrt(excess * excess + 4 * product)) / 2
-        # With strong instruments the textbook formula cancels; the roots multiply to -K r.
-        return np.where(excess >= 0, larger, product / (larger + 1e-300)), rank
+        return likelihood_ratio(scores[0] - rank, k_statistic(scores) * rank), rank
 
     def at(beta0: float) -> Decision:
         lr, rank = statistics(circle.axis.angle(np.array([beta0])))

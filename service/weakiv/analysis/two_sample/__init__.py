@@ -1,0 +1,1 @@
+"""From a table of variants to the whole analysis."""
