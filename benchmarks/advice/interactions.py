@@ -76,7 +76,7 @@ def measure(design: str, clusters: int, is_strong: bool, count: int) -> tuple[Ar
     for study in (DESIGNS[design](rng, g, strength) for _ in range(count)):
         result = weakiv.analyze(study.columns, study.formula, {"type": "cluster", "by": "g"}, {"detail": "advice"})
         estimates = [row.estimate for row in result.estimates if row.estimator == "tsls"]
-        each = zip(recommended(result), study.effects, estimates, strict=True)
+        each = zip(recommended(result), study.effects, estimates or [np.inf] * len(study.effects), strict=True)
         found.append([(holds(row, effect), length(row), estimate - effect) for row, effect, estimate in each])
         strong += result.recommendation.verdict == "strong"
     covers, lengths, errors = np.array(found).T

@@ -1,8 +1,9 @@
 """How numbers and confidence sets are written for people."""
 
 import math
+import re
 
-from weakiv.schemas.rows import InferenceRow
+from weakiv.schemas.rows import InferenceRow, Interval
 
 
 def listed(items: list[str]) -> str:
@@ -84,13 +85,20 @@ def set_in_words(row: InferenceRow) -> str:
     return "anything " * (row.shape == "unbounded") + " or ".join(parts)
 
 
-def set_in_symbols(row: InferenceRow) -> str | None:
-    if row.intervals is None:
-        return None
-    digits = distinct_digits(finite_ends(row))
+def is_level(term: str) -> bool:
+    """Whether a column's name is that of a dummy, as `region=2` is and `I(age >= 2)` is not."""
+    return bool(re.search(r"(?<![<>=! ])=(?!=)", term))
+
+
+def intervals_in_symbols(intervals: list[Interval]) -> str:
+    digits = distinct_digits([end for piece in intervals for end in (piece.lower, piece.upper) if end is not None])
     pieces = (
         ("(-∞" if piece.lower is None else f"[{number(piece.lower, digits)}")
         + (", ∞)" if piece.upper is None else f", {number(piece.upper, digits)}]")
-        for piece in row.intervals
+        for piece in intervals
     )
     return " ∪ ".join(pieces) or "empty"
+
+
+def set_in_symbols(row: InferenceRow) -> str | None:
+    return None if row.intervals is None else intervals_in_symbols(row.intervals)

@@ -1,7 +1,7 @@
 # The usual generics, for a result.
 
 chosen <- function(x) {
-  intersect(c(x$recommendation$estimator, x$estimates$estimator[x$estimates$recommended], "tsls", x$estimates$estimator), x$estimates$estimator)[1]
+  intersect(c(x$estimates$estimator[x$estimates$recommended], x$recommendation$estimator, "tsls", x$estimates$estimator), x$estimates$estimator)[1]
 }
 
 print.weakiv <- function(x, format = c("text", "markdown", "latex", "html"), ...) {
@@ -33,8 +33,19 @@ confint.weakiv <- function(object, parm, level = 1 - object$settings$alpha, meth
   do.call(rbind, unname(pieces))
 }
 
+# The rows of a check, with the hull of each set.
+check_table <- function(x, name) {
+  table <- if (name == "sensitivity") x$sensitivity$bounds else x[[name]]
+  if (!NROW(table)) fail(sprintf("The result has no '%s'. Ask for it in `options`.", name), "no_table")
+  end <- function(set, side, infinity) if (NROW(set)) range(replace(set[[side]], is.na(set[[side]]), infinity)) else c(NA, NA)
+  table$conf_low <- vapply(table$intervals, function(set) as.numeric(end(set, "lower", -Inf)[1]), 0)
+  table$conf_high <- vapply(table$intervals, function(set) as.numeric(end(set, "upper", Inf)[2]), 0)
+  stats::setNames(table[names(table) != "intervals"], gsub("_", ".", setdiff(names(table), "intervals")))
+}
+
 tidy.weakiv <- function(x, conf.int = TRUE, conf.level = 1 - x$settings$alpha, equation = "structural",
                         estimator = chosen(x), ...) {
+  if (equation %in% c("balance", "compliers", "sensitivity")) return(check_table(x, equation))
   columns <- c("term", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high")
   all <- x$coefficients
   table <- if (NROW(all)) all[all$equation == equation & all$estimator %in% c(estimator, NA), c(columns, "outcome")]

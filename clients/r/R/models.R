@@ -48,7 +48,7 @@ portable <- function(data) {
 weakiv.formula <- function(x, data, cluster = NULL, weights = NULL, covariance = NULL, options = NULL, model = NULL, ...) {
   if (missing(data) || !is.data.frame(data)) fail("A formula needs `data`, a data frame.")
   if (length(x) != 3) fail("The formula needs an outcome.")
-  model <- c(list(formula = sprintf("weakiv(%s)", text_of(x))), model)
+  model <- c(list(formula = sprintf(if (is.null(model$discontinuity)) "weakiv(%s)" else "%s", text_of(x))), model)
   model$weights <- if (inherits(weights, "formula")) text_of(weights[[2]]) else c(weights, model$weights)[1]
   covariance <- covariance_of(covariance, cluster)
   used <- c(
@@ -58,6 +58,17 @@ weakiv.formula <- function(x, data, cluster = NULL, weights = NULL, covariance =
   )
   data <- portable(as.data.frame(data)[intersect(names(data), used)])
   weakiv_request(data, model = model, covariance = covariance, options = options, ...)
+}
+
+# A table of variants. Only the columns that are named, or that have a usual name, are sent.
+weakiv_two_sample <- function(data, two_sample = list(), filter = NULL, options = NULL, ...) {
+  if (!is.data.frame(data)) fail("`data` must be a data frame with one row for each variant.")
+  usual <- "^((id[.])?(exposure|outcome)|(beta|se)[._](exposure|outcome)|b[xy](se)?[0-9]*|(se)?beta(x|yg?)(se)?[0-9]*|snps?|rsid|variant|mr_keep)$"
+  named <- columns_in(c(two_sample[c("exposure", "exposure_se", "outcome", "outcome_se", "name")], filter), data)
+  data <- as.data.frame(data)[grepl(usual, names(data), ignore.case = TRUE) | names(data) %in% named]
+  model <- list(two_sample = if (length(two_sample)) two_sample else empty_object)
+  model$filter <- filter
+  weakiv_request(data, model = model, options = options, ...)
 }
 
 fitted_data <- function(fit, environment) {

@@ -4,7 +4,10 @@ fail <- function(message, code = "invalid_request", ...) {
   stop(errorCondition(message, ..., code = code, class = c(paste0("weakiv_", code), "weakiv_error")))
 }
 
+empty_object <- structure(list(), names = character())
+
 as_json <- function(fields) {
+  if (identical(fields$options$sensitivity, list())) fields$options$sensitivity <- empty_object
   fields <- Filter(length, fields)
   if (!length(fields)) return("{}")
   as.character(jsonlite::toJSON(fields, auto_unbox = TRUE, digits = I(17), null = "null", na = "null"))

@@ -10,9 +10,11 @@ from weakiv.analysis.advice.marks import mark
 from weakiv.analysis.advice.rules import Findings, advise
 from weakiv.analysis.advice.wording import recommend
 from weakiv.analysis.catalogue import costs
+from weakiv.analysis.checks.requested import checks
 from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.specification import several_analyses
 from weakiv.analysis.inputs.study import Study, from_request, from_table, rows_of
+from weakiv.analysis.results.bins import bin_rows
 from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
 from weakiv.analysis.results.controls import control_rows
 from weakiv.analysis.results.diagnostics import (
@@ -95,10 +97,12 @@ def analyze(study: Study | Variants, options: Options, budget: Budget) -> Analys
         periods = period_rows(c, advice)
         region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
         add_cautions(c, found.specification, advice)
+        asked, points = checks(c), bin_rows(c)
+        found.specification.extend(asked.joint)
         coefficients, influence, shares = coefficient_rows(c), influence_rows(c), share_rows(c)
     return Analysis(
         version=__version__,
-        recommendation=recommend(c, found, advice),
+        recommendation=recommend(c, found, advice, asked.sentences),
         model=study.reduction.model,
         sample=_sample(study),
         settings=Settings(**{name: getattr(options, name) for name in Settings.model_fields}),
@@ -112,6 +116,11 @@ def analyze(study: Study | Variants, options: Options, budget: Budget) -> Analys
         influence=influence,
         shares=shares,
         event_study=periods,
+        balance=asked.balance,
+        compliers=asked.compliers,
+        sensitivity=asked.sensitivity,
+        known_sign=asked.known_sign,
+        points=points,
         curves=curves,
         region=region,
         notes=c.all_notes() + cautions(c, found, advice),

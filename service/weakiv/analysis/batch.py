@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.inputs import study
+from weakiv.analysis.inputs.discontinuity import by_bandwidth
 from weakiv.analysis.inputs.specification import Family, horizon_of, lines_of
 from weakiv.analysis.two_sample.layout import layouts
 from weakiv.analysis.two_sample.variants import Variants, read
@@ -57,8 +58,11 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
         yield _Planned({"id": name}, error)
         return
     for line in lines:
-        own = item if item.id is not None or line is None else item.model_copy(update={"id": line.name})
-        yield from _members(own, line, table, budget, columns if table is shared and table.reads_files else None)
+        for model, label in by_bandwidth(item.model):
+            own = item.model_copy(update={"model": model, "id": line.name if item.id is None and line else item.id})
+            for plan in _members(own, line, table, budget, columns if table is shared and table.reads_files else None):
+                group = ", ".join(filter(None, (plan.labels.get("group"), label))) or None
+                yield plan._replace(labels=plan.labels | {"group": group})
 
 
 def _members(

@@ -21,6 +21,7 @@ from weakiv.limits import Budget
 from weakiv.notes import info
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.reduction import Reduction
+from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.units.influence import Influence, Omission
 from weakiv.reduce.units.jackknife import Rows
 from weakiv.schemas.requests import Options, SharedOptions
@@ -118,7 +119,7 @@ class Context(Record, Generic[OptionsT]):
     def beside(self: "Context[Options]", study: Study) -> "Context[Options]":
         """For another problem, of which only the advice is wanted."""
         own = {"weight_matrix": None, "beta0": [0.0], "detail": "advice", "inference": None, "estimators": None}
-        own |= {"direct_effect": None, "influence": False}
+        own |= {"direct_effect": None, "influence": False, "heterogeneous_effects": False, "curves": False}
         return Context(study, self.options.model_copy(update=own), self.budget)
 
     def within(self: "Context[Options]", form: ReducedForm, kept: list[int]) -> "Context[Options]":
@@ -126,6 +127,11 @@ class Context(Record, Generic[OptionsT]):
         whole = self.study.reduction
         reduction = Reduction(form, whole.outcome, [self.terms[j] for j in kept], whole.instruments[: form.k])
         return self.beside(Study(reduction, self.study.covariance, is_part=True))
+
+    @cached_property
+    def corrected(self: "Context[Options]") -> "Context[Options]":
+        """A discontinuity with one more order, which is Calonico, Cattaneo and Titiunik's correction with b = h."""
+        return self.beside(self.study.with_one_more_order(self.budget))
 
     @cached_property
     def parts(self: "Context[Options]") -> "list[tuple[Part, Context[Options]]]":
@@ -194,6 +200,13 @@ class Context(Record, Generic[OptionsT]):
             return []
         what = "the influence of each unit"
         return self.attempt(what, lambda: Influence(self.rows).omissions(tsls(self.form).coefficients)) or []
+
+    @property
+    def held(self) -> InMemory:
+        """For what fits another model to the same table."""
+        if self.study.equations is None or not isinstance(source := self.study.equations.source, InMemory):
+            raise Unavailable("needs_rows", "it needs the data themselves, in memory")
+        return source
 
     @property
     def rows(self) -> Rows:

@@ -12,7 +12,8 @@ import typer
 from typer import Argument, Option
 
 import weakiv
-from weakiv.cli.plumbing import covariance_of, fields_of, model_of, progress_bar, runner_for, with_input, write
+from weakiv.cli.flags import Formula, ModelFlags, with_model_flags
+from weakiv.cli.plumbing import fields_of, model_of, progress_bar, runner_for, with_input, write
 from weakiv.errors import InvalidInput, WeakIVError, visible
 
 WEAK_EXIT_CODE = 3
@@ -28,21 +29,9 @@ class Format(StrEnum):
     html = "html"
 
 
-Formula = Annotated[
-    str | None, Option("--formula", "-f", help="y ~ controls | absorbed | x ~ z, or R's or Stata's own.")
-]
-Cluster = Annotated[list[str] | None, Option(help="Cluster by this column; may be repeated.")]
-Kind = Annotated[
-    str | None, Option(help="robust (default), iid, cluster, hac, driscoll_kraay or ewc; others by --request.")
-]
-Lags = Annotated[int | None, Option(help="For hac and driscoll_kraay.")]
-Time = Annotated[str | None, Option(help="The column of periods.")]
-Panel = Annotated[str | None, Option(help="The column of panel units.")]
-Weights = Annotated[str | None, Option(help="The column of analytic weights.")]
 Request = Annotated[
     str | None, Option(help="Any other fields, as JSON or as the path of a JSON file. Flags override it.")
 ]
-Filter = Annotated[str | None, Option(help="A condition on the rows, such as 'year >= 1990'.")]
 Estimators = Annotated[list[str] | None, Option(help="An estimator to report; may be repeated.")]
 Url = Annotated[str | None, Option(help="Upload the file to this server instead of working here.")]
 ApiKey = Annotated[str | None, Option(envvar="WEAKIV_API_KEY", help="For --url; or set WEAKIV_API_KEY.")]
@@ -61,20 +50,17 @@ def _weakiv(version: Annotated[bool, Option("--version", callback=_version, help
 
 
 @app.command()
+@with_model_flags
 def analyze(
+    flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data, or a statistics document.")],
     formula: Formula = None,
-    cluster: Cluster = None,
-    covariance: Kind = None,
-    lags: Lags = None,
-    time: Time = None,
-    panel: Panel = None,
-    weights: Weights = None,
-    filter: Filter = None,
     alpha: Annotated[float | None, Option(help="The level of the tests; default 0.05.")] = None,
     tau: Annotated[float | None, Option(help="The tolerated relative bias; default 0.1.")] = None,
     estimator: Estimators = None,
     inference: Annotated[list[str] | None, Option(help="A robust test to report; may be repeated.")] = None,
+    balance: Annotated[list[str] | None, Option(help="A characteristic to test for balance; may be repeated.")] = None,
+    compliers: Annotated[list[str] | None, Option(help="One to average among compliers; may be repeated.")] = None,
     request: Request = None,
     url: Url = None,
     api_key: ApiKey = None,
@@ -88,10 +74,9 @@ def analyze(
         raise typer.BadParameter("give --json or --format, not both")
     fields = fields_of(
         request,
-        model={"formula": formula, "weights": weights, "filter": filter, "time": time, "panel": panel},
-        covariance=covariance_of(covariance, cluster, lags=lags),
+        **flags.sections(formula=formula),
         options={"alpha": alpha, "tau": tau, "estimators": estimator, "inference": inference}
-        | {"curves": format is Format.html or None},
+        | {"balance": balance, "compliers": compliers, "curves": format is Format.html or None},
     )
     with runner_for(url, api_key) as runner, progress_bar("rows") as progress:
         analysis = runner.analyze(**with_input(file, fields), progress=progress)
@@ -101,25 +86,16 @@ def analyze(
 
 
 @app.command()
+@with_model_flags
 def statistics(
+    flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data.")],
     formula: Formula = None,
-    cluster: Cluster = None,
-    covariance: Kind = None,
-    lags: Lags = None,
-    time: Time = None,
-    panel: Panel = None,
-    weights: Weights = None,
-    filter: Filter = None,
     request: Request = None,
     output: Output = None,
 ) -> None:
     """Reduce a file to a statistics document, which holds no rows."""
-    fields = fields_of(
-        request,
-        model={"formula": formula, "weights": weights, "filter": filter, "time": time, "panel": panel},
-        covariance=covariance_of(covariance, cluster, lags=lags),
-    )
+    fields = fields_of(request, **flags.sections(formula=formula))
     if "model" not in fields:
         raise typer.BadParameter("give --formula, or a model in --request")
     with progress_bar("rows") as progress:
@@ -130,17 +106,12 @@ def statistics(
 
 
 @app.command()
+@with_model_flags
 def batch(
+    flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data.")],
     formula: Annotated[list[str] | None, Option("--formula", "-f", help="A model; may be repeated.")] = None,
     by: Annotated[str | None, Option(help="One analysis for each level of this column.")] = None,
-    cluster: Cluster = None,
-    covariance: Kind = None,
-    lags: Lags = None,
-    time: Time = None,
-    panel: Panel = None,
-    weights: Weights = None,
-    filter: Filter = None,
     request: Annotated[str | None, Option(help="Shared fields, and any `requests`, as JSON or a JSON file.")] = None,
     url: Url = None,
     api_key: ApiKey = None,
@@ -148,12 +119,7 @@ def batch(
     output: Output = None,
 ) -> None:
     """Run several models, outcomes, horizons or groups on one file. It exits with 1 if any of them fails."""
-    fields = fields_of(
-        request,
-        ("requests",),
-        model={"weights": weights, "filter": filter, "time": time, "panel": panel, "by": by},
-        covariance=covariance_of(covariance, cluster, lags=lags),
-    )
+    fields = fields_of(request, ("requests",), **flags.sections(by=by))
     how, items = fields.pop("file", None), [{"model": {"formula": each}} for each in formula or ()]
     items += [item if isinstance(item, dict) else {"model": item} for item in fields.pop("requests", [])]
     if not (items or fields.get("model")):
@@ -167,11 +133,11 @@ def batch(
 
 
 @app.command()
+@with_model_flags
 def simulate(
+    flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data, a statistics document, or a request with a `design`.")],
     formula: Formula = None,
-    cluster: Cluster = None,
-    covariance: Kind = None,
     beta: Annotated[float | None, Option(help="The true coefficient; default the 2SLS estimate.")] = None,
     draws: Annotated[int | None, Option(help="Default 10,000.")] = None,
     seed: Annotated[int | None, Option(help="Default 0.")] = None,
@@ -183,10 +149,10 @@ def simulate(
     output: Output = None,
 ) -> None:
     """Simulate each estimator's bias, and the true size of its t test."""
-    fields = fields_of(request, model={"formula": formula}, covariance=covariance_of(covariance, cluster))
-    flags = {"beta": beta, "draws": draws, "seed": seed, "estimators": estimator or None}
+    fields = fields_of(request, **flags.sections(formula=formula))
+    own = {"beta": beta, "draws": draws, "seed": seed, "estimators": estimator or None}
     fields = with_input(file, fields, "design")
-    fields["options"] |= {name: value for name, value in flags.items() if value is not None}
+    fields["options"] |= {name: value for name, value in own.items() if value is not None}
     with runner_for(url, api_key) as runner, progress_bar("estimators") as progress:
         simulation = runner.simulate(**fields, progress=progress)
     write(weakiv.render(simulation, "json" if as_json else "text"), output)

@@ -30,7 +30,7 @@ def _object_in(body: bytes) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def fields_of(text: str | None, known: tuple[str, ...] = (), **sections: dict[str, Any]) -> dict[str, Any]:
+def fields_of(text: str | None, known: tuple[str, ...] = (), /, **sections: dict[str, Any]) -> dict[str, Any]:
     """`--request`, with the flags that were given laid over it."""
     from weakiv.client.arguments import existing_file
 
@@ -44,12 +44,10 @@ def fields_of(text: str | None, known: tuple[str, ...] = (), **sections: dict[st
             raise InvalidInput("invalid_request", f"`{name}` has the wrong shape. /docs describes it.", f"/{name}")
     for section, flags in sections.items():
         if given := {name: value for name, value in flags.items() if value not in (None, [])}:
-            fields[section] = fields.get(section, {}) | given
+            fields[section] = fields.get(section, {}) | {
+                name: value for name, value in given.items() if value != {} or name not in fields.get(section, {})
+            }
     return fields
-
-
-def covariance_of(kind: str | None, cluster: list[str] | None, **rest: object) -> dict[str, Any]:
-    return {"type": kind or ("cluster" if cluster else None), "by": cluster, **rest}
 
 
 def model_of(item: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
+from weakiv.analysis.inputs.characteristics import holds_words, named_terms
 from weakiv.analysis.inputs.specification import Family, lines_of
 from weakiv.analysis.two_sample.layout import layouts
 from weakiv.client import arguments
@@ -71,6 +72,12 @@ def _reads(table: Table, fields: Fields) -> list[dict[str, bool]]:
         with suppress(*[WeakIVError] * (len(lines) > 1)):  # the server fails that one line
             family = Family(request.model, line, request.covariance, table, Budget())
             found += [each.columns for each in family.specifications()]
+    for field in ("balance", "compliers"):
+        for term in named_terms(getattr(request.options, field), f"/options/{field}", table, []):
+            uses = (use for atom in term.atoms for use in atom.source.uses(as_numbers=not atom.categorical))
+            found.append({name: as_numbers and not holds_words(table, name) for name, as_numbers in uses})
+            order = (request.model.time, request.model.panel) if request.model else ()
+            found.append({table.resolve(name, "/model", []): False for name in order if name})
     return found
 
 

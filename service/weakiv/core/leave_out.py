@@ -8,8 +8,7 @@ matrix serves every method (Kolesár 2013; for clusters, Frandsen, Leslie and Mc
 Its block for each unit is zero, so a unit's own error never enters its instrument Gx.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +21,26 @@ MANY = 15
 SEVERAL = 5
 """Instruments, from which UJIVE can be sound where 2SLS is not."""
 FEWEST_UNITS, ENOUGH_UNITS = 15, 30
+
+
+@dataclass(frozen=True)
+class Instrumented:
+    """The sums behind w'y / w'x, for any one instrument w. The variables are those of `LeaveOut`."""
+
+    axis: Axis
+    products: Array
+    """w' times each variable."""
+    covariance: Array
+    """Of the scores of those."""
+
+    @property
+    def estimate(self) -> float:
+        return self.axis.centre + self.axis.scale * float(self.products[0] / self.products[1])
+
+    @property
+    def variance(self) -> float:
+        a = np.array((1.0, -self.products[0] / self.products[1]))
+        return float(a @ self.covariance @ a * (self.axis.scale / self.products[1]) ** 2)
 
 
 @dataclass(frozen=True)
@@ -42,15 +61,16 @@ class LeaveOut:
     noise: Array | None = None
     """`pairs` of the errors alone, with s_g = Z_g'(I - H_gg)⁻¹ (Mv)_g, so that a strong first stage adds nothing."""
 
-    @cached_property
-    def estimate(self) -> float:
-        return self.axis.centre + self.axis.scale * float(self.signal[0, 1] / self.signal[1, 1])
+    def net(self, heterogeneous: bool = False) -> Instrumented:
+        return Instrumented(self.axis, self.signal[:, 1], self.spread if heterogeneous else self.plain)
 
-    def variance(self, heterogeneous: bool) -> float:
-        a = np.array((1.0, -self.signal[0, 1] / self.signal[1, 1]))
-        return float(
-            a @ (self.spread if heterogeneous else self.plain) @ a * (self.axis.scale / self.signal[1, 1]) ** 2
-        )
+    def with_classic(self, sums: Instrumented) -> "LeaveOut":
+        return replace(self, classic=np.array((sums.estimate, sums.variance)))
+
+
+def between_units(products: Array, within: Array) -> Array:
+    """`pairs`, from the products of the blocks of all units' meat, less those of each unit with itself."""
+    return products.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
 
 
 def are_many(k: int, n: float, effective: float) -> bool:

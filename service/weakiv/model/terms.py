@@ -146,6 +146,8 @@ class CovarianceSpec:
     shares: tuple[str, ...] = ()
     sector_clusters: tuple[str, ...] = ()
     homoskedastic: bool = False
+    shocks: tuple[float, ...] = ()
+    """Of each sector, period by period."""
 
 
 @dataclass(frozen=True)
@@ -167,8 +169,9 @@ class Specification:
     """Whether, in the filter, a missing value compares as larger than any number."""
     stack: tuple[str, str] | None = None
     """The column and level of one of several stacked samples."""
-    promoted: bool = False
-    """Whether the last regressor is a control, which is its own instrument so that it can have a set."""
+    guests: int = 0
+    """How many of the last regressors, of one column each, are there only for their moments: a control that is its
+    own instrument, or characteristics that will each take the outcome's place."""
     stata_weights: bool = False
     """The same as `stata_missing`, for the weights."""
     scope: Expression | None = None

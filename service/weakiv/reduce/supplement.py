@@ -84,11 +84,11 @@ class Equations:
 
     @property
     def controls(self) -> int:
-        return len(self.geometry.columns.controls)
+        return len(self.geometry.basis.columns.controls)
 
     @cached_property
     def _kept(self) -> Array:
-        return self.geometry.factors.kept.nonzero()[0]
+        return self.geometry.basis.factors.kept.nonzero()[0]
 
     @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
@@ -99,14 +99,18 @@ class Equations:
     @cached_property
     def _variables(self) -> Array:
         """[y, X] net of the controls."""
-        variables = picked(self.geometry.factors.loadings, self.geometry.columns.variables, self._kept)
+        variables = picked(self.geometry.basis.factors.loadings, self.geometry.basis.columns.variables, self._kept)
         variables[:, : self.controls] = 0
         return variables
 
     @cached_property
     def _on_controls(self) -> tuple[Array, Array]:
         """What takes coordinates to the controls' coefficients, and each column's own, with its shift undone."""
-        layout, factors, controls = self.source.layout, self.geometry.factors, self.geometry.columns.controls
+        layout, factors, controls = (
+            self.source.layout,
+            self.geometry.basis.factors,
+            self.geometry.basis.columns.controls,
+        )
         dual, shifts = picked(factors.transform, controls, controls).T, np.zeros(len(layout))
         if layout.constant:
             for span in (each for each in layout.spans if each.cells is None):
@@ -120,7 +124,7 @@ class Equations:
         source, kind = self.source, self.source.covariance
         if self.form.sampling.iid:
             return [each.columns @ each.columns.T * (each.residual @ each.residual / self.form.n) for each in moments]
-        basis = self.geometry.factors.transform[self._kept]
+        basis = self.geometry.basis.factors.transform[self._kept]
         if kind.homoskedastic:
             return [autocorrelated(source, each.residual[None] @ basis, each.columns @ basis) for each in moments]
         plain = _Scorer(moments, basis)
@@ -140,14 +144,14 @@ class Equations:
 
     def _structural(self, name: str, estimate: Estimate) -> tuple[dict[str, Any], _Moments]:
         (dual, own), x, a = self._on_controls, self._variables[1:], np.concatenate(([1.0], -estimate.coefficients))
-        own = own.take(self.geometry.columns.variables, 1)
+        own = own.take(self.geometry.basis.columns.variables, 1)
         influence = solve(x @ x.T, x) if estimate.influence is None else estimate.influence @ self._axes[1]
         row = {"equation": "structural", "estimator": name, "estimates": (own @ a).tolist()}
         return row, _Moments(dual - own[:, 1:] @ influence, a @ self._variables, influence)
 
     def _reduced(self) -> list[tuple[dict[str, Any], _Moments]]:
-        (dual, own), columns, z = self._on_controls, self.geometry.columns, self._axes[1]
-        influence = picked(self.geometry.factors.transform, columns.instruments, columns.instruments).T
+        (dual, own), columns, z = self._on_controls, self.geometry.basis.columns, self._axes[1]
+        influence = picked(self.geometry.basis.factors.transform, columns.instruments, columns.instruments).T
         through = own.take(columns.instruments, 1) @ influence
         estimates = (own.take(columns.variables, 1) - through @ self.form.r.T).T.tolist()
         rows = [{"equation": "reduced_form"}] + [
@@ -186,13 +190,13 @@ class Equations:
         """The request's covariance applied to the reduced-form errors alone, up to a factor."""
         if self.source.covariance.kind in ("iid", "robust", "shift_share"):
             return None
-        errors = (self._variables - self.form.r @ self._axes[1]) @ self.geometry.factors.transform[self._kept]
+        errors = (self._variables - self.form.r @ self._axes[1]) @ self.geometry.basis.factors.transform[self._kept]
         meat = KINDS[self.source.covariance.kind].meat(self.source, Combinations(errors)).matrix / self.form.n
         return repaired(meat[:, :, None, None])[:, :, 0, 0] if eigenvalues(correlation(meat))[0] < 0 else meat
 
     def supplement(self, estimates: dict[str, Estimate] | None) -> Supplement:
         """With the controls in these estimators' structural equations; with None, the tests alone."""
-        form, layout, controls = self.form, self.source.layout, self.geometry.columns.controls.tolist()
+        form, layout, controls = self.form, self.source.layout, self.geometry.basis.columns.controls.tolist()
         assert form.sampling.residual_dof is not None
         equations, tests, dof = [], self._tests(), form.sampling.residual_dof
         if estimates is not None and controls:
@@ -215,6 +219,6 @@ class Equations:
         """Under iid errors LIML's covariance is not a sandwich, and the controls inherit the difference."""
         if estimate.influence is None or estimate.covariance is None:
             return sandwich
-        own = self._on_controls[1][:, self.geometry.columns.variables[1:]]
+        own = self._on_controls[1][:, self.geometry.basis.columns.variables[1:]]
         plain = estimate.influence @ self.form.residual_covariance(estimate.coefficients) @ estimate.influence.T
         return sandwich + np.vecdot(own @ (estimate.covariance - plain), own)

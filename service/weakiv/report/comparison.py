@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
-from weakiv.labels import f_figure, percent, set_in_symbols
+from weakiv.labels import f_figure, is_level, percent, set_in_symbols
 from weakiv.model.written import controls_of
 from weakiv.notes import Note, warning
 from weakiv.report.content import MOST_TERMS, with_error
@@ -23,7 +23,7 @@ def chosen_estimates(analysis: Analysis) -> list[EstimateRow]:
     present = [row.estimator for row in analysis.estimates]
     recommended = [row.estimator for row in analysis.estimates if row.recommended]
     name = next(
-        (each for each in (analysis.recommendation.estimator, *recommended, "tsls", *present) if each in present), None
+        (each for each in (*recommended, analysis.recommendation.estimator, "tsls", *present) if each in present), None
     )
     return [row for row in analysis.estimates if row.estimator == name]
 
@@ -52,7 +52,7 @@ def _coefficients(analyses: list[Analysis]) -> list[_Line]:
         cells[-1] |= {row.term: with_error(row.estimate, row.std_error) for row in own}
     regressors = list(dict.fromkeys(row.term for each in analyses for row in each.first_stage))
     others = [term for term in dict.fromkeys(term for each in cells for term in each) if term not in regressors]
-    others = sorted((term for term in others if "=" not in term), key="(Intercept)".__eq__)[:MOST_TERMS]
+    others = sorted((term for term in others if not is_level(term)), key="(Intercept)".__eq__)[:MOST_TERMS]
     lines: list[_Line] = []
     for term in regressors + others:
         lines += [(label, [each.get(term, ("", ""))[i] for each in cells]) for i, label in enumerate((term, ""))]
@@ -81,7 +81,7 @@ def _p_value(method: str) -> Callable[[Analysis], str]:
 
 def _dummies(analysis: Analysis) -> list[str]:
     """Each term of dummies, by its name up to its first category."""
-    seen = [row.term.split("=")[0] for row in analysis.coefficients if row.estimator and "=" in row.term]
+    seen = [row.term.split("=")[0] for row in analysis.coefficients if row.estimator and is_level(row.term)]
     return seen + [term for term, is_dummies in _unseen_controls(analysis).items() if is_dummies]
 
 
@@ -94,6 +94,9 @@ _FACTS: dict[str, Callable[[Analysis], str]] = {
     "critical value": _deciding("critical_value"),
     "Verdict": lambda each: each.recommendation.verdict,
     "J, p-value": _p_value("cue_j"),
+    "Cochran's Q, p-value": _p_value("cochran_q"),
+    "Balance, p-value": _p_value("balance"),
+    "Robustness value": lambda each: f"{each.sensitivity.robustness_value:.2%}" if each.sensitivity else "",
     "Endogeneity, p-value": _p_value("endogeneity"),
     "Instruments": lambda each: f"{each.sample.n_instruments:,}",
     "Clusters": lambda each: f"{each.sample.n_clusters:,}" if each.sample.n_clusters else "",

@@ -7,8 +7,9 @@ from operator import attrgetter
 from weakiv.analysis.advice.verdict import published
 from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.errors import visible
-from weakiv.labels import distinct_digits, f_figure, listed, number, percent, set_in_symbols, sign_of
+from weakiv.labels import distinct_digits, f_figure, is_level, listed, number, percent, set_in_symbols, sign_of
 from weakiv.notes import count
+from weakiv.report import checks
 from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
 from weakiv.report.methods import covariance_in_words, methods
 from weakiv.schemas.responses import Analysis
@@ -33,13 +34,18 @@ def wald_interval(row: EstimateRow) -> str | None:
 def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakInstrumentRow]]]:
     """The rows behind the verdict, and then the papers' own, each with the rows of the same test at every tolerance."""
     tests, settings = analysis.weak_instrument_tests, analysis.settings
-    names = ("tsls", "gmmf", "liml", "gmm")[: 1 if analysis.sample.n_instruments == 1 else None]
+    names = ("ivw", "tsls", "gmmf", "liml", "gmm")[: 2 if analysis.sample.n_instruments == 1 else None]
     papers = [row for name in names if (row := published(tests, name, settings.tau, settings.benchmark))]
     papers += [row for row in tests if row.method == "mikusheva_sun"]
 
     key = attrgetter("method", "estimator", "benchmark", "term")
     own = [
-        row for row in tests if row.term is None and (row.method == "graded" or row.recommended) and row not in papers
+        row
+        for row in tests
+        if row.term is None
+        and row.estimator != "divw"
+        and (row.method == "graded" or row.recommended)
+        and row not in papers
     ]
     return [(row, [other for other in tests if key(other) == key(row)]) for row in own + papers]
 
@@ -74,7 +80,7 @@ def _equations(analysis: Analysis) -> Table:
     ]
     has_stages = any(row.equation != "structural" for row in analysis.coefficients)
     terms = list(dict.fromkeys(order)) if len(columns) <= _MOST_COLUMNS and has_stages else []
-    shown = terms if len(terms) <= MOST_TERMS else [term for term in terms if "=" not in term][:MOST_TERMS]
+    shown = terms if len(terms) <= MOST_TERMS else [term for term in terms if not is_level(term)][:MOST_TERMS]
     return tabulate(
         "equations",
         "All three equations",
@@ -103,7 +109,8 @@ def _estimates(analysis: Analysis) -> Table:
             (f"{level} Wald interval", [wald_interval(row) for row in rows]),
             _use(rows),
         ],
-        "Wald intervals hold only with strong instruments in a large sample. OLS is for comparison.",
+        "Wald intervals hold only with strong instruments in a large sample."
+        + " OLS is for comparison." * any(row.estimator == "ols" for row in rows),
     )
 
 
@@ -136,10 +143,14 @@ def _strength(analysis: Analysis) -> Table:
 
 
 def _one_at_a_time(analysis: Analysis) -> Table:
-    tests = {row.term: row for row in analysis.weak_instrument_tests if row.term and row.method != "lewis_mertens"}
+    tests = {
+        row.term: row
+        for row in analysis.weak_instrument_tests
+        if row.estimator == "divw" or (row.term and row.method != "lewis_mertens")
+    }
     return tabulate(
         "each_strength",
-        "Strength for each regressor, given the others",
+        "Strength for debiased IVW" if analysis.sample.two_sample else "Strength for each regressor, given the others",
         [("Regressor", [*tests]), ("Statistic", [NAMES[row.statistic_name] for row in tests.values()])],
         [
             ("Value", [f_figure(row.statistic) for row in tests.values()]),
@@ -198,8 +209,9 @@ def _sets(analysis: Analysis) -> Table:
 def _first_stage(analysis: Analysis) -> Table:
     rows = analysis.first_stage
     names = ("f", "f_robust", "f_effective", "f_conditional")[: 3 + (len(rows) > 1)]
+    labels = NAMES | ({"f_robust": "mean F", "f_effective": "IVW's effective F"} if analysis.sample.two_sample else {})
     figures: list[Column] = [
-        (heading(NAMES[name]), each_of([getattr(row, name) for row in rows], f_figure)) for name in names
+        (heading(labels[name]), each_of([getattr(row, name) for row in rows], f_figure)) for name in names
     ]
     figures.append(("Partial R²", each_of([row.partial_r2 for row in rows], number)))
     return tabulate("first_stage", "First stage", [("Regressor", [row.term or " " for row in rows])], figures)
@@ -241,7 +253,10 @@ def _specification(analysis: Analysis) -> Table:
 
 def _sample(analysis: Analysis) -> str:
     sample = analysis.sample
-    parts = [count(sample.n_instruments, "instrument")]
+    parts = [count(sample.n_instruments, "variant" if sample.two_sample else "instrument")]
+    if sample.two_sample:
+        dropped = f" ({sample.n_dropped:,} dropped)" if sample.n_dropped else ""
+        return f"Outcome {visible(str(sample.outcome), 60)}; two-sample summary data on {parts[0]}{dropped}."
     if sample.n is None:
         return f"Numbers from a printed table; {parts[0]}."
     parts.insert(0, count(sample.n, "row") + (f" ({sample.n_dropped:,} dropped)" if sample.n_dropped else ""))
@@ -270,6 +285,7 @@ def compose(analysis: Analysis) -> Report:
         build(analysis)
         for build in (
             _estimates,
+            *checks.TABLES,
             _strength,
             _one_at_a_time,
             _stock_yogo,

@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
-from weakiv.report import plots, scatter
+from weakiv.report import design_plots, plots, scatter
 from weakiv.report.document import Report, marked_up
 from weakiv.report.formats import TEMPLATES, report_policy, stylesheet
 from weakiv.report.response import responses
@@ -36,6 +36,9 @@ def write(report: Report, result: object) -> str:
         figures = {"strength": plots.strength(result), "sets": plots.sets(result) + scatter.region(result)}
         if periods := scatter.event_study(result):
             figures |= {"lead": periods, "sets": []}
+        if own := design_plots.variants(result) + design_plots.discontinuity(result):
+            figures["lead"] = own
+        figures["sensitivity"] = design_plots.contours(result)
         sections = {"Weights of the instruments": plots.weights(result), "Influence": scatter.influence(result)}
     elif isinstance(result, BatchResponse):
         figures = {title: [scatter.impulse_response(points)] for title, points in responses(result).items()}

@@ -42,6 +42,10 @@ def _strength(analysis: Analysis, row: WeakInstrumentRow) -> str:
             f"{opening}. Ours are {OURS['f_tilde'].change}, and a critical value that rises above their 4.14 when "
             "instruments or units are few."
         )
+    if row.estimator == "divw":
+        ours = f" What is ours is {OURS[row.statistic_name].change}." if row.statistic_name in OURS else ""
+        given = ", with the conditional F of Sanderson, Spiller and Bowden (2021)" * (row.term is not None)
+        return f"{opening}{given}.{ours}"
     if row.term is not None:
         return f"{opening}, for each coefficient in its own problem of one regressor, which is our construction."
     usual = published(analysis.weak_instrument_tests, row.estimator, settings.tau, settings.benchmark)
@@ -73,6 +77,26 @@ def _sets(analysis: Analysis) -> Iterable[str]:
         yield sentence + "."
 
 
+def _checks(analysis: Analysis) -> Iterable[str]:
+    if analysis.sample.two_sample and any(row.method in ("ar", "k", "clr") for row in analysis.inference):
+        yield "AR, K and CLR take the two-sample form of Wang and Kang (2022), which assumes no pleiotropy."
+    if design := analysis.model and analysis.model.discontinuity:
+        yield (
+            f"The discontinuity at {design.cutoff:g} is fitted with polynomials of order {design.order}, a "
+            f"{design.kernel} kernel and a bandwidth of {design.bandwidth[0]:g}; the corrected set has one more order."
+        )
+    if analysis.balance or analysis.compliers:
+        yield (
+            "Characteristics are checked as in Goldsmith-Pinkham, Hull and Kolesár (2025), with the recommended "
+            "estimator and test." + " The joint test of balance is ours." * bool(analysis.balance)
+        )
+    if analysis.sensitivity:
+        ours = "" if analysis.sensitivity.is_exact else "; its use beyond homoskedastic errors is our approximation"
+        yield f"The sensitivity analysis is Cinelli and Hazlett's (2025){ours}."
+    if analysis.known_sign:
+        yield "The results for a known sign follow Angrist and Kolesár (2024), at our lower bound for the strength."
+
+
 def methods(analysis: Analysis) -> str:
     sentences = []
     if analysis.estimates:
@@ -82,4 +106,4 @@ def methods(analysis: Analysis) -> str:
         sentences.append(f"The covariance is {covariance_in_words(covariance)}, {factor} a small-sample factor.")
     if row := deciding_row(analysis):
         sentences.append(_strength(analysis, row))
-    return " ".join([*sentences, *_sets(analysis), computed_with(analysis)])
+    return " ".join([*sentences, *_sets(analysis), *_checks(analysis), computed_with(analysis)])

@@ -137,15 +137,16 @@ def weights(analysis: Analysis) -> list[Figure]:
     series = [name for name in ("tsls", "gmmf") if any(getattr(row, f"weight_{name}") for row in analysis.instruments)]
     if not series or len(analysis.instruments) < 2:
         return []
+    labels = NAMES | ({"tsls": "IVW"} if analysis.sample.two_sample else {})
     every = [(row.name, [getattr(row, f"weight_{name}") or 0.0 for name in series]) for row in analysis.instruments]
     shown = sorted(every, key=lambda item: -max(map(abs, item[1])))[:_MOST_INSTRUMENTS]
     names, values = [visible(name, 30) for name, _ in shown], [value for _, pair in shown for value in pair]
     x = Scale(1.08 * min(0, *values), 1.08 * max(0, *values), min(_margin(names), 300), _RIGHT)
-    drawing = Drawing(28 * len(shown) + 76, "The weight of each instrument in 2SLS and GMMf")
+    drawing = Drawing(28 * len(shown) + 76, f"The weight of each instrument in {labels['tsls']} and GMMf")
     drawing.axis(x, 26, 28 * len(shown) + 32, "weight in the estimate")
     for j, name in enumerate(series):
         drawing.box(x.start + 80 * j, x.start + 80 * j + 14, 5, 10, f"bar colour{j}")
-        drawing.text(x.start + 80 * j + 19, 14, NAMES[name], "start")
+        drawing.text(x.start + 80 * j + 19, 14, labels[name], "start")
         for i, (_, pair) in enumerate(shown):
             drawing.box(x(0), x(pair[j]), 28 * i + 32 + 10 * j, 9, f"bar colour{j}")
     for i, name in enumerate(names):
@@ -153,7 +154,7 @@ def weights(analysis: Analysis) -> list[Figure]:
     caption = "Each estimator is an average of the instruments' own estimates, with these weights."
     if len(shown) < len(every):
         totals = " and ".join(
-            f"{sum(pair[j] for _, pair in shown):.0%} of {NAMES[name]}" for j, name in enumerate(series)
+            f"{sum(pair[j] for _, pair in shown):.0%} of {labels[name]}" for j, name in enumerate(series)
         )
         caption += f" These are the {len(shown)} largest of {len(every):,}, and make up {totals}."
     return [Figure(drawing.markup(), caption)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from weakiv.analysis.catalogue import NAMES
 from weakiv.analysis.results.inference import plot_window
 from weakiv.analysis.results.region import SLICES
 from weakiv.errors import visible
@@ -15,23 +16,24 @@ from weakiv.schemas.responses import Analysis
 from weakiv.schemas.rows import EstimateRow, Interval
 
 LEFT, RIGHT, TOP, FLOOR = 70, WIDTH - 24, 26, 250
-_NAMED = 3
+_NAMED, _MOST_UNITS = 3, 30
 
 
 def influence(analysis: Analysis) -> list[Figure]:
     term, f = analysis.first_stage[0].term, analysis.first_stage[0].f_effective
-    whole = next((row.estimate for row in analysis.estimates if (row.estimator, row.term) == ("tsls", term)), None)
+    name = "ivw" if analysis.sample.two_sample else "tsls"
+    whole = next((row.estimate for row in analysis.estimates if (row.estimator, row.term) == (name, term)), None)
     points = [
         (row.estimate, row.f_effective, row.unit)
         for row in analysis.influence
         if row.term == term and row.estimate is not None and row.f_effective is not None
-    ]
+    ][:_MOST_UNITS]
     if not points or whole is None or f is None:
         return []
     x = Scale.around([whole, *(b for b, _, _ in points)], LEFT, RIGHT)
     y = Scale.around([f, *(value for _, value, _ in points)], FLOOR, TOP)
-    drawing = Drawing(FLOOR + 44, "The 2SLS estimate and the effective F without each influential unit")
-    drawing.axis(x, TOP, FLOOR, f"2SLS estimate for {visible(term, 60)}")
+    drawing = Drawing(FLOOR + 44, f"The {NAMES[name]} estimate and the effective F without each influential unit")
+    drawing.axis(x, TOP, FLOOR, f"{NAMES[name]} estimate for {visible(term, 60)}")
     drawing.side_axis(y, LEFT, RIGHT, "effective F")
     for i, (b, value, unit) in enumerate(points):
         drawing.line(x(whole), y(f), x(b), y(value), "rule")

@@ -54,6 +54,7 @@ EstimatorName = Literal[
     "unbiased",
     "gmm",
     "ivw",
+    "tsls_corrected",
     "divw",
 ]
 InferenceName = Literal[

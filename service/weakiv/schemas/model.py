@@ -79,6 +79,7 @@ class Understood(Input):
     weight_type: str | None = None
     time: str | None = None
     panel: str | None = None
+    discontinuity: Discontinuity | None = None
 
 
 class Covariance(Input):
@@ -96,7 +97,8 @@ class Covariance(Input):
     kernel: Literal["bartlett", "parzen", "quadratic_spectral", "uniform"] | None = None
     """For `hac` and `driscoll_kraay`. Default `bartlett`. For `conley`: `uniform`, the default, or `bartlett`."""
     time: str | None = None
-    """The column of periods. Whole numbers keep their gaps; other values are ranked."""
+    """The column of periods. Whole numbers keep their gaps; other values are ranked. For `shift_share`, each
+    sector then has a shock in each period."""
     panel: str | None = None
     """For `hac`: the column of units, which are independent of each other."""
 
@@ -115,8 +117,9 @@ class Covariance(Input):
     """For `shift_share`: a column of exposure shares for each sector, by name or by a wildcard such as `share_*`."""
     sector_clusters: Annotated[list[str | int | float], one_or_many(str)] | None = None
     """For `shift_share`: a label for each share column. Sectors with one label may have correlated shocks."""
-    shocks: Numbers | None = None
-    """For `shift_share`: the shock of each share column. With them there may be more sectors than rows."""
+    shocks: Matrix | None = None
+    """For `shift_share`: the shock of each share column; with `time`, a row of them for each period.
+    With them there may be more sectors than rows."""
 
 
 class FileOptions(Input):

@@ -50,7 +50,7 @@ class SharedOptions(Input):
     """Default `ols`, `tsls`, `liml` and, with one endogenous regressor, `gmmf`."""
     fuller_alpha: Annotated[float, Field(gt=0, le=1000)] = 1
     first_stage_sign: Literal[1, -1] | None = None
-    """The known sign of the first stage, which `unbiased` needs."""
+    """The known sign of the first stage, which `unbiased` needs. With one instrument it adds `known_sign`."""
     weight_matrix: Matrix | None = None
     """A positive definite k x k matrix. Adds the estimator `gmm`."""
     draws: Draws | None = None
@@ -106,7 +106,7 @@ class Options(SharedOptions):
     coefficients: bool | None = None
     """The table of all three equations. By default it is there unless its pass over the rows would be slow."""
     influence: bool | None = None
-    """The rows or clusters that move the result most. By default they are there unless they would add about a second."""
+    """The rows or clusters that move the result most. There by default, unless they add about a second."""
     curves: bool = False
     """Add `curves`: the p-value of each robust test over a range of coefficients."""
 

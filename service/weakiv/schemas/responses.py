@@ -5,6 +5,7 @@ from typing import Any, Literal
 from weakiv.errors import FieldError
 from weakiv.notes import Note
 from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output, Versioned
+from weakiv.schemas.checks import BalanceRow, ComplierRow, KnownSign, Sensitivity
 from weakiv.schemas.display import Displayed
 from weakiv.schemas.model import Covariance, Understood
 from weakiv.schemas.rows import (
@@ -107,6 +108,10 @@ class Analysis(Displayed, Versioned):
     influence: list[InfluenceRow] = []
     shares: list[ShareRow] = []
     event_study: list[PeriodRow] = []
+    balance: list[BalanceRow] = []
+    compliers: list[ComplierRow] = []
+    sensitivity: Sensitivity | None = None
+    known_sign: KnownSign | None = None
     points: list[PlotPoint] = []
     """For two samples, and for a discontinuity."""
     curves: list[CurvePoint]

@@ -104,6 +104,9 @@ def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             "The set has several pieces. K and CLR have little power wherever the AR statistic is flat, at its peaks "
             "too, so a distant piece is no evidence for those coefficients.",
         )
+    if any(row.estimator == "tsls_corrected" for row in advice.estimates):
+        message = "Smoothing bias puts the conventional estimate outside the corrected set. Narrow the bandwidth."
+        yield warning("smoothing_bias", message)
     if any(row.method == "by_group" for row in advice.sets):
         message = (
             "Each group's set, first stage and test use its own rows alone, with its own coefficients on the controls."

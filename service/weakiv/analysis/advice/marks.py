@@ -16,6 +16,8 @@ _NO_AVERAGE = ("liml", "fuller", "cue")
 def _set_holds(c: Context[Options], row: InferenceRow, advice: Advice) -> bool:
     if advice.regime is Regime.LONE_UNIT or (advice.disagreement is not None and row.target == "constant_effect"):
         return False
+    if c.study.discontinuity:
+        return row.method == "bias_corrected"
     if row.method in _LEAVE_OUT:
         is_served = c.study.serves_ujive and (row.method == "ujive_score" or c.form.k >= MANY)
         return is_served and (row.method != "ujive_wald" or advice.passed is not None)

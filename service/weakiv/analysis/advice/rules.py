@@ -92,6 +92,8 @@ def wanted_sets(c: Context[Options]) -> list[str]:
     regime = regime_of(c)
     if c.options.direct_effect and SETS[regime]:
         return ["plausibly_exogenous"]
+    if c.study.discontinuity and SETS[regime]:
+        return ["bias_corrected"]
     if regime is Regime.SMALL_SAMPLE and not c.is_careful:
         return []
     first: tuple[str, ...] = _CAREFUL if c.is_careful and c.form.k == 1 and SETS[regime] else ()
@@ -109,6 +111,8 @@ def _sets(c: Context[Options], found: Findings, estimates: list[float]) -> list[
 
 def advise(c: Context[Options], found: Findings, estimates: list[EstimateRow]) -> Advice:
     sets = _sets(c, found, [row.estimate for row in estimates])
+    if sets and estimates and not holds(sets[0], estimates[0].estimate):  # as smoothing bias can bring about
+        estimates = [row for row in found.estimates if row.estimator == "tsls_corrected"] or estimates
     signs = disagreement(c, found.specification), carrier(c, found.first_stage, estimates, sets)
     regime, problems = regime_of(c), c.each_alone if c.is_separable else [c]
     needs_care = regime is Regime.SMALL_SAMPLE and any(each.form.is_small_sample for each in problems)

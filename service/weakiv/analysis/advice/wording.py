@@ -57,7 +57,13 @@ def _are_too_few(c: Context[Options], found: Findings, row: WeakInstrumentRow) -
 
 
 def _strength(c: Context[Options], found: Findings, advice: Advice) -> str:
-    subject = "The instrument is" if c.form.k == 1 else "The instruments are"
+    subject = (
+        "The jump in treatment is"
+        if c.study.discontinuity
+        else "The instrument is"
+        if c.form.k == 1
+        else "The instruments are"
+    )
     if (row := advice.test) is None:
         return f"How strong {subject.lower()} could not be tested on this input."
     name = NAMES[row.estimator]
@@ -131,6 +137,8 @@ def _why_careful(c: Context[Options], found: Findings, advice: Advice) -> str:
     """Only where nothing else has said so."""
     if not advice.sets or advice.carrier or (advice.test and _are_too_few(c, found, advice.test)):
         return ""
+    if advice.sets[0].method == "bias_corrected":
+        return "The set allows for smoothing bias, by a polynomial of one more order."
     if advice.regime is Regime.MANY_INSTRUMENTS:
         return f"With {c.form.k:,} instruments, 2SLS would lean towards OLS."
     if not advice.needs_care or all(row.shape == "real_line" for row in advice.sets):
@@ -160,8 +168,9 @@ def _summary(c: Context[Options], found: Findings, advice: Advice, first: str) -
     return " ".join(filter(None, sentences))
 
 
-def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommendation:
-    shown = {row.term: row.estimate for row, is_shown in zip(advice.estimates, advice.shown, strict=False) if is_shown}
+def recommend(c: Context[Options], found: Findings, advice: Advice, checks: list[str]) -> Recommendation:
+    """`checks` are sentences on what else was asked for."""
+    shown = {row.term: row for row, is_shown in zip(advice.estimates, advice.shown, strict=False) if is_shown}
     sets = {row.term: row.intervals for row in advice.sets}
     verdicts: dict[str | None, Verdict] = {
         row.term: "strong" if row.reject_weak or advice.passed else "weak" for row in c.by_term
@@ -170,8 +179,8 @@ def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommend
         RecommendedEstimate(
             term=term,
             verdict=verdicts.get(term, advice.verdict),
-            estimator=c.target if term in shown else None,
-            estimate=shown.get(term),
+            estimator=shown[term].estimator if term in shown else None,
+            estimate=shown[term].estimate if term in shown else None,
             intervals=sets.get(term),
         )
         for term in c.terms
@@ -181,7 +190,7 @@ def recommend(c: Context[Options], found: Findings, advice: Advice) -> Recommend
         verdict=advice.verdict,
         estimator=advice.passed and advice.passed.estimator,
         inference=advice.sets[0].method if advice.sets else None,
-        summary=_summary(c, found, advice, first),
+        summary=" ".join((_summary(c, found, advice, first), *checks)),
         headline=first,
         estimates=estimates,
         max_relative_bias=advice.test and advice.test.max_relative_bias,

@@ -7,6 +7,7 @@ from typing import Any
 
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.method import (
+    DISCONTINUITY,
     LEAVE_OUT,
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
@@ -53,7 +54,7 @@ def _ujive(c: Context[Any]) -> Estimate:
     if ujive.depends_on_levels(sums):
         message = (
             "UJIVE uses the variables as they came, and here depends on their levels. Report `ujive_net`, which does "
-            f"not, and is {sums.estimate:.4g}."
+            f"not, and is {sums.net().estimate:.4g}."
         )
         c.notes.append(warning("ujive_location", message))
     if c.study.covariance and len(c.study.covariance.by or ()) > 1:
@@ -154,10 +155,10 @@ ESTIMATORS = by_name(
     Estimator(
         "jive",
         "JIVE",
-        lambda c: c.rows.jive(),
+        lambda c: ujive.ratio(c.rows.jive_sums(False)),
         "Angrist, Imbens and Krueger 1999",
         (ROWS, ONE_REGRESSOR),
-        heterogeneous=lambda c, _: c.rows.jive(True).covariance,
+        heterogeneous=lambda c, _: ujive.ratio(c.rows.jive_sums(True)).covariance,
     ),
     Estimator(
         "ujive",
@@ -193,6 +194,14 @@ ESTIMATORS = by_name(
         heterogeneous=_as_gmm(lambda c: c.weight_root),
         moments=lambda k: k - 1,
     ),
+    Estimator(
+        "tsls_corrected",
+        "bias-corrected 2SLS",
+        lambda c: gmm.tsls(c.corrected.form),
+        "Calonico, Cattaneo and Titiunik 2014",
+        needs=(DISCONTINUITY,),
+        default=always,
+    ),
     Estimator("ivw", "IVW", elsewhere, "Burgess, Butterworth and Thompson 2013", (TWO_SAMPLES,)),
     Estimator("divw", "debiased IVW", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
 )
@@ -203,7 +212,7 @@ def chosen_estimators(c: Context[Any]) -> list[str]:
     options = c.options
     names = defaults(ESTIMATORS, c) if options.estimators is None else options.estimators
     if c.is_brief and options.estimators is None:
-        names = [c.target]
+        names = [c.target, *["tsls_corrected"] * (c.study.discontinuity is not None)]
     if "unbiased" in names and options.first_stage_sign is None:
         detail = "The unbiased estimator needs `first_stage_sign`, 1 or -1, known before seeing the data."
         raise InvalidInput("missing_field", detail, "/options/first_stage_sign")

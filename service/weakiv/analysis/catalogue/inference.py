@@ -24,6 +24,7 @@ from weakiv.analysis.catalogue.cases import (
 )
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, sound_ujive
 from weakiv.analysis.catalogue.method import (
+    DISCONTINUITY,
     IID,
     LEAVE_OUT,
     ONE_INSTRUMENT,
@@ -163,6 +164,12 @@ def _by_group(c: Context[Options], case: Case) -> RobustTest:
     test = TESTS[name](group, Case())
     assert isinstance(test, RobustTest)
     return test
+
+
+def _bias_corrected(c: Context[Options], case: Case) -> RobustTest | Decision:
+    if (units := c.corrected.form.units) is not None and units.lone:
+        raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+    return _conditional_score(c.corrected, case)
 
 
 def _is_shift_share(c: Context[Options]) -> bool:
@@ -379,6 +386,14 @@ TESTS: dict[str, Inference] = by_name(
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         default=with_many_instruments,
         target=sound_ujive,
+    ),
+    Inference(
+        "bias_corrected",
+        "bias-corrected AR",
+        _bias_corrected,
+        "Feir, Lemieux and Marmer 2016; Calonico, Cattaneo and Titiunik 2014",
+        needs=(DISCONTINUITY,),
+        default=always,
     ),
     Inference(
         "divw_score",

@@ -35,11 +35,12 @@ def need(words: str, holds: Rule, code: str) -> Need:
 IID = need("iid errors", lambda c: c.form.sampling.iid, "iid_only")
 
 
+DISCONTINUITY = need("`model.discontinuity`", lambda c: c.study.discontinuity is not None, "discontinuity_only")
 TWO_SAMPLES = need("`model.two_sample`", lambda c: False, "two_sample_only")
-"""Such methods are run by `analysis.two_sample`, and stand here for their names and sources."""
 
 
 def elsewhere(*_: object) -> NoReturn:
+    """For a method that `two_sample` or `checks` runs, and that stands here for its name and source."""
     raise NotImplementedError
 
 

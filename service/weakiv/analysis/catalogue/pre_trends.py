@@ -22,14 +22,18 @@ def before_treatment(c: Context[Options]) -> list[int]:
     return found if len(found) < len(periods) else []
 
 
+def all_are_zero(c: Context[Options]) -> tuple[Decision, int]:
+    """The joint AR test of that, and the number of its moments."""
+    zeros, alpha = np.zeros(c.form.m), c.options.alpha
+    if c.is_careful:
+        return wild_ar.joint_test(c.wild_patterns, zeros, alpha), c.form.k
+    return anderson_rubin.joint_test(c.form, zeros, alpha), c.form.k
+
+
 def pre_trends(c: Context[Options]) -> tuple[Decision, int]:
-    """And the number of moments."""
     own, before = c, before_treatment(c)
     if len(before) < c.form.m:
         if not (part := part_of(c.form, before)).stands_alone:
             raise Unavailable("not_identified", "the later periods are weakly identified, and enter the earlier ones")
         own = c.within(part.form, before)
-    zeros, alpha = np.zeros(len(before)), c.options.alpha
-    if own.is_careful:
-        return wild_ar.joint_test(own.wild_patterns, zeros, alpha), own.form.k
-    return anderson_rubin.joint_test(own.form, zeros, alpha), own.form.k
+    return all_are_zero(own)

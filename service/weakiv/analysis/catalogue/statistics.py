@@ -122,6 +122,7 @@ SPECIFICATION = by_name(
         "Anderson and Rubin 1949",
         default=lambda c: bool(before_treatment(c)),
     ),
+    SpecificationTest("balance", "joint balance", elsewhere, "Goldsmith-Pinkham, Hull and Kolesár 2025"),
     SpecificationTest("cochran_q", "Cochran's Q", elsewhere, "Bowden and others 2019", (TWO_SAMPLES,)),
     SpecificationTest("overdispersion", "pleiotropy's variance", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
     SpecificationTest(

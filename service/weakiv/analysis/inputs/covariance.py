@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from weakiv.analysis.inputs.matrices import as_array
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.dialects.role_lists import Entries
 from weakiv.model.dialects.statement import Statement
@@ -67,7 +68,7 @@ def _merged(
         fields.pop("small_sample_tests", None)
     kind = KINDS[fields.get("type", "robust")]
     for name in ("time", "panel"):
-        if name in kind.needs + kind.may_have and getattr(model, name):
+        if name in kind.needs + kind.may_have and getattr(model, name) and kind.name != "shift_share":
             fields.setdefault(name, getattr(model, name))
     if not kind.has_factor:
         fields.setdefault("small_sample", False)
@@ -121,6 +122,7 @@ def specify_covariance(
         shares=_shares(covariance, entries),
         sector_clusters=tuple(map(str, covariance.sector_clusters or ())),
         homoskedastic=bool(covariance.homoskedastic),
+        shocks=tuple(as_array(covariance.shocks, "/covariance/shocks").ravel().tolist()) if covariance.shocks else (),
     )
 
 
@@ -143,6 +145,7 @@ def resolved(spec: CovarianceSpec) -> Covariance:
             "homoskedastic": spec.homoskedastic or None,
             "cutoff_km": spec.cutoff_km,
             "shares": list(spec.shares) or None,
+            "shocks": list(spec.shocks) or None,
             "sector_clusters": list(spec.sector_clusters) or None,
         }
     )

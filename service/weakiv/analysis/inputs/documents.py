@@ -24,7 +24,8 @@ from weakiv.numerics.linalg import (
     whitener,
 )
 from weakiv.reduce.design.layout import Effect
-from weakiv.reduce.reduction import Reduction, plain_errors
+from weakiv.reduce.moments import plain_errors
+from weakiv.reduce.reduction import Reduction
 from weakiv.schemas.model import Covariance
 from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks, Supplement
 

@@ -7,12 +7,14 @@ from functools import reduce
 from typing import Any
 
 from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings, specify_covariance
+from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
 from weakiv.errors import InvalidInput, pointer, quote, quote_some
 from weakiv.limits import Budget
 from weakiv.model import dialects
 from weakiv.model.dialects.role_lists import Entries
 from weakiv.model.dialects.script import Line
 from weakiv.model.dialects.statement import Statement
+from weakiv.model.discontinuity import localised
 from weakiv.model.exogeneity import check_exogeneity
 from weakiv.model.expressions import Expression, applied, both, lagged
 from weakiv.model.syntax import arithmetic
@@ -129,7 +131,8 @@ def lines_of(model: Model | None, covariance: Covariance | None, table: Table, b
         len(text) + 1 for text in (*entries, *(each for role in _ROLES[1:] for each in getattr(model, role))) if text
     )
     budget.check("max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model")
-    return [None] if model.formula is None else [*dialects.lines(model.formula, table)]
+    formula = with_a_stand_in(model, table).formula
+    return [None] if formula is None else [*dialects.lines(formula, table)]
 
 
 def horizon_of(outcome: Term) -> int:
@@ -166,7 +169,10 @@ class Family:
     ) -> None:
         assert model is not None
         self._table, self._budget, self._notes = table, budget, list[Note]()
-        self._statement, self._model = statement, model = _statement(model, line, table, self._notes)
+        self._statement, self._model = statement, model = _statement(
+            with_a_stand_in(model, table), line, table, self._notes
+        )
+        self._discontinuity = instrumented(statement, model, table, self._notes)
         self.outcomes, self.by = statement.outcomes, self._column(model.by, "by")
         self.has_horizons = any(map(horizon_of, self.outcomes))
         self._time = self._column(model.time or (covariance.time if covariance else None), "time")
@@ -257,6 +263,9 @@ class Family:
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
         )
+        if self._discontinuity is not None:
+            spec = localised(spec, self._discontinuity)
+            roles = spec.roles
         spec = replace(spec, orders=self._declared_levels(spec, notes))
         self._budget.check(
             "max_columns",
@@ -283,6 +292,7 @@ class Family:
             weight_type=spec.weights and model.weight_type,
             time=spec.time if spec.has_lags else None,
             panel=self._panel if spec.has_lags else None,
+            discontinuity=self._discontinuity,
         )
         return Member(spec, understood, notes, statement.options, statement.estimator, self._gmm_spec(spec))
 
@@ -323,6 +333,8 @@ def several_analyses(where: str) -> InvalidInput:
 
 
 def specify(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> Member:
+    if len(by_bandwidth(model)) > 1:
+        raise several_analyses("/model/discontinuity/bandwidth")
     line, *others = lines_of(model, covariance, table, budget)
     family = None if others else Family(model, line, covariance, table, budget)
     if family is None or len(family.outcomes) > 1 or family.by is not None:

@@ -10,12 +10,14 @@ from pydantic import ValidationError
 
 from weakiv.analysis.inputs import documents, reported
 from weakiv.analysis.inputs.covariance import resolved
+from weakiv.analysis.inputs.discontinuity import require_both_sides
 from weakiv.analysis.inputs.specification import Member, specify
 from weakiv.core.estimators.gmm import tsls
 from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut, are_many
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
+from weakiv.model.discontinuity import with_one_more_order
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.common_series import common_series
 from weakiv.reduce.reduction import Reduction, reduce
@@ -24,7 +26,7 @@ from weakiv.reduce.sources.source import Source
 from weakiv.reduce.supplement import Equations
 from weakiv.reduce.units.diagnosis import Diagnosis
 from weakiv.reduce.units.jackknife import Rows
-from weakiv.schemas.model import Covariance, Model
+from weakiv.schemas.model import Covariance, Discontinuity, Model
 from weakiv.schemas.requests import Inputs
 from weakiv.schemas.statistics import StatisticsDocument, Supplement
 from weakiv.tables.columns import table_of
@@ -53,6 +55,22 @@ class Study:
     """Of a model with more regressors, whose estimate is 2SLS."""
     table: Table | None = None
     """For the checks that fit another model to the same rows."""
+
+    @property
+    def discontinuity(self) -> Discontinuity | None:
+        return self.member and self.member.model.discontinuity
+
+    def with_one_more_order(self, budget: Budget) -> "Study":
+        """Of a discontinuity. It is then an IV model like any other."""
+        if self.table is None or self.member is None or self.discontinuity is None:
+            raise Unavailable("needs_rows", "it needs the data themselves, in memory")
+        spec = with_one_more_order(self.member.spec, self.discontinuity)
+        model = self.member.model.model_copy(update={"discontinuity": None})
+        try:
+            return from_member(self.table, replace(self.member, spec=spec, model=model), budget)
+        except InvalidInput:
+            reason = "the running variable has too few values within the bandwidth for a polynomial of one more order"
+            raise Unavailable("too_few_rows", reason) from None
 
     @property
     def serves_ujive(self) -> bool:
@@ -119,6 +137,9 @@ class Study:
         return self.leave_out if self.rows is None else self.rows.whole_leave_out
 
     def document(self) -> StatisticsDocument:
+        if self.discontinuity is not None:
+            detail = "A discontinuity's set needs a second fit, which a document cannot hold. Analyze the rows."
+            raise InvalidInput("conflicting_fields", detail, "/model/discontinuity")
         reduction = self.reduction
         if self.serves_ujive:
             with np.errstate(all="ignore"), suppress(Unavailable):
@@ -139,7 +160,13 @@ def from_source(source: Source, member: Member) -> Study:
         else None
     )
     shared = common_series(source.sample) if isinstance(source, InMemory) else []
-    reduction = replace(reduction, notes=member.notes + reduction.notes + shared, model=member.model)
+    notes = member.notes + reduction.notes + shared
+    if member.model.discontinuity is not None:
+        notes = [
+            replace(each, message=each.message.replace("The filter", "The bandwidth, with any filter,"))
+            for each in notes
+        ]
+    reduction = replace(reduction, notes=notes, model=member.model)
     return Study(
         reduction,
         resolved(source.covariance),
@@ -153,7 +180,10 @@ def from_source(source: Source, member: Member) -> Study:
 def from_member(table: Table, member: Member, budget: Budget) -> Study:
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
-        whole = from_source(source := InMemory(table, member.spec, budget), member)
+        source = InMemory(table, member.spec, budget)
+        if member.model.discontinuity is not None:
+            require_both_sides(source.sample, member.model.discontinuity)
+        whole = from_source(source, member)
     if member.gmm_spec is not None:
         whole = replace(
             whole, gmm_weight=partial(from_member, table, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)

@@ -33,7 +33,7 @@ def _row(c: Context[Options], name: str) -> InferenceRow:
     try:
         own = c.beside(
             from_member(
-                table, replace(member, spec=replace(member.spec, roles=roles, promoted=True), gmm_spec=None), c.budget
+                table, replace(member, spec=replace(member.spec, roles=roles, guests=1), gmm_spec=None), c.budget
             )
         )
     except InvalidInput:

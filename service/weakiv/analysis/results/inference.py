@@ -14,7 +14,7 @@ from weakiv.analysis.catalogue.inference import TESTS, Inference
 from weakiv.analysis.catalogue.method import defaults
 from weakiv.analysis.context import Context
 from weakiv.analysis.record import Record
-from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
 from weakiv.labels import finite, finite_ends
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
@@ -27,12 +27,15 @@ class Inferred:
     test: RobustTest | None = None
 
 
+def intervals_of(found: ConfidenceSet) -> list[Interval]:
+    return [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
+
+
 def with_its_set(record: Record, test: RobustTest, beta0: float, **labels: Any) -> Inferred:
     found = test.confidence_set()
-    intervals = [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
 
     def row(decision: Decision) -> InferenceRow:
-        return InferenceRow(**labels, beta0=beta0, shape=found.shape, intervals=intervals, **vars(decision))
+        return InferenceRow(**labels, beta0=beta0, shape=found.shape, intervals=intervals_of(found), **vars(decision))
 
     what = f"the {method_name(labels['method'], labels.get('estimator'))} statistic at beta0"
     return Inferred(record.attempt(what, lambda: row(test.at(beta0))) or row(Decision(None, None, None)), test)

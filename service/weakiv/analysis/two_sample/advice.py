@@ -43,11 +43,10 @@ def _strength(t: Tables, found: Findings, deciding: list[WeakInstrumentRow]) -> 
     if t.s.m > 1:
         each = [f"{f_figure(own.f_conditional or 0, 1)} for {quote(own.term)}" for own in found.first_stage[:4]]
         passed = [str(own.term) for own in deciding if own.reject_weak and not row.reject_weak]
-        return (
-            f"The variants are {degree} debiased IVW ({figures}){f', except for {quote_some(passed, 3)}' * bool(passed)}. "
-            f"The conditional F is {listed(each)}."
-        )
-    opening = f"The {count(t.s.k, 'variant')} are {degree} debiased IVW (mean F {f_figure(first.f_robust or 0, 1)}; {figures})."
+        but = f", except for {quote_some(passed, 3)}" * bool(passed)
+        return f"The variants are {degree} debiased IVW ({figures}){but}. The conditional F is {listed(each)}."
+    figures = f"mean F {f_figure(first.f_robust or 0, 1)}; {figures}"
+    opening = f"The {count(t.s.k, 'variant')} are {degree} debiased IVW ({figures})."
     if (own := _test_for(t, found, "ivw")) is None:
         return opening
     figures = f"effective F {f_figure(own.statistic, 1)}, critical value {f_figure(own.critical_value, 1)}"

@@ -80,7 +80,7 @@ class Tables(Record):
     def _affords_searches(self) -> bool:
         if self.s.linkage.shape[-1] <= _SEARCHED or self.options.exhaustive:
             return True
-        message = "With so many correlated variants AR, K and CLR are slow, and were left out. `options.exhaustive` adds them."
+        message = "AR, K and CLR are slow with so many correlated variants. `options.exhaustive` adds them."
         self.notes.append(info("costly_tests_left_out", message))
         return False
 
@@ -89,7 +89,11 @@ class Tables(Record):
         starts = [estimators.ivw(self.s).coefficients]
         with suppress(Unavailable):
             starts.append(estimators.divw(self.s).coefficients)
-        if self.s.m == 1 and self.s.linkage.shape[-1] <= _SEARCHED:
+        if (
+            self.s.m == 1
+            and self.s.linkage.shape[-1] <= _SEARCHED
+            and strength.condition(self.s, 0) < 5 * strength.CONDITION
+        ):
             starts.append(np.array([self._tests.least_on_a_grid()]))
         return estimators.cue(self.s, starts)
 

@@ -125,8 +125,8 @@ def _linkage(given: TwoSample, rows: Array, candidates: list[Array], notes: list
     matrix = as_array(given.correlation, where := f"{WHERE}/correlation")
     if (own := next((each for each in candidates if matrix.shape == (len(each),) * 2), None)) is None:
         detail = (
-            f"`correlation` is {matrix.shape[0]} x {matrix.shape[1]}, but the table has {count(len(candidates[1]), 'variant')}"
-            f", of which {len(rows):,} are used. Give a row and a column for each, in the table's order."
+            f"`correlation` is {matrix.shape[0]} x {matrix.shape[1]}, but the table has {len(candidates[1]):,} "
+            f"variants, of which {len(rows):,} are used. Give a row and a column for each, in the table's order."
         )
         raise InvalidInput("wrong_shape", detail, where)
     at = own.searchsorted(rows)

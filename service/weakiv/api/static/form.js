@@ -51,7 +51,14 @@ export function showColumns(names) {
     select.value = names.includes(chosen) ? chosen : "";
   }
   Object.assign(byId("filter"), { hidden: names.length < 12, value: "" });
+  const isSummary = names.some((name) => /^(se[._]exposure|bxse|betaXse|sebetaX)1?$/i.test(name));
+  if (isSummary || text("design") === "two_sample") byId("design").value = isSummary ? "two_sample" : "";
+  showDesignFields();
   byId("model").hidden = false;
+}
+
+export function showDesignFields() {
+  for (const field of all("[data-design]")) field.hidden = !field.dataset.design.split(" ").includes(text("design") ?? "rows");
 }
 
 const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
@@ -94,14 +101,34 @@ export function fileOptions() {
   });
 }
 
+const terms = (role) =>
+  columns
+    .filter((column) => column.role.value === role)
+    .map(({ name, categories }) => (categories.checked ? `C(\`${name}\`)` : name));
+
+function twoSample() {
+  const [exposure, exposure_se] = ["endogenous", "exposure_se"].map(terms).map((names) => (names.length ? names : undefined));
+  return given({ exposure, exposure_se, outcome: terms("outcome")[0], outcome_se: terms("outcome_se")[0] });
+}
+
+function discontinuity() {
+  if (text("design") !== "discontinuity") return undefined;
+  const [cutoff, bandwidth] = ["cutoff", "bandwidth"].map((id) => number(id, `/model/discontinuity/${id}`));
+  return given({ running: text("running"), cutoff, bandwidth, kernel: text("kernel") });
+}
+
+// Commas inside a term's brackets do not separate.
+const list = (id) => text(id)?.split(/,(?![^(]*\))/).map((name) => name.trim()).filter(Boolean);
+
+function checks() {
+  const sensitivity = text("sensitivity") || text("benchmarks") ? given({ benchmarks: list("benchmarks") }) : undefined;
+  return { balance: list("balance"), compliers: list("compliers"), sensitivity, first_stage_sign: number("first_stage_sign") };
+}
+
 function roles() {
-  const terms = (role) =>
-    columns
-      .filter((column) => column.role.value === role)
-      .map(({ name, categories }) => (categories.checked ? `C(\`${name}\`)` : name));
   const [outcome, endogenous, instruments, controls, absorb] =
     ["outcome", "endogenous", "instruments", "controls", "absorb"].map(terms);
-  if (outcome.length !== 1 || !endogenous.length || !instruments.length) {
+  if (outcome.length !== 1 || !endogenous.length || !(instruments.length || discontinuity())) {
     throw refuse("/model", "Choose one outcome, at least one endogenous regressor and at least one instrument.");
   }
   return { outcome: outcome[0], endogenous, instruments, controls, absorb, intercept: byId("intercept").checked };
@@ -117,12 +144,14 @@ function covariance() {
 
 // Defaults are left unsaid, so that a Stata line can set them.
 const filled = (fields) => (Object.keys(given(fields)).length ? given(fields) : undefined);
-const options = () => filled({ tau: number("tau"), alpha: number("alpha") });
+const options = (more) => filled({ tau: number("tau"), alpha: number("alpha"), ...more });
 
 export function dataRequest() {
+  const file = filled(fileOptions());
+  if (text("design") === "two_sample") return given({ model: { two_sample: twoSample() }, options: options(), file });
   const formula = byId("formula").value.trim();
-  const request = { model: given({ ...(formula ? { formula } : roles()), weights: text("weights") }) };
-  return given({ ...request, covariance: covariance(), options: options(), file: filled(fileOptions()) });
+  const request = { model: given({ ...(formula ? { formula } : roles()), weights: text("weights"), discontinuity: discontinuity() }) };
+  return given({ ...request, covariance: covariance(), options: options(checks()), file });
 }
 
 export function reportedRequest() {

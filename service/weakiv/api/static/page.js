@@ -138,6 +138,7 @@ byId("file").addEventListener("change", () => choose(byId("file").files[0]));
 byId("file-options").addEventListener("change", () => choose(file));
 byId("example").addEventListener("click", () => run(loadExample));
 byId("filter").addEventListener("input", form.filterColumns);
+byId("design").addEventListener("change", form.showDesignFields);
 byId("covariance").addEventListener("change", form.showCovarianceFields);
 byId("form").addEventListener("submit", (event) => {
   event.preventDefault();

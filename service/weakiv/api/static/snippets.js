@@ -38,7 +38,7 @@ export function python(path, call, needsKey) {
 }
 
 export function r(path, call) {
-  const words = { truth: ["FALSE", "TRUE"], list: (x) => `list(${x})`, record: (x) => `list(${x})`, pair: (k, v) => `${k} = ${v}` };
+  const words = { truth: ["FALSE", "TRUE"], list: (x) => `list(${x})`, record: (x) => (x ? `list(${x})` : "setNames(list(), character())"), pair: (k, v) => `${k} = ${v}` };
   const parts = [...argumentsOf(call, words, " = "), `url = ${base()}`];
   return `result <- weakiv::weakiv_request(\n  ${parts.join(",\n  ")}\n)\nprint(result)`;
 }

@@ -64,7 +64,8 @@ def _variances(s: Summary, a: Array, d: Array) -> list[_Variance]:
 
     each = gamma * (u - np.tensordot(scores @ bread, s.r[1:], 1)) - np.einsum("igss->igs", shared)
     each /= np.sqrt(np.maximum(1 - (axes**2).sum(axis=0), 1e-12))
-    return [_Variance(plain, None), _Variance(pooled, max(dof, 1)), _Variance(dots(each, each), s.k - s.m)]
+    effective = min(float((gamma**2).sum() ** 2 / (gamma**4).sum()) + 1, s.k - s.m)
+    return [_Variance(plain, None), _Variance(pooled, max(dof, 1)), _Variance(dots(each, each), effective)]
 
 
 def divw_score(s: Summary, j: int, alpha: float) -> RobustTest:

@@ -104,10 +104,11 @@ KINDS = {
             lambda c: (
                 "robust to shared sector shocks (Adão, Kolesár and Morales 2019)"
                 + ", by sector clusters" * bool(c.sector_clusters)
+                + ", at the level of the shocks (Borusyak, Hull and Jaravel 2022)" * bool(c.shocks)
             ),
             shift_share.meat,
             needs=("shares",),
-            may_have=("sector_clusters",),
+            may_have=("sector_clusters", "shocks", "time"),
             has_factor=False,
         ),
     )

@@ -145,6 +145,10 @@ class Layout:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def guests(self) -> range:
+        return range(len(self) - 1 - self.spec.guests, len(self) - 1)
+
     def periods(self, regressors: list[int]) -> list[float] | None:
         """If they are one treatment in each of some numbered periods but one: theirs, and then that one."""
         span = self.spans[-2]

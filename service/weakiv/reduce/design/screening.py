@@ -1,7 +1,7 @@
 """Decide which columns carry information: drop the redundant ones, and refuse a model that cannot be fitted."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -11,10 +11,18 @@ from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.factorise import COLLINEAR, Factorisation
+from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.sample import LARGEST, SMALLEST
 
-if TYPE_CHECKING:
-    from weakiv.reduce.sources.source import Source
+
+class Absorbed(Protocol):
+    """The columns, and what absorbing the effects did to them."""
+
+    layout: Layout
+    effects: list[Effect]
+    effects_rank: int
+    slopes_in_clusters: int
+    squares_before_absorbing: Array | None
 
 
 _COLLINEAR_DUMMY = 1e-10
@@ -44,7 +52,7 @@ class Columns:
         return np.concatenate((self.instruments, self.residuals))
 
 
-def rounding_floor(source: "Source", gram: Array) -> Array:
+def rounding_floor(source: Absorbed, gram: Array) -> Array:
     """For each column, the squared norm under which what is left of it counts as nothing."""
     layout = source.layout
     squares = gram.diagonal() if source.squares_before_absorbing is None else source.squares_before_absorbing
@@ -71,15 +79,15 @@ def _require_dof(n: float, k: int, p: int, m: int) -> None:
         raise InvalidInput("too_few_rows", detail, "/data")
 
 
-def _floors(source: "Source", factors: Factorisation) -> Array:
+def _floors(source: Absorbed, factors: Factorisation) -> Array:
     squares = source.squares_before_absorbing
     return COLLINEAR**2 * ((factors.loadings**2).sum(axis=1) if squares is None else squares)
 
 
-def _regressors(source: "Source", factors: Factorisation, lost_instruments: int, notes: list[Note]) -> list[int]:
+def _regressors(source: Absorbed, factors: Factorisation, lost_instruments: int, notes: list[Note]) -> list[int]:
     """Without those that the effects and controls explain: alone, or with others if an instrument went the same way."""
     layout, floor = source.layout, _floors(source, factors)
-    every, net = range(layout.first_endogenous, len(layout) - 1), factors.loadings[:, layout.first_instrument :]
+    every, net = range(layout.first_endogenous, layout.guests.start), factors.loadings[:, layout.first_instrument :]
     if len(every) == 1:
         return list(every)
     kept, lost = list[int](), list[str]()
@@ -103,7 +111,16 @@ def _regressors(source: "Source", factors: Factorisation, lost_instruments: int,
     return kept or list(every)
 
 
-def _require_variables(source: "Source", factors: Factorisation, regressors: list[int]) -> None:
+def _with_guests(source: Absorbed, factors: Factorisation, variables: list[int]) -> list[int]:
+    """Those that are no combination of the controls and the variables before them."""
+    net, floor = factors.loadings[:, source.layout.first_instrument :], _floors(source, factors)
+    for j in source.layout.guests:
+        if np.linalg.qr(net[[*variables, j]].T, mode="r")[-1, -1] ** 2 > floor[j]:
+            variables = [*variables, j]
+    return variables
+
+
+def _require_variables(source: Absorbed, factors: Factorisation, regressors: list[int]) -> None:
     layout, loadings = source.layout, factors.loadings
     floor, outcome = _floors(source, factors), len(layout) - 1
     for j in (outcome, *regressors):
@@ -114,14 +131,14 @@ def _require_variables(source: "Source", factors: Factorisation, regressors: lis
                 "effects explain it fully. Choose another, or remove the control that repeats it."
             )
             raise InvalidInput(f"constant_{role}", detail, f"/model/{role}")
-    for j in regressors[: len(regressors) - layout.spec.promoted]:
+    for j in regressors:
         if (loadings[j, layout.first_endogenous :] ** 2).sum() <= floor[j]:
             detail = (
                 f"The first stage is perfect: the instruments and controls fit {quote(layout.names[j])} exactly, so IV "
                 "is OLS. Remove the instrument that repeats it."
             )
             raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
-    if not factors.kept[outcome]:
+    if not (factors.kept[outcome] or layout.guests):
         detail = (
             f"The regressors, instruments and controls fit the outcome {quote(layout.names[outcome])} exactly, so "
             "there is no error to estimate. Remove the column that repeats it."
@@ -129,7 +146,7 @@ def _require_variables(source: "Source", factors: Factorisation, regressors: lis
         raise InvalidInput("perfect_fit", detail, "/model/outcome")
 
 
-def _fixed_effect_levels(source: "Source", factors: Factorisation, absorbed: int, notes: list[Note]) -> tuple[int, int]:
+def _fixed_effect_levels(source: Absorbed, factors: Factorisation, absorbed: int, notes: list[Note]) -> tuple[int, int]:
     """The levels that use degrees of freedom, and the dummies that do not. Dummies count as their effect would."""
     layout, counts = source.layout, [0, 0]
     for span in layout.spans[: len(layout.spec.roles.controls)]:
@@ -147,7 +164,7 @@ def _fixed_effect_levels(source: "Source", factors: Factorisation, absorbed: int
     return levels * (levels > 1), nested
 
 
-def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Columns:
+def screen(source: Absorbed, factors: Factorisation, notes: list[Note]) -> Columns:
     layout, kept = source.layout, np.flatnonzero(factors.kept)
     first, second = kept.searchsorted((layout.first_instrument, layout.first_endogenous)).tolist()
     controls, instruments, residuals = kept[:first], kept[first:second], kept[second:]
@@ -192,7 +209,7 @@ def screen(source: "Source", factors: Factorisation, notes: list[Note]) -> Colum
         expected |= len(lost_instruments) <= len(layout) - 1 - layout.first_endogenous - m
         notes.append((info if expected else warning)("collinear_instruments", f"{dropped} That leaves {k}."))
     _require_variables(source, factors, regressors)
-    variables = np.array([len(layout) - 1, *regressors])
+    variables = np.array(_with_guests(source, factors, [len(layout) - 1, *regressors]))
     hidden = absorbed - source.slopes_in_clusters
     dummies = levels - hidden * (hidden > 1)
     return Columns(controls, instruments, variables, residuals, layout.n - k - p, levels, nested, dummies)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -131,7 +131,9 @@ class InMemory(Source):
         return meats
 
     def census(self, frame: Frame) -> Census:
-        return HeldCensus(self, frame, self.design, by_row=self.covariance.kind in ("iid", "robust"))
+        return HeldCensus(
+            frame, self.design, partial(self.units_of, self.design), by_row=self.covariance.kind in ("iid", "robust")
+        )
 
     def units_of(self, design: Design, partition: Partition) -> Array:
         if partition.of_row is not None:

@@ -1,20 +1,18 @@
 """The census of a stream's independent units, which are known by their keys."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.keys import UnitKeys
 from weakiv.reduce.design.matrix import Design
+from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.gathering import HeavyRows, UnitGrams
 from weakiv.reduce.units.partition import Census, Partition
 from weakiv.reduce.units.stacks import Frame, Stack
 from weakiv.reduce.units.tally import Gauge, Information, Tally
-
-if TYPE_CHECKING:
-    from weakiv.reduce.streams.source import Streamed
 
 
 def _row_tally(frame: Frame, design: Design) -> Tally:
@@ -39,7 +37,15 @@ def _names(partition: Partition, units: UnitKeys, key: object, design: Design) -
 
 
 class StreamedCensus(Census):
-    _source: "Streamed"
+    def __init__(
+        self,
+        frame: Frame,
+        source: Source,
+        keys: Callable[[Partition], UnitKeys],
+        splits_main_effect: Callable[[UnitKeys], bool],
+    ) -> None:
+        super().__init__(frame)
+        self._source, self._keys, self._splits_main_effect = source, keys, splits_main_effect
 
     def tally(self, partition: Partition) -> Tally:
         if partition.is_by_row:
@@ -53,9 +59,9 @@ class StreamedCensus(Census):
     def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
         if partition.is_by_row:
             return self._source.total(partial(_heavy_rows, self.frame, count)).stacks(self.frame)
-        units, chosen = self._source.unit_keys(partition), np.array([key for _, key in tally.top[:count]])
-        grams = self._source.total(partial(_grams, self.frame, units, chosen, self._source.splits_main_effect(units)))
+        units, chosen = self._keys(partition), np.array([key for _, key in tally.top[:count]])
+        grams = self._source.total(partial(_grams, self.frame, units, chosen, self._splits_main_effect(units)))
         return grams.stacks(self.frame, chosen.item)
 
     def name(self, partition: Partition, key: object) -> str:
-        return min(self._source.total(partial(_names, partition, self._source.unit_keys(partition), key)))
+        return min(self._source.total(partial(_names, partition, self._keys(partition), key)))

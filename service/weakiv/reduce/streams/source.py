@@ -125,7 +125,7 @@ class Streamed(Source):
         return [self._over(scores, grouping, summarise) for grouping in groupings]
 
     def census(self, frame: Frame) -> Census:
-        return StreamedCensus(self, frame)
+        return StreamedCensus(frame, self, self.unit_keys, self.splits_main_effect)
 
     @cached_property
     def _slots(self) -> tuple[Array, Array]:

@@ -47,7 +47,11 @@ class Influence:
     @cached_property
     def _columns(self) -> tuple[Array, Array, Array, Array]:
         """The orthonormal controls with the instruments, the instruments, [y, X] net of the controls, and of both."""
-        frame, (count, k), net = self.rows.frame, self.rows.form.r.shape, self.rows.geometry.net_variables
+        frame, (count, k), net = (
+            self.rows.frame,
+            self.rows.form.r.shape,
+            self.rows.geometry.basis.net(self.rows.geometry.basis.columns.variables),
+        )
         values = self.rows.vectors(np.concatenate((frame.controls, frame.instruments, net)))
         first, variables = values[:-count], values[-count:]
         return first, first[-k:], variables, variables - self.rows.form.r @ first[-k:]

@@ -1,4 +1,4 @@
-"""The methods that leave out each row or cluster: JIVE, and the sums behind UJIVE and the jackknife tests."""
+"""The sums that leave out each row or cluster. `core.leave_out` defines them, and the matrix G that is applied here."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
-from weakiv.core.leave_out import LeaveOut
-from weakiv.core.reduced_form import Estimate, ReducedForm, Unavailable
+from weakiv.core.leave_out import Instrumented, LeaveOut, between_units
+from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.core.units import EXACT_FIT
-from weakiv.numerics.circle import Axis
 from weakiv.numerics.linalg import Array, runs, to_blocks
 from weakiv.reduce.covariance import dummies
 from weakiv.reduce.covariance.kinds import KINDS
@@ -18,6 +17,7 @@ from weakiv.reduce.covariance.scores import Known, KnownProducts, outer_sum
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
 from weakiv.reduce.units.hat import Projection, batches, diagonals, residual_power
+from weakiv.reduce.units.pair import Pair
 from weakiv.reduce.units.partition import HeldCensus
 from weakiv.reduce.units.stacks import Frame
 
@@ -31,23 +31,8 @@ class _Blocks(NamedTuple):
     """Of the variables, and of their first-stage residuals."""
 
 
-class _Classic(NamedTuple):
-    estimate: float
-    bottom: float
-    """The instrument times x."""
-    instrument: Array
-    residual: Array
-    noise: Array
-    """Mx."""
-
-
 def _block_products(meat: Array, k: int) -> Array:
     return outer_sum(to_blocks(meat, k).reshape(4, -1))
-
-
-def _pairs(products: Array, within: Array) -> Array:
-    """All pairs of units, from the products of the blocks of their meat, less each unit with itself."""
-    return products.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) - within.reshape(2, 2, 2, 2)
 
 
 def _fitted_exactly(unit: str) -> Unavailable:
@@ -77,10 +62,16 @@ class Rows:
         sampling = replace(form.sampling, is_adjusted=False)
         return meat.matrix * sampling.error_factor(form.n, (sampling.residual_dof or 0) + form.k - form.m)
 
-    def _variance(self, instrument: Array, residual: Array) -> float:
+    def _plain_covariance(self, instrument: Array, variables: Array) -> Array:
         if self.form.sampling.iid:
-            return float((instrument @ instrument) * (residual @ residual) / self.form.n * self.form.structural_factor)
-        return float(self.covariance((instrument * residual)[None])[0, 0])
+            return (instrument @ instrument) * outer_sum(variables) / self.form.n * self.form.structural_factor
+        return self.covariance(instrument * variables)
+
+    @cached_property
+    def _own(self) -> Pair:
+        require_identified(self.form)
+        basis = self.geometry.basis
+        return Pair.of(self.source, basis, basis.columns.variables)
 
     @property
     def _census(self) -> HeldCensus:
@@ -92,16 +83,15 @@ class Rows:
     def _information(self) -> Array:
         return self._census.row_information
 
-    def jive(self, heterogeneous: bool = False) -> Estimate:
-        """Σ_{i≠j} P_ij x_i y_j / Σ_{i≠j} P_ij x_i x_j."""
-        require_identified(self.form)
-        y, x, y_fit, fit = self.vectors(np.vstack((self.geometry.net_variables, self.form.r @ self.frame.instruments)))
-        instrument = fit - self._information * x
-        b = instrument @ y / (instrument @ x)
-        variance, misfit = self._variance(instrument, y - b * x), y_fit - b * fit - self._information * (y - b * x)
-        if heterogeneous:
-            variance = float(self.covariance((instrument * (y - b * x) + misfit * (x - fit))[None])[0, 0])
-        return Estimate(np.array([b]), np.array([[variance / (instrument @ x) ** 2]]))
+    def jive_sums(self, heterogeneous: bool) -> Instrumented:
+        """For the instrument Σ_{j≠i} P_ij x_j."""
+        pair = self._own
+        left_out = pair.variables - pair.residuals - self._information * pair.variables
+        products = pair.variables @ left_out[1]
+        if not heterogeneous:
+            return Instrumented(pair.axis, products, self._plain_covariance(left_out[1], pair.variables))
+        scores = pair.variables * left_out[1] + left_out * pair.residuals[1]
+        return Instrumented(pair.axis, products, self.covariance(scores))
 
     @cached_property
     def _control_leverage(self) -> Array:
@@ -130,11 +120,13 @@ class Rows:
         for at in runs(len(self._gain), 4):
             own = variables[:, None, at] * (variables[:, at] * self._gain[at])
             within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
-        scores = KnownProducts(self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.factors.refined)
+        scores = KnownProducts(
+            self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.basis.factors.refined
+        )
         if dummies.has_small_kernel(self.source.design, scores):
             self.source.spend_on_pass(4, 0)
-            return _pairs(dummies.row_meat_products(self.source.design, scores), within)
-        return _pairs(_block_products(self.source.row_meat(scores), self.form.k), within)
+            return between_units(dummies.row_meat_products(self.source.design, scores), within)
+        return between_units(_block_products(self.source.row_meat(scores), self.form.k), within)
 
     def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
         pairs = None
@@ -159,7 +151,7 @@ class Rows:
                 sums = adjusted.mT @ z
                 meat[i] += outer_sum(sums.reshape(len(sums), -1).T)
                 within[i] += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
-        pairs = np.array([_pairs(_block_products(each, k), own) for each, own in zip(meat, within, strict=True)])
+        pairs = np.array([between_units(_block_products(each, k), own) for each, own in zip(meat, within, strict=True)])
         return _Blocks(own_fit, own_pull, pairs if len(self.source.covariance.clusters) == 1 else None)
 
     def _transposed(self, fit: Array, own_pull: Array) -> Array:
@@ -169,57 +161,48 @@ class Rows:
         design.add_effects_fit(own_pull, values)
         return np.subtract(values, own_pull, out=values)
 
-    def _classic(self, axis: Axis, variables: Array, instrument: Array, noise: Array) -> _Classic:
-        design, instrument = self.source.design, instrument * residual_power(self._control_leverage, 1)
-        unscaled = instrument if design.weights is None else instrument * np.sqrt(design.weights)
-        raw = dict(design.columns(shifted=False, first=design.layout.first_endogenous))
-        top, bottom = (float(unscaled @ raw[j]) for j in self.geometry.columns.variables)
-        residual = np.array((axis.scale, axis.centre - top / bottom)) @ variables
-        return _Classic(top / bottom, bottom, instrument, residual, noise)
+    def _classic(self, pair: Pair, own_fit: Array, heterogeneous: bool) -> Instrumented:
+        """Each row's instrument is divided by 1 - h0, and meets the variables as they came."""
+        gain, z = residual_power(self._control_leverage, 1), self.frame.instruments
+        instrument = (pair.variables[1] - pair.residuals[1] - own_fit) * gain
+        products = pair.against_raw(instrument)
+        if not heterogeneous:
+            return Instrumented(pair.axis, products, self._plain_covariance(instrument, pair.variables))
+        scaled = pair.variables * gain
+        transposed = self._transposed((z @ self.source.design.against(scaled)).T @ z, scaled * self._gain)
+        return Instrumented(
+            pair.axis, products, self.covariance(instrument * pair.variables + pair.residuals[1] * transposed)
+        )
 
-    @property
+    def _blocks(self, pair: Pair) -> _Blocks:
+        self.source.spend_on_leverage(2)
+        if (partition := self.geometry.diagnosis.partition).kind == "cluster":
+            return self._by_cluster(self.source.sample.groups(partition.grouping), pair.variables, pair.residuals)
+        return self._by_row(pair.variables, pair.residuals)
+
+    def sums_of(self, pair: Pair) -> tuple[LeaveOut, Array]:
+        """And the scores of the outcome's sum, when effects may differ."""
+        blocks, variables, residuals = self._blocks(pair), pair.variables, pair.residuals
+        scores = np.empty((4, variables.shape[1]))
+        np.multiply(variables, variables[1] - residuals[1] - blocks.own_fit[0], out=scores[:2])
+        np.multiply(self._transposed(pair.r @ self.frame.instruments, blocks.own_pull), residuals[1], out=scores[2:])
+        scores[2:] += scores[:2]
+        both = self.covariance(scores)
+        pairs, noise = (None, None) if blocks.pairs is None else blocks.pairs
+        signal = pair.r @ pair.r.T - np.vecdot(blocks.own_pull[:, None], residuals)
+        sums = LeaveOut(pair.axis, signal, pairs, both[:2, :2], both[2:, 2:], noise=noise)
+        if self.geometry.diagnosis.partition.kind != "cluster":
+            sums = sums.with_classic(self._classic(pair, blocks.own_fit[0], False))
+        return sums, np.array((pair.axis.scale, pair.axis.centre)) @ scores[2:]
+
+    @cached_property
     def leave_out(self) -> LeaveOut:
-        return self._sums[0]
+        return self.sums_of(self._own)[0]
 
     @cached_property
     def whole_leave_out(self) -> LeaveOut:
         """With the classic form's variance under differing effects, which takes passes of its own."""
-        (sums, classic), z = self._sums, self.frame.instruments
-        if classic is None or sums.classic is None:
+        if (sums := self.leave_out).classic is None:
             return sums
-        scaled = classic.residual[None] * residual_power(self._control_leverage, 1)
-        transposed = self._transposed((z @ self.source.design.against(scaled)).T @ z, scaled * self._gain)
-        variance = self.covariance(classic.instrument * classic.residual + classic.noise * transposed)[0, 0]
-        return replace(sums, classic=np.append(sums.classic, variance / classic.bottom**2))
-
-    @cached_property
-    def _sums(self) -> tuple[LeaveOut, _Classic | None]:
-        require_identified(self.form)
-        self.source.spend_on_leverage(2)
-        form, partition = self.form, self.geometry.diagnosis.partition
-        axis = Axis.of(form.r @ form.r.T + form.sigma_divisor * form.sigma)
-        net, fit = axis.standardiser @ self.geometry.net_variables, axis.standardiser @ form.r @ self.frame.instruments
-        variables, residuals, (instrument,) = np.split(self.vectors(np.vstack((net, net - fit, fit[1]))), (2, 4))
-        is_clustered, r = partition.kind == "cluster", axis.standardiser @ form.r
-        if is_clustered:
-            blocks = self._by_cluster(self.source.sample.groups(partition.grouping), variables, residuals)
-        else:
-            blocks = self._by_row(variables, residuals)
-        instrument -= blocks.own_fit[0]
-        scores = np.empty((4, len(instrument)))
-        np.multiply(variables, instrument, out=scores[:2])
-        np.multiply(self._transposed(fit, blocks.own_pull), residuals[1], out=scores[2:])
-        scores[2:] += scores[:2]
-        both = self.covariance(scores)
-        unit = float(variables[1] @ variables[1])  # keeps fourth moments in range
-        own = None if is_clustered else self._classic(axis, variables, instrument, residuals[1])
-        sums = LeaveOut(
-            axis,
-            (r @ r.T - np.vecdot(blocks.own_pull[:, None], residuals)) / unit,
-            None if blocks.pairs is None else blocks.pairs[0] / unit / unit,
-            both[:2, :2] / unit / unit,
-            both[2:, 2:] / unit / unit,
-            own and np.array((own.estimate, self._variance(own.instrument, own.residual) / own.bottom**2)),
-            None if blocks.pairs is None else blocks.pairs[1] / unit / unit,
-        )
-        return sums, own
+        spread = self._classic(self._own, self._gain * self._own.residuals[1], True)
+        return replace(sums, classic=np.append(sums.classic, spread.variance))

@@ -1,8 +1,8 @@
 """How a covariance divides the rows into independent units, and a census of those units from any source."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from weakiv.reduce.design.sample import Sample
 from weakiv.reduce.units.gathering import HeavyRows, UnitGrams, whole_units
 from weakiv.reduce.units.stacks import Frame, Stack
 from weakiv.reduce.units.tally import Gauge, Tally
-
-if TYPE_CHECKING:
-    from weakiv.reduce.sources.source import Source
 
 _HELD_CELLS = 400_000
 
@@ -51,8 +48,8 @@ ROWS = Partition("row")
 
 
 class Census(ABC):
-    def __init__(self, source: "Source", frame: Frame) -> None:
-        self._source, self.frame = source, frame
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
 
     @abstractmethod
     def tally(self, partition: Partition) -> Tally: ...
@@ -68,8 +65,9 @@ class Census(ABC):
 class HeldCensus(Census):
     """Of one design in memory. Units are known by number."""
 
-    def __init__(self, source: "Source", frame: Frame, design: Design, by_row: bool) -> None:
-        super().__init__(source, frame)
+    def __init__(self, frame: Frame, design: Design, units: Callable[[Partition], Array], by_row: bool) -> None:
+        super().__init__(frame)
+        self.units = units
         self._design, self._gauge = design, Gauge(design, frame, by_row)
 
     def hear(self, block: Block, instruments: Array, residuals: Array) -> None:
@@ -85,9 +83,6 @@ class HeldCensus(Census):
     @property
     def control_leverage(self) -> Array | None:
         return self._gauge.control_leverage
-
-    def units(self, partition: Partition) -> Array:
-        return self._source.units_of(self._design, partition)
 
     def tally(self, partition: Partition) -> Tally:
         if partition.is_by_row:

@@ -7,6 +7,7 @@ import numpy as np
 
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.core.units import Flips, Jackknife, Units
+from weakiv.errors import InvalidInput
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.shift_share import Exposure
@@ -61,11 +62,16 @@ class SectorDiagnosis(Diagnosis):
                 "random. Add that sum as a control, by period in a panel (Borusyak, Hull and Jaravel 2022)."
             )
             notes.append(warning("incomplete_shares", message))
-        if (fit := float(np.vecdot(self._shocks @ exposure.shares, self._z).min())) < _LEAST_FIT:
+        if (made := exposure.instrument) is not None and (self._z[0] @ made) ** 2 < 0.999 * (
+            self._net(made[None]) ** 2
+        ).sum():
+            detail = "The shares times `shocks` are not the instrument. Give the shocks in the order of the shares."
+            raise InvalidInput("shocks_do_not_fit", detail, "/covariance/shocks")
+        if made is None and (fit := float(np.vecdot(self._shocks @ exposure.shares, self._z).min())) < _LEAST_FIT:
             message = (
                 f"The shares explain only {fit:.0%} of an instrument, once the controls are partialled out, so its "
-                "errors are too small. List every share that it was built from; in a panel, one for each "
-                "sector and period."
+                "errors are too small. List every share that it was built from; in a panel, give "
+                "`covariance.time` too."
             )
             notes.append(warning("shares_do_not_fit", message))
         return notes
@@ -78,7 +84,7 @@ class SectorDiagnosis(Diagnosis):
         if lone or not (with_sums or form.needs_unit_sums(units)):
             return units
         # At the level of the shocks, the constant's leverage is each sector's part of the total exposure.
-        size = exposure.by_cluster((exposure.shares * np.sqrt(exposure.design.weights_of(slice(None)))).sum(axis=1))
+        size = exposure.by_cluster(exposure.sizes)
         size = np.minimum(size / size.sum(), _LONE)[:, None, None]
         sums = exposure.scores(self._shocks, self._variables) / np.sqrt(1 - size)
         residuals = self._variables - (self._variables @ self._z.T) @ self._z

@@ -1,0 +1,1 @@
+"""Checks of a design, beyond the strength of its instruments."""
