@@ -16,7 +16,7 @@ from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 
 T = TypeVar("T")
-_REMEMBERED = 8
+_REMEMBERED, _GLANCE = 8, 2000
 _UNSEEN = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
 """Spaces that look like any other, and characters that look like nothing."""
 _WHOLE = re.compile(r"(-?\d+)\.0+")
@@ -136,6 +136,10 @@ def cross(factors: Sequence[Factor]) -> tuple[Array, Array]:
 
 def is_nested(effect: Array, clusters: Array) -> bool:
     """Whether each level of the effect lies within one cluster."""
+    if effect is clusters:
+        return True
+    if len(effect) > 10 * _GLANCE and not is_nested(effect[:_GLANCE], clusters[:_GLANCE]):
+        return False
     home = np.empty(int(effect.max()) + 1, dtype=clusters.dtype)
     home[effect] = clusters
     return bool((home[effect] == clusters).all())

@@ -1,6 +1,8 @@
 """Absorbed fixed effects: what each level takes from each column, and the degrees of freedom they use."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -42,38 +44,56 @@ def _is_direct(layers: list[Layer]) -> bool:
     return _minor_levels(layers) <= DIRECT_LEVELS
 
 
-class _NormalEquations:
-    """The dummies' normal equations with the largest effect, whose block is diagonal, eliminated."""
+def _joined(blocks: list[list[Any]]) -> Any:
+    if all(isinstance(each, np.ndarray) for row in blocks for each in row):
+        return np.block(blocks).astype(float)
+    return sparse.block_array([list(map(sparse.csr_array, row)) for row in blocks], format="csr")
 
-    def __init__(self, layers: list[Layer], weights: Array | None) -> None:
-        self.largest = _main(layers)
-        main, rest = layers[self.largest], [layer for i, layer in enumerate(layers) if i != self.largest]
-        self.mass = np.bincount(main.codes, weights)[:, None]
-        self.edges = np.cumsum([layer.levels for layer in rest])
-        links = [crosstab(main, layer, weights) for layer in rest]
-        if all(isinstance(each, np.ndarray) for each in links):
-            self.links = np.hstack(links, dtype=float)
-            means, scaled = self.links / self.mass, self.links / np.sqrt(self.mass)
-        else:
-            self.links = sparse.hstack(list(map(sparse.csr_array, links)), format="csr")
-            means, scaled = (sparse.diags_array(self.mass[:, 0] ** -power) @ self.links for power in (1.0, 0.5))
-            scaled = scaled.toarray() if scaled.nnz > 0.1 * scaled.shape[0] * scaled.shape[1] else scaled
-        inner = np.block([[dense(crosstab(a, b, weights)) for b in rest] for a in rest]).astype(float)
-        self.root = inverse_root(inner - scaled.T @ scaled, inner.diagonal())
-        self.rank = len(self.mass) + self.root.shape[1]
+
+class _NormalEquations:
+    """The dummies' normal equations, with the layers whose block is diagonal eliminated: the largest effect, and any
+    of `its_slopes`."""
+
+    def __init__(self, layers: list[Layer], weights: Array | None, its_slopes: Sequence[int] = ()) -> None:
+        self._layers, self._diagonal = layers, [_main(layers), *its_slopes]
+        self._others = [i for i in range(len(layers)) if i not in self._diagonal]
+        first, rest = ([layers[i] for i in each] for each in (self._diagonal, self._others))
+        mass = np.concatenate([np.bincount(each.codes, each.times(each.times(weights))) for each in first])
+        self._mass = np.where(mass > 0, mass, 1.0)[:, None]
+        self._links, self._root = np.zeros((len(mass), 0)), np.zeros((0, 0))
+        if rest:
+            self._links = _joined([[crosstab(a, b, weights) for b in rest] for a in first])
+            scaled = self._over_mass(0.5)
+            scaled = dense(scaled) if scaled.size > 0.1 * scaled.shape[0] * scaled.shape[1] else scaled
+            inner = np.block([[dense(crosstab(a, b, weights)) for b in rest] for a in rest]).astype(float)
+            self._root = inverse_root(inner - scaled.T @ scaled, inner.diagonal())
+        self.rank = len(mass) + self._root.shape[1]
+
+    def _over_mass(self, power: float) -> Any:
+        if isinstance(self._links, np.ndarray):
+            return self._links / self._mass**power
+        return sparse.diags_array(self._mass[:, 0] ** -power) @ self._links
+
+    def _edges(self, chosen: list[int]) -> list[int]:
+        return list(accumulate((self._layers[i].levels for i in chosen), initial=0))[:-1]
+
+    @property
+    def hat(self) -> EffectsHat:
+        """For equations without `its_slopes`."""
         others = (
-            Layer(each.codes + start if start else each.codes, each.values)
-            for each, start in zip(rest, [0, *self.edges], strict=False)
+            Layer(self._layers[i].codes + start if start else self._layers[i].codes, self._layers[i].values)
+            for i, start in zip(self._others, self._edges(self._others), strict=True)
         )
-        minor = MinorEffects(means, self.root)
-        self.hat = EffectsHat(main.codes, self.mass[:, 0], minor, tuple(others))
+        minor = MinorEffects(self._over_mass(1), self._root) if self._others else None
+        return EffectsHat(self._layers[self._diagonal[0]].codes, self._mass[:, 0], minor, tuple(others))
 
     def solve(self, sums: list[Array]) -> list[Array]:
-        main, rest = sums[self.largest], np.vstack([part for i, part in enumerate(sums) if i != self.largest])
-        others = self.root @ (self.root.T @ (rest - self.links.T @ (main / self.mass)))
-        tables = np.split(others, self.edges[:-1])
-        tables.insert(self.largest, (main - self.links @ others) / self.mass)
-        return tables
+        first, rest = (np.vstack([sums[0][:0], *(sums[i] for i in each)]) for each in (self._diagonal, self._others))
+        others = self._root @ (self._root.T @ (rest - self._links.T @ (first / self._mass)))
+        tables: dict[int, Array] = {}
+        for chosen, solved in ((self._diagonal, (first - self._links @ others) / self._mass), (self._others, others)):
+            tables |= zip(chosen, np.split(solved, self._edges(chosen)[1:]), strict=False)
+        return [tables[i] for i in range(len(sums))]
 
 
 def _slope(codes: Array, values: Array, weights: Array | None, earlier: list[Layer]) -> Layer:
@@ -123,16 +143,19 @@ class Absorption:
         layers, n = self._layers, len(sample)
         self._solved = dict[object, Array]()
         budget.spend(*_ABSORBING, work=200 * n * len(layers) ** 2, memory=48 * n * len(layers))
-        self._equations = _NormalEquations(layers, self._weights) if _is_direct(layers) and len(layers) > 1 else None
-        if self._equations is None:
-            main = layers[_main(layers)].codes
-            self.hat = EffectsHat(main, np.bincount(main, self._weights), is_complete=len(layers) == 1)
-        else:
+        main = _main(layers)
+        its_slopes = [i for i, own in enumerate(groupings) if i != main and own == groupings[main]]
+        if _is_direct(layers):
+            self._equations: _NormalEquations | None = _NormalEquations(layers, self._weights)
             self.hat = self._equations.hat
+        else:
+            is_direct = _minor_levels(layers) - len(its_slopes) * layers[main].levels <= DIRECT_LEVELS
+            self._equations = _NormalEquations(layers, self._weights, its_slopes) if is_direct else None
+            self.hat = EffectsHat(layers[main].codes, np.bincount(layers[main].codes, self._weights), is_complete=False)
         clusters = [sample.groups(grouping) for grouping in sample.spec.covariance.clusters]
         inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]
         self.counted = _LayersOverlap(layers).count(
-            self._names, inside, self._equations.rank if self._equations else None
+            self._names, inside, self._equations.rank if self._equations and self.hat.minor else None
         )
 
     @cached_property
@@ -177,12 +200,11 @@ class Absorption:
         budget.spend(
             *_ABSORBING, 60 * len(design.sample) * len(layers) * design.entries_per_row + 50 * cells, 24 * cells
         )
-        is_direct = self._equations is not None or len(layers) == 1
-        plain = design.gram(None) if is_direct and design.is_long else None
+        plain = design.gram(None) if self._equations and design.is_long else None
         squares, gram = design.squares() if plain is None else plain.diagonal(), None
-        if is_direct:
+        if self._equations:
             sums = design.level_sums(layers)
-            tables = self._equations.solve(sums) if self._equations else [sums[0] / self.hat.mass[:, None]]
+            tables = self._equations.solve(sums)
             if plain is not None:
                 gram = plain - sum(each.T @ table for each, table in zip(sums, tables, strict=True))
         else:

@@ -190,6 +190,8 @@ class Design:
     def splits_main_effect(self, units: Array, rows: Array) -> bool:
         """Whether, in these whole units, any level of the largest effect also has rows in another unit."""
         assert self.effects_hat is not None
+        if self.effects_hat.main is units:
+            return False
         main = self.effects_hat.main[rows]
         held = np.bincount(main, None if self.weights is None else self.weights[rows])[main]
         return not is_nested(main, units[rows]) or bool((held < (1 - 1e-9) * self.effects_hat.mass[main]).any())
