@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.support.designs import COVARIANCES, model, random_moments, statistics, study
 from tests.support.server import encode
-from weakiv.api.messages import Job
-from weakiv.api.operations import perform
+from weakiv.api.workers.messages import Job
+from weakiv.api.workers.operations import perform
 from weakiv.limits import Limits
 
 SCALES = st.sampled_from([1, 1, 1, 1, 1, 1, 0, 1e-300, 1e-150, 1e-55, 1e-20, 1e20, 1e55, 1e150, 1e300])

@@ -15,8 +15,8 @@ from tests.support import ROOT
 from tests.support.designs import model, study
 from tests.support.load import HEAVY, SMALL, is_alive, misjudged, running, sent, simulation
 from tests.support.server import Server, answer, encode, problem, request, wait_until
-from weakiv.api import machine, scratch
 from weakiv.api.settings import Settings
+from weakiv.api.workers import machine, scratch
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the workers through /proc")
 

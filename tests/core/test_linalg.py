@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from weakiv.core.strength.critical_values import Patnaik
-from weakiv.numerics import linalg, staircase
+from weakiv.numerics import linalg
 from weakiv.numerics.circle import Circle
 from weakiv.reduce.units.hat import Projection
 
@@ -14,19 +14,6 @@ SIZES = [1, 5, 97, 230]
 def covariance(rng, size):
     root = rng.standard_normal((size, 2 * size)) * rng.lognormal(size=(size, 1))
     return root @ root.T
-
-
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("shape", [np.tril, np.triu, np.asarray])
-def test_products_that_pass_over_zeros(size, shape):
-    rng = np.random.default_rng(size)
-    turn, middle = shape(rng.standard_normal((size, size))), covariance(rng, size)
-    if shape is not np.asarray:
-        assert staircase.variances_of(turn, middle) == pytest.approx((turn @ middle @ turn.T).diagonal(), rel=1e-11)
-    np.testing.assert_allclose(staircase.staircase_gram(turn), turn.T @ turn, atol=1e-11)
-    for matrix, is_symmetric in ((middle, True), (np.tril(middle), False)):
-        staircase.Congruence(turn).write(matrix, out := np.empty((size, size)), is_symmetric)
-        np.testing.assert_allclose(out, turn @ matrix @ turn.T, atol=1e-12 * np.abs(out).max())
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -63,17 +50,6 @@ def test_a_power_of_the_residual_maker(shape, largest, power):
     leverage, axes = np.linalg.eigh(basis @ basis.mT)
     expected = axes * (1 - leverage[:, None]) ** -power @ axes.mT @ values
     np.testing.assert_allclose(Projection(basis).residual_power(values, power), expected, atol=1e-12)
-
-
-@pytest.mark.parametrize("rank", [0, 1, 12, 13])
-def test_a_congruence_with_a_low_rank_below_its_diagonal(rank):
-    rng = np.random.default_rng(rank)
-    turn = np.tril(rng.standard_normal((400, rank)) @ rng.standard_normal((rank, 400))) + np.eye(400)
-    units = 10.0 ** rng.integers(-20, 20, 400)
-    for middle, is_symmetric in ((covariance(rng, 400), True), (rng.standard_normal((400, 400)), False)):
-        out = np.empty((400, 400))
-        staircase.Congruence(turn / units).write(middle * units * units[:, None], out, is_symmetric)
-        np.testing.assert_allclose(out, turn @ middle @ turn.T, atol=1e-12 * np.abs(out).max())
 
 
 def test_the_least_distance_is_not_taken_where_the_covariance_rounds_to_negative():

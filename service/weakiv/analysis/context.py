@@ -118,7 +118,13 @@ class Context(Record, Generic[OptionsT]):
 
     def beside(self: "Context[Options]", study: Study) -> "Context[Options]":
         """For another problem, of which only the advice is wanted."""
-        own = {"weight_matrix": None, "beta0": [0.0], "detail": "advice", "inference": None, "estimators": None}
+        own: dict[str, Any] = {
+            "weight_matrix": None,
+            "beta0": [0.0],
+            "detail": "advice",
+            "inference": None,
+            "estimators": None,
+        }
         own |= {"direct_effect": None, "influence": False, "heterogeneous_effects": False, "curves": False}
         return Context(study, self.options.model_copy(update=own), self.budget)
 

@@ -14,14 +14,14 @@ from starlette.staticfiles import StaticFiles
 
 from weakiv import __version__
 from weakiv.api import openapi, sample
-from weakiv.api.lanes import Lanes
-from weakiv.api.messages import refusal
 from weakiv.api.metrics import Metrics
 from weakiv.api.middleware import KeyGuard, Observer, respond
-from weakiv.api.pool import Pool
 from weakiv.api.routes import ROUTES, endpoint
-from weakiv.api.scratch import Scratch, disk_fault
 from weakiv.api.settings import Settings
+from weakiv.api.workers.lanes import Lanes
+from weakiv.api.workers.messages import refusal
+from weakiv.api.workers.pool import Pool
+from weakiv.api.workers.scratch import Scratch, disk_fault
 from weakiv.errors import Busy, WeakIVError, suggest
 from weakiv.report.formats import STYLESHEET
 from weakiv.schemas.responses import ServerLimits

@@ -8,10 +8,10 @@ from typing import IO
 
 from starlette.requests import Request
 
-from weakiv.api.lanes import SMALL_BYTES, Ticket
-from weakiv.api.messages import Job
-from weakiv.api.scratch import Scratch, disk_fault
 from weakiv.api.settings import Settings
+from weakiv.api.workers.lanes import SMALL_BYTES, Ticket
+from weakiv.api.workers.messages import Job
+from weakiv.api.workers.scratch import Scratch, disk_fault
 from weakiv.errors import BodyTooSlow, UnsupportedMedia, quote
 from weakiv.limits import Limits, over_limit
 

@@ -12,8 +12,8 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from weakiv import __version__
-from weakiv.api.messages import Answer, fault, refusal
 from weakiv.api.metrics import Metrics
+from weakiv.api.workers.messages import Answer, fault, refusal
 from weakiv.errors import Unauthorized
 
 log = logging.getLogger("weakiv")

@@ -8,10 +8,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from weakiv.api.intake import Intake
-from weakiv.api.lanes import Lanes
-from weakiv.api.messages import GIVEN_UP, Answer, refusal
 from weakiv.api.middleware import respond
 from weakiv.api.settings import Settings
+from weakiv.api.workers.lanes import CallerLeft, Lanes
+from weakiv.api.workers.messages import GIVEN_UP, Answer, refusal
 from weakiv.errors import InvalidInput, WeakIVError, quote, suggest
 from weakiv.report.formats import FORMATS, report_policy
 from weakiv.schemas.requests import AnalyzeRequest, BatchRequest, CriticalValueRequest, StatisticsRequest
@@ -145,7 +145,7 @@ def endpoint(route: Route, settings: Settings, lanes: Lanes) -> Callable[[Reques
             answer = await answer_to(request)
         except WeakIVError as error:
             answer = refusal(error)
-        except ClientDisconnect:
+        except (ClientDisconnect, CallerLeft):
             answer = Answer(b"", status=GIVEN_UP)
         headers = {"Content-Security-Policy": report_policy()} if answer.media_type == "text/html" else {}
         if answer.is_gzipped:

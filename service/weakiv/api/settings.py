@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, DirectoryPath, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from weakiv.api.machine import available_cpus, available_memory
+from weakiv.api.workers.machine import available_cpus, available_memory
 from weakiv.limits import MIB, Limits, amount
 
 _PROCESS_BYTES = 200 * MIB

@@ -60,7 +60,10 @@ def _restricted(form: ReducedForm, kept: list[int], mixing: Array, axes: Array) 
         w=recombine(axes @ form.w @ axes.T, mixing),
         sigma=mixing @ form.sigma @ mixing.T,
         basis=identity(len(axes)),
-        **dict.fromkeys(("structural", "ols", "units", "lee")),
+        structural=None,
+        ols=None,
+        units=None,
+        lee=None,
     )
     if form.structural is None:
         return replace(part, units=form.units and replace(form.units, centre=None, jackknife=None, flips=None))

@@ -237,3 +237,13 @@ def in_batches(function: Callable[[Array], Array], points: Array, size_each: int
     if len(points) <= step:
         return function(points)
     return np.concatenate([function(points[i : i + step]) for i in range(0, len(points), step)], axis=-1)
+
+
+def variances_of(turn: Array, covariance: Array) -> Array:
+    """The diagonal of turn covariance turn'."""
+    return np.vecdot(turn @ covariance, turn)
+
+
+def triangle_of(rows: Array) -> Array:
+    """R of the QR decomposition of these vectors: column j holds vector j's coordinates on what each so far adds."""
+    return np.asarray(np.linalg.qr(rows.T, mode="r"))

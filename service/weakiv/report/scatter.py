@@ -113,7 +113,7 @@ def impulse_response(points: list[Point]) -> Figure:
         Step(
             p.horizon,
             p.estimate.estimate,
-            p.robust_set and p.robust_set.intervals,
+            p.robust_set.intervals if p.robust_set else None,
             p.analysis.recommendation.verdict == "strong",
         )
         for p in points

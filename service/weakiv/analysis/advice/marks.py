@@ -38,7 +38,7 @@ def _estimate_holds(c: Context[Options], found: Findings, row: EstimateRow, advi
     test = next((each for each in advice.deciding if each.estimator == name), None)
     if test is None and (test := published(found.tests, name, c.options.tau, c.options.benchmark)) is not None:
         return test.reject_weak and advice.regime is Regime.LARGE_SAMPLE
-    return test and test.reject_weak
+    return test.reject_weak if test else None
 
 
 def mark(c: Context[Options], found: Findings, advice: Advice) -> None:

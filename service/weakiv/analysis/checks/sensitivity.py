@@ -11,6 +11,7 @@ from weakiv.core.reduced_form import Unavailable
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.labels import number
 from weakiv.notes import info, warning
+from weakiv.numerics.linalg import triangle_of
 from weakiv.schemas.checks import ContourPoint, Sensitivity, SensitivityBound
 from weakiv.schemas.requests import Options, SensitivityOptions
 
@@ -32,7 +33,7 @@ def _strength(c: Context[Options], name: str) -> tuple[float, float]:
             "unknown_column", f"{quote(name)} is not a control. {choices}", "/options/sensitivity/benchmarks"
         )
     order = [*(j for j in controls if j not in own), *own, *basis.columns.instruments, *basis.columns.variables[::-1]]
-    triangle, others = np.linalg.qr(basis.factors.loadings[order].T, mode="r"), len(controls) - len(own)
+    triangle, others = triangle_of(basis.factors.loadings[order]), len(controls) - len(own)
     return omitted.strength_of(triangle[others:, others:].T, len(own))
 
 

@@ -58,7 +58,7 @@ class Study:
 
     @property
     def discontinuity(self) -> Discontinuity | None:
-        return self.member and self.member.model.discontinuity
+        return self.member.model.discontinuity if self.member else None
 
     def with_one_more_order(self, budget: Budget) -> "Study":
         """Of a discontinuity. It is then an IV model like any other."""

@@ -14,8 +14,7 @@ from weakiv.analysis.context import Context
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.notes import info
 from weakiv.numerics.distributions import t_quantile, t_tails
-from weakiv.numerics.linalg import upper_inverse
-from weakiv.numerics.staircase import variances_of
+from weakiv.numerics.linalg import upper_inverse, variances_of
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import CoefficientRow
 

@@ -217,7 +217,7 @@ class Tables(Record):
         ]
 
     def specification(self) -> list[SpecificationRow]:
-        return (self.s.k > self.s.m and self.attempt("Cochran's Q", self._heterogeneity)) or []
+        return (self.attempt("Cochran's Q", self._heterogeneity) or []) if self.s.k > self.s.m else []
 
     def instruments(self) -> list[InstrumentRow]:
         if self.s.m > 1 or self.is_brief:

@@ -17,7 +17,7 @@ from weakiv.core.inference.inversion import around, invert, with_ends
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.numerics.circle import Axis, directions, even_angles
 from weakiv.numerics.distributions import t_quantile
-from weakiv.numerics.linalg import Array, pencil
+from weakiv.numerics.linalg import Array, pencil, triangle_of
 from weakiv.numerics.roots import find_root
 
 
@@ -73,8 +73,8 @@ def strength_of(coordinates: Array, own: int) -> tuple[float, float]:
 
     The rows are the control's `own` columns, the instrument, x and y, each net of the other controls.
     """
-    with_control = np.linalg.qr(coordinates.T, mode="r")
-    without = np.linalg.qr(coordinates[own:].T, mode="r")
+    with_control = triangle_of(coordinates)
+    without = triangle_of(coordinates[own:])
     left, whole = with_control[own + 1 :, own + 1 :], without[1:, 1:]
     of_instrument = 1 - (with_control[own, own] / without[0, 0]) ** 2
     return max(float(of_instrument), 0), max(1 - pencil(left.T @ left, whole.T @ whole)[0], 0)

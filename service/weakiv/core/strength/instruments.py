@@ -7,8 +7,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.reduced_form import ReducedForm
-from weakiv.numerics.linalg import SINGULAR, Array, solve_upper
-from weakiv.numerics.staircase import variances_of
+from weakiv.numerics.linalg import SINGULAR, Array, solve_upper, variances_of
 
 
 def _typical_variances(form: ReducedForm) -> Array:

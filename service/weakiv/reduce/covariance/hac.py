@@ -129,13 +129,14 @@ def autocorrelated(source: Source, residuals: Array, columns: Array) -> Array:
     values, lags = source.period_sums(Combinations(np.vstack((residuals, columns)))), covariance.lags or 0
     reach = int(np.ptp(period)) if covariance.kernel == "quadratic_spectral" else min(lags, int(np.ptp(period)))
     source.budget.spend("the covariance", "Use fewer lags.", reach * len(period) * (200 + len(values) ** 2))
-    places, total, count = panel * (2 * np.ptp(period) + 1) + period, 0, len(residuals)
+    places, count = panel * (2 * np.ptp(period) + 1) + period, len(residuals)
+    total = np.zeros((count * (len(values) - count),) * 2)
     for j, weight in enumerate(kernel_weights(covariance.kernel, np.arange(reach + 1), lags).tolist()):
         earlier = np.minimum(np.searchsorted(places, places - j), len(places) - 1)
         is_paired = places[earlier] == places - j
         products = values[:, is_paired] @ values[:, earlier[is_paired]].T
         total += np.kron(products[:count, :count], products[count:, count:]) * (weight if j else 0.5)
-    return np.asarray(total + np.transpose(total)) / source.layout.n
+    return (total + total.T) / source.layout.n
 
 
 def _homoskedastic_meat(source: Source, scores: Scores) -> Array:

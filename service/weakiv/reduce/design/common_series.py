@@ -33,7 +33,7 @@ def _is_a_product(values: Array, units: Array, periods: Array) -> bool:
         explained = float(exposure**2 @ np.vecdot(counts, centred**2))
         series = series + exposure @ left / (exposure**2 @ counts + 1e-300)
     low, high = series - series.min(), series.max() - series
-    return explained > _NEARLY_ALL * (values @ values) and np.minimum(low, high).max() > 0.1 * np.ptp(series)
+    return bool(explained > _NEARLY_ALL * (values @ values) and np.minimum(low, high).max() > 0.1 * np.ptp(series))
 
 
 def _has_one_shape(values: Array, units: Array) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from weakiv.numerics.linalg import Array, stacked
 from weakiv.reduce.design.blocks import Block, DenseBlock, Index, SparseBlock
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer
+from weakiv.reduce.design.entries import Entries
 from weakiv.reduce.design.layout import Layout, Span, term_cells
-from weakiv.reduce.design.patterns import Patterns, lifted, repeated
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
@@ -62,7 +62,6 @@ class Design:
         """For each effect, a table of what each level takes from each column."""
         self.effects_hat: EffectsHat | None = None
         self._kept: dict[tuple[int, int], Block] = {}
-        self._last_lifted: tuple[Array, Array] | None = None
         scarce = {span.start: np.asarray(sample.product(span.term)) for span in layout.spans if span.mostly_zero}
         packed = _packed(scarce, len(sample)) if scarce else None
         self._entries = [_Entry(0, None)] * layout.constant + (packed or [])
@@ -156,12 +155,6 @@ class Design:
         is_entry[[int(entry.column) for entry in self._full]] = 0
         return [table * is_entry for _, table in self.absorbed]
 
-    def lifted(self, transform: Array) -> Array:
-        """The last one is kept, since every meat asks for the instruments'."""
-        if self._last_lifted is None or self._last_lifted[0] is not transform:
-            self._last_lifted = transform, lifted(transform, self.sparse_tables)
-        return self._last_lifted[1]
-
     def _sparse(self, rows: Index, size: int, copies: Array | None) -> SparseBlock:
         full_at, full = [int(entry.column) for entry in self._full], np.empty((len(self._full), size))
         for entry, out in zip(self._full, full, strict=True):
@@ -170,15 +163,16 @@ class Design:
                 np.subtract(out, layer.taken(table[:, entry.column].copy(), rows), out=out)
         entries = [(e.column[rows], e.values) for e in self._entries if not isinstance(e.column, int)]
         entries += [(layer.codes[rows], layer.values) for layer, _ in self.absorbed]
-        found = repeated([at for at, _ in entries]) if all(given is None for _, given in entries) else None
-        columns, pattern_of = found or (np.array([at for at, _ in entries], dtype=np.intp).reshape(-1, size), None)
+        columns = np.array([at for at, _ in entries], dtype=np.intp).reshape(-1, size)
         values = (columns >= 0).astype(float)
         for i, (_, given) in enumerate(entries):
             if given is not None:
                 values[i] *= given[rows]
         root = None if self.weights is None else np.sqrt(self.weights[rows])
-        patterns = Patterns(len(self.layout), np.maximum(columns, 0), values, self.sparse_tables)
-        return SparseBlock(rows, copies, full_at, full if root is None else full * root, patterns, pattern_of, root)
+        if root is not None:
+            values, full = values * root, full * root
+        own = Entries(len(self.layout), np.maximum(columns, 0), values, self.sparse_tables)
+        return SparseBlock(rows, copies, full_at, full, own, root)
 
     @property
     def copies(self) -> Array | None:
@@ -224,13 +218,12 @@ class Design:
     def blocks(self, outputs: int = 0) -> Iterator[Block]:
         """`outputs` is how many combinations of the columns will be formed from each.
 
-        A sparse block is kept for the next pass if it is the only one, or if its patterns repeat.
+        A sparse block is kept for the next pass if it is the only one.
         """
         n, step = len(self.sample), self._step(outputs)
-        is_usual = step == self._step(0)
         for rows in ((start, min(start + step, n)) for start in range(0, n, step)):
             block = self._kept.get(rows) or self.block(slice(*rows))
-            if isinstance(block, SparseBlock) and (step >= n or (block.pattern_of is not None and is_usual)):
+            if isinstance(block, SparseBlock) and step >= n:
                 self._kept[rows] = block
             yield block
 

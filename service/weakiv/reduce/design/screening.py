@@ -9,7 +9,7 @@ from weakiv.core.leave_out import MANY
 from weakiv.core.reduced_form import MATERIAL
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.notes import Note, count, info, warning
-from weakiv.numerics.linalg import Array
+from weakiv.numerics.linalg import Array, triangle_of
 from weakiv.reduce.design.factorise import COLLINEAR, Factorisation
 from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.sample import LARGEST, SMALLEST
@@ -92,7 +92,7 @@ def _regressors(source: Absorbed, factors: Factorisation, lost_instruments: int,
         return list(every)
     kept, lost = list[int](), list[str]()
     for j in every:
-        if len(kept) < net.shape[1] and np.linalg.qr(net[[*kept, j]].T, mode="r")[-1, -1] ** 2 > floor[j]:
+        if len(kept) < net.shape[1] and triangle_of(net[[*kept, j]])[-1, -1] ** 2 > floor[j]:
             kept.append(j)
         elif (net[j] ** 2).sum() <= floor[j] or len(lost) < lost_instruments:
             lost.append(layout.names[j])
@@ -115,7 +115,7 @@ def _with_guests(source: Absorbed, factors: Factorisation, variables: list[int])
     """Those that are no combination of the controls and the variables before them."""
     net, floor = factors.loadings[:, source.layout.first_instrument :], _floors(source, factors)
     for j in source.layout.guests:
-        if np.linalg.qr(net[[*variables, j]].T, mode="r")[-1, -1] ** 2 > floor[j]:
+        if triangle_of(net[[*variables, j]])[-1, -1] ** 2 > floor[j]:
             variables = [*variables, j]
     return variables
 

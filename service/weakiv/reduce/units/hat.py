@@ -14,11 +14,11 @@ import numpy as np
 
 from weakiv.core.units import EXACT_FIT
 from weakiv.numerics.linalg import Array, stacked
-from weakiv.reduce.design.blocks import Block
+from weakiv.reduce.design.blocks import Block, SparseBlock
 from weakiv.reduce.design.effects_hat import EffectsHat
 from weakiv.reduce.design.matrix import Design
 
-_BATCH_CELLS, _FEW_ROWS = 2_000_000, 40
+_BATCH_CELLS, _TABLE_CELLS, _FEW_ROWS = 2_000_000, 25_000_000, 40
 _PADDED_CELLS = 10_000
 """With fewer, padding costs less than another batch."""
 
@@ -61,9 +61,23 @@ def coordinates(design: Design, rows: Array, transform: Array, with_main: bool) 
 class Projection:
     """QQ' for a stack of units, of shape (units, rows, columns)."""
 
-    def __init__(self, basis: Array) -> None:
-        self._basis, self._by_rows = basis, basis.shape[1] <= basis.shape[2]
-        self.gram = basis @ basis.mT if self._by_rows else basis.mT @ basis
+    def __init__(self, basis: Array, is_gram: bool = False) -> None:
+        """From Q, or from QQ' itself."""
+        self._basis, self._by_rows, self._is_gram = basis, basis.shape[1] <= basis.shape[2], is_gram
+
+    @cached_property
+    def gram(self) -> Array:
+        """QQ' or Q'Q, whichever is smaller."""
+        return (
+            self._basis
+            if self._is_gram
+            else self._basis @ self._basis.mT
+            if self._by_rows
+            else self._basis.mT @ self._basis
+        )
+
+    def times(self, values: Array) -> Array:
+        return self.gram @ values if self._by_rows else self._basis @ (self._basis.mT @ values)
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
@@ -73,8 +87,7 @@ class Projection:
         """The binomial series, which for large units of little leverage is quicker than their eigenvectors."""
         result = values
         for j in range(terms, 0, -1):
-            projected = self.gram @ result if self._by_rows else self._basis @ (self._basis.mT @ result)
-            result = values + (j - 1 + power) / j * projected
+            result = values + (j - 1 + power) / j * self.times(result)
         return result
 
     def residual_power(self, values: Array, power: float) -> Array:
@@ -101,9 +114,38 @@ class Batch:
     units: Array
     rows: Array
     """Of shape (units, size), with -1 for padding."""
-    coordinates: Array
+    design: Design
+    transform: Array
+    with_main: bool
+    """Whether the largest effect is among the coordinates, as its dummies would be."""
     cells: tuple[Array, Array, Array] | None
     """Where each cell starts among the rows, each row's part of its cell's unit vector, and each cell's gain."""
+
+    def _padded(self, values: Array) -> Array:
+        stack = np.zeros((*self.rows.shape, values.shape[1]))
+        stack[self.rows >= 0] = values
+        return stack
+
+    @cached_property
+    def coordinates(self) -> Array:
+        return self._padded(coordinates(self.design, self.rows[self.rows >= 0], self.transform, self.with_main))
+
+    def projections(self, k: int) -> tuple[Projection, Projection]:
+        """On all the coordinates, tilted; and on the last k, as they are."""
+        if not _pairs_are_cheaper(self.design, self.rows.shape[1], len(self.transform)):
+            return Projection(self.tilted(self.coordinates)), Projection(self.coordinates[..., -k:])
+        design, real, hat = self.design, self.rows >= 0, self.design.effects_hat
+        block, at = design.block(self.rows[real]), np.cumsum(real).reshape(real.shape) - 1
+        assert isinstance(block, SparseBlock)
+        controls, own = (block.inner_products(each, at) for each in np.split(self.transform, [-k]))
+        if hat is not None:
+            minor, main = self._padded(hat.coordinates(self.rows[real])), hat.main[self.rows]
+            effects = minor @ minor.mT + self.with_main * (main[:, None] == main[..., None]) / hat.mass[main, None]
+            root = np.sqrt(np.broadcast_to(design.weights_of(self.rows), real.shape))
+            controls += effects * root[:, None] * root[..., None]
+        both = real[:, None] & real[..., None]
+        whole = self.tilted(self.tilted((controls + own) * both).mT)
+        return Projection(whole, is_gram=True), Projection(own * both, is_gram=True)
 
     def tilted(self, values: Array) -> Array:
         if self.cells is None:
@@ -127,6 +169,12 @@ class Batch:
         self.scatter(self.tilted(solved) if power == 1 else solved, into)
 
 
+def _pairs_are_cheaper(design: Design, size: int, width: int) -> bool:
+    """Small units of a sparse design look their blocks up in a table, pair of rows by pair, and need no coordinates."""
+    columns = len(design.layout) + sum(len(table) for _, table in design.absorbed)
+    return design.is_sparse and 8 * size < width and columns**2 < _TABLE_CELLS
+
+
 def _cells(design: Design, rows: Array, unit: Array) -> tuple[Array, Array, Array]:
     assert design.effects_hat is not None
     level, weights = design.effects_hat.main[rows], design.weights_of(rows) * np.ones(len(rows))
@@ -136,8 +184,10 @@ def _cells(design: Design, rows: Array, unit: Array) -> tuple[Array, Array, Arra
     return starts, direction, residual_power(mass / design.effects_hat.mass[level[starts]], 0.5) - 1
 
 
-def batches(design: Design, units: Array, transform: Array, chosen: Array | None = None) -> Iterator[Batch]:
-    """Every unit, or those whose rows are chosen, with its rows' coordinates."""
+def batches(
+    design: Design, units: Array, transform: Array, chosen: Array | None = None, by_pairs: bool = False
+) -> Iterator[Batch]:
+    """Every unit, or those whose rows are chosen. With `by_pairs`, only their `projections` will be asked for."""
     hat, order = design.effects_hat, np.arange(len(units)) if chosen is None else chosen
     sizes = np.bincount(units[order])
     order = order[np.argsort(units[order] if hat is None else units[order] * len(hat.mass) + hat.main[order])]
@@ -148,13 +198,18 @@ def batches(design: Design, units: Array, transform: Array, chosen: Array | None
     classes = np.floor(per_doubling * np.log2(sizes.max() / np.maximum(sizes, 1))) * (sizes > 0) - (sizes == 0)
     for members in (np.flatnonzero(classes == each) for each in np.unique(classes[classes >= 0])):
         size = int(sizes[members].max())
-        step = max(1, _BATCH_CELLS // (size * max(width, 1)))
+        held = (
+            4 * size + (0 if hat is None else hat.width)
+            if by_pairs and _pairs_are_cheaper(design, size, len(transform))
+            else width
+        )
+        step = max(1, _BATCH_CELLS // (size * max(held, 1)))
         for part in (members[i : i + step] for i in range(0, len(members), step)):
             real = np.arange(size) < sizes[part, None]
-            rows, stack = np.full(real.shape, -1), np.zeros((*real.shape, width))
+            rows = np.full(real.shape, -1)
             rows[real] = own = order[(starts[part, None] + np.arange(size))[real]]
-            stack[real] = coordinates(design, own, transform, with_main)
-            yield Batch(part, rows, stack, _cells(design, own, units[own]) if is_split and not with_main else None)
+            cells = _cells(design, own, units[own]) if is_split and not with_main else None
+            yield Batch(part, rows, design, transform, with_main, cells)
 
 
 def adjusted(design: Design, units: Array | None, transform: Array, values: Array, power: float) -> Array:

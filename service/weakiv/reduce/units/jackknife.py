@@ -10,13 +10,13 @@ from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.leave_out import Instrumented, LeaveOut, between_units
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.core.units import EXACT_FIT
+from weakiv.model.terms import Grouping
 from weakiv.numerics.linalg import Array, runs, to_blocks
-from weakiv.reduce.covariance import dummies
 from weakiv.reduce.covariance.kinds import KINDS
 from weakiv.reduce.covariance.scores import Known, KnownProducts, outer_sum
 from weakiv.reduce.reduction import Geometry
 from weakiv.reduce.sources.in_memory import InMemory
-from weakiv.reduce.units.hat import Projection, batches, diagonals, residual_power
+from weakiv.reduce.units.hat import batches, diagonals, residual_power
 from weakiv.reduce.units.pair import Pair
 from weakiv.reduce.units.partition import HeldCensus
 from weakiv.reduce.units.stacks import Frame
@@ -29,10 +29,6 @@ class _Blocks(NamedTuple):
     own_pull: Array
     pairs: Array | None
     """Of the variables, and of their first-stage residuals."""
-
-
-def _block_products(meat: Array, k: int) -> Array:
-    return outer_sum(to_blocks(meat, k).reshape(4, -1))
 
 
 def _fitted_exactly(unit: str) -> Unavailable:
@@ -115,18 +111,20 @@ class Rows:
     def _first_stage(self) -> Array:
         return np.concatenate((self.frame.controls, self.frame.instruments))
 
-    def _row_pairs(self, variables: Array) -> Array:
-        adjusted, copies, within = variables * np.sqrt(self._inflation), self.source.design.copies, np.zeros((4, 4))
-        for at in runs(len(self._gain), 4):
-            own = variables[:, None, at] * (variables[:, at] * self._gain[at])
-            within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
+    def _pairs(self, adjusted: Array, within: Array, grouping: Grouping) -> Array:
+        """`within` holds each unit's products with itself."""
         scores = KnownProducts(
             self.frame.instruments, [adjusted, adjusted[:0]], not self.geometry.basis.factors.refined
         )
-        if dummies.has_small_kernel(self.source.design, scores):
-            self.source.spend_on_pass(4, 0)
-            return between_units(dummies.row_meat_products(self.source.design, scores), within)
-        return between_units(_block_products(self.source.row_meat(scores), self.form.k), within)
+        meat = self.source.group_meats(scores, [grouping])[0].matrix if grouping else self.source.row_meat(scores)
+        return between_units(outer_sum(to_blocks(meat, self.form.k).reshape(4, -1)), within)
+
+    def _row_pairs(self, variables: Array) -> Array:
+        copies, within = self.source.design.copies, np.zeros((4, 4))
+        for at in runs(len(self._gain), 4):
+            own = variables[:, None, at] * (variables[:, at] * self._gain[at])
+            within += outer_sum(own.reshape(4, -1), None if copies is None else copies[at])
+        return self._pairs(variables * np.sqrt(self._inflation), within, ())
 
     def _by_row(self, variables: Array, residuals: Array) -> _Blocks:
         pairs = None
@@ -134,25 +132,25 @@ class Rows:
             pairs = np.array([self._row_pairs(each) for each in (variables, residuals * np.sqrt(self._inflation))])
         return _Blocks(self._gain * residuals[1:], self._gain * variables, pairs)
 
-    def _by_cluster(self, clusters: Array, variables: Array, residuals: Array) -> _Blocks:
+    def _by_cluster(self, grouping: Grouping, variables: Array, residuals: Array) -> _Blocks:
         if self.form.units is not None and self.form.units.lone is not None:
             raise _fitted_exactly("cluster")
-        k = self.form.k
         own_fit, own_pull = np.empty_like(residuals[1:]), np.empty_like(variables)
-        meat, within = np.zeros((2, 2 * k, 2 * k)), np.zeros((2, 4, 4))
-        for batch in batches(self.source.design, clusters, self._first_stage):
-            z, values = batch.coordinates[..., -k:], batch.gather(variables)
-            hat = Projection(batch.tilted(batch.coordinates))
-            both = np.concatenate((batch.gather(residuals), z @ (z.mT @ values)), axis=2)
+        adjusted, within = np.empty((2, *variables.shape)), np.zeros((2, 4, 4))
+        for batch in batches(self.source.design, self.source.sample.groups(grouping), self._first_stage, by_pairs=True):
+            (hat, own), values = batch.projections(self.form.k), batch.gather(variables)
+            both = np.concatenate((batch.gather(residuals), own.times(values)), axis=2)
             left_out = batch.tilted(hat.residual_power(batch.tilted(both), 1))
-            batch.scatter(z @ (z.mT @ left_out[..., 1:2]), own_fit)
+            batch.scatter(own.times(left_out[..., 1:2]), own_fit)
             batch.scatter(left_out[..., 2:], own_pull)
-            for i, adjusted in enumerate((hat.residual_power(batch.tilted(values), 0.5), left_out[..., :2])):
-                sums = adjusted.mT @ z
-                meat[i] += outer_sum(sums.reshape(len(sums), -1).T)
-                within[i] += outer_sum((sums @ sums.mT).reshape(-1, 4).T)
-        pairs = np.array([between_units(_block_products(each, k), own) for each, own in zip(meat, within, strict=True)])
-        return _Blocks(own_fit, own_pull, pairs if len(self.source.covariance.clusters) == 1 else None)
+            for i, each in enumerate((hat.residual_power(batch.tilted(values), 0.5), left_out[..., :2])):
+                batch.scatter(each, adjusted[i])
+                within[i] += outer_sum((each.mT @ own.times(each)).reshape(-1, 4).T)
+        if len(self.source.covariance.clusters) > 1:
+            return _Blocks(own_fit, own_pull, None)
+        return _Blocks(
+            own_fit, own_pull, np.array([self._pairs(*each, grouping) for each in zip(adjusted, within, strict=True)])
+        )
 
     def _transposed(self, fit: Array, own_pull: Array) -> Array:
         """G'v = Pv - M D'v, where `fit` is the combination of columns that gives Pv."""
@@ -177,7 +175,7 @@ class Rows:
     def _blocks(self, pair: Pair) -> _Blocks:
         self.source.spend_on_leverage(2)
         if (partition := self.geometry.diagnosis.partition).kind == "cluster":
-            return self._by_cluster(self.source.sample.groups(partition.grouping), pair.variables, pair.residuals)
+            return self._by_cluster(partition.grouping, pair.variables, pair.residuals)
         return self._by_row(pair.variables, pair.residuals)
 
     def sums_of(self, pair: Pair) -> tuple[LeaveOut, Array]:

@@ -15,9 +15,9 @@ from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.inputs import study
 from weakiv.analysis.simulate import simulate
 from weakiv.analysis.two_sample.variants import Variants
-from weakiv.api import bodies, multipart
-from weakiv.api.messages import Answer, Job, fault, form_fields, refusal
-from weakiv.api.scratch import disk_fault
+from weakiv.api.workers import bodies, multipart
+from weakiv.api.workers.messages import Answer, Job, fault, form_fields, refusal
+from weakiv.api.workers.scratch import disk_fault
 from weakiv.errors import InvalidInput, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
 from weakiv.report.formats import BUNDLE, MEDIA_TYPES, PLOTTED

@@ -14,10 +14,10 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from weakiv.api.messages import HEADER_BYTES, INTERRUPT, Answer, Job, framed, refusal
 from weakiv.api.metrics import Metrics
-from weakiv.api.scratch import sweep
 from weakiv.api.settings import Settings
+from weakiv.api.workers.messages import HEADER_BYTES, INTERRUPT, Answer, Job, framed, refusal
+from weakiv.api.workers.scratch import sweep
 from weakiv.errors import Busy, LimitExceeded
 from weakiv.limits import over_limit
 
@@ -114,7 +114,7 @@ class Pool:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("WEAKIV_")}
         variables = inherited | _ONE_THREAD | {"POLARS_MAX_THREADS": str(settings.threads_per_worker)}
         # -P keeps the working directory off the worker's import path.
-        arguments = map(str, filter(None, ("-P", "-m", "weakiv.api.worker", os.getpid(), settings.temp_dir)))
+        arguments = map(str, filter(None, ("-P", "-m", "weakiv.api.workers.worker", os.getpid(), settings.temp_dir)))
         worker = await asyncio.create_subprocess_exec(
             sys.executable, *arguments, stdin=PIPE, stdout=PIPE, env=variables
         )

@@ -14,9 +14,9 @@ from types import FrameType
 from typing import BinaryIO, NoReturn
 
 from weakiv.api.examples import DATA, MODEL
-from weakiv.api.messages import GIVEN_UP, HEADER_BYTES, INTERRUPT, Answer, Job, framed
-from weakiv.api.operations import perform
-from weakiv.api.scratch import sweep
+from weakiv.api.workers.messages import GIVEN_UP, HEADER_BYTES, INTERRUPT, Answer, Job, framed
+from weakiv.api.workers.operations import perform
+from weakiv.api.workers.scratch import sweep
 from weakiv.limits import Limits
 
 

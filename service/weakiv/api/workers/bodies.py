@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from weakiv.api.messages import Answer, Job
+from weakiv.api.workers.messages import Answer, Job
 from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
 

@@ -9,16 +9,18 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from starlette.requests import ClientDisconnect
-
-from weakiv.api.messages import Answer, Job
 from weakiv.api.metrics import Metrics
-from weakiv.api.pool import Pool, Run
 from weakiv.api.settings import Settings
+from weakiv.api.workers.messages import Answer, Job
+from weakiv.api.workers.pool import Pool, Run
 from weakiv.errors import Busy
 
 SMALL_BYTES = 2**20
 SMALL_WORK, SMALL_SECONDS = 2e9, 0.25
+
+
+class CallerLeft(Exception):
+    """So its job was given up."""
 
 
 class Lane:
@@ -93,7 +95,7 @@ class Lanes:
 
     async def run(self, ticket: Ticket, job: Job, caller_leaves: Callable[[], Awaitable[object]]) -> Answer:
         if not self._pool.is_running:
-            from weakiv.api.operations import perform
+            from weakiv.api.workers.operations import perform
 
             return await asyncio.to_thread(perform, job)
         small = None
@@ -114,5 +116,5 @@ class Lanes:
             work.cancel()
             await asyncio.wait((work, left))
         if work.cancelled():
-            raise ClientDisconnect
+            raise CallerLeft
         return work.result()

@@ -1,4 +1,4 @@
-"""The sparse part of some rows: the few entries of each, with the rows that repeat each other held once.
+"""The sparse part of some rows: the few entries of each that are not zero.
 
 The columns are "lifted": the dummies of the absorbed levels, and then those of the layout. What the effects take from
 each column is left in `tables` until a result is small.
@@ -6,7 +6,7 @@ each column is left in `tables` until a result is small.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, combinations, combinations_with_replacement
+from itertools import accumulate, combinations, combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
@@ -22,22 +22,8 @@ def lifted(transform: Array, tables: list[Array]) -> Array:
     return np.hstack([*(transform @ -table.T for table in tables), transform]) if tables else transform
 
 
-def repeated(entries: list[Array]) -> tuple[Array, Array] | None:
-    """The distinct patterns of these codes, which start at -1, and each row's. None unless they are few."""
-    patterns, of_row = np.empty((0, 1), dtype=np.intp), np.zeros(1, dtype=np.intp)
-    for codes in entries:
-        span = int(codes.max()) + 2
-        if patterns.shape[1] * span > 4 * len(codes):
-            return None
-        distinct, of_row = compact(codes + (of_row * span + 1))
-        if 4 * len(distinct) > len(codes):
-            return None
-        patterns = np.vstack((patterns[:, distinct // span], distinct % span - 1))
-    return (patterns, of_row) if entries else None
-
-
 @dataclass(frozen=True)
-class Patterns:
+class Entries:
     width: int
     """Of the layout."""
     columns: Array
@@ -81,7 +67,7 @@ class Patterns:
 
     @cached_property
     def _pairs(self) -> dict[tuple[int, int], tuple[Array, Array]]:
-        """For each two entries, the cells of the lifted Gram matrix that they fill, and each pattern's."""
+        """For each two entries, the cells of the lifted Gram matrix that they fill, and each row's."""
         at = self._lifted_columns
         return {(i, j): compact(at[i] * self.size + at[j]) for i, j in combinations_with_replacement(range(len(at)), 2)}
 
@@ -97,8 +83,17 @@ class Patterns:
         both = np.concatenate((first, second)), np.concatenate((second, first))
         return sparse.csr_array((np.tile(half, 2), both), shape=(self.size, self.size))
 
+    def between(self, kernel: Array, rows: Array) -> Array:
+        """a'Kb for every two rows in each line of `rows`, and a K on the lifted columns."""
+        at, values = self._lifted_columns[:, rows], self.values[:, rows]
+        total = np.zeros((*rows.shape, rows.shape[1]))
+        for i, j in product(range(len(at)), repeat=2):
+            cells = kernel.ravel().take(at[i, :, :, None] * self.size + at[j, :, None])
+            total += cells * values[i, :, :, None] * values[j, :, None]
+        return total
+
     def products(self, transform: Array, columns: list[int]) -> tuple[Array, Array]:
-        """For K = T'T and each pattern a: a'Ka, and these entries of Ka."""
+        """For K = T'T and each row a: a'Ka, and these entries of Ka."""
         if len(transform) <= 2 * len(self.columns) or len(transform) * len(self) <= _TABLE_CELLS:
             values = self.transformed(transform)
             return np.einsum("ij,ij->j", values, values), transform[:, columns].T @ values
