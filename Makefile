@@ -4,10 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-lowest check test-spark test-system test-peers bench size-study advice-study openapi constraints
+.PHONY: run image test test-lowest check test-spark test-system test-peers bench size-study advice-study openapi constraints
 
 run: $(VENV)/.has-service
 	$(BIN)/weakiv serve $(ARGS)
+
+# Builds the image and calls it. See .ci/image for what it needs.
+image:
+	.ci/image
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
@@ -39,6 +43,7 @@ test-peers: $(VENV)/.has-test $(VENV)/.has-bench
 	$(BIN)/pytest --quiet -m peers $(ARGS)
 
 bench: $(VENV)/.has-bench
+	OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/python -m benchmarks.beside_fixest
 	$(BIN)/python -m benchmarks.speed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.features
 	$(BIN)/python -m benchmarks.round_trip

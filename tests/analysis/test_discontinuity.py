@@ -9,7 +9,7 @@ from weakiv.labels import finite_ends, holds
 
 RNG = np.random.default_rng(0)
 RUN, TASTE, W = RNG.uniform(30, 70, 2000), RNG.random(2000), RNG.normal(size=2000)
-X = (TASTE < 0.2 + 0.5 * (RUN >= 50)) * 1.0
+X = (0.2 + 0.5 * (RUN >= 50) > TASTE) * 1.0
 DATA = {"y": X + (RUN / 20) ** 2 + TASTE + W + RNG.normal(size=2000), "x": X, "run": RUN, "w": W}
 
 

@@ -85,7 +85,7 @@ def test_lettered_missing_values_are_not_the_plain_one(stata, api, remote):
     gaps = np.repeat([2.0**1023, 2.0**1023 * (1 + 1 / 4096), 1], 300)
     stata |= {"data": DATA | {"w2": gaps}, "line": "y (x = z1) if w2 != .", "WEAKIV_URL": api.url * remote}
     weakiv_stata.main()
-    assert stata["r(N)"] == 600
+    assert (stata.get("error"), stata.get("r(N)")) == (None, 600)
 
 
 @pytest.mark.parametrize(

@@ -76,9 +76,8 @@ def _reads(table: Table, fields: Fields) -> list[dict[str, bool]]:
         for term in named_terms(getattr(request.options, field), f"/options/{field}", table, []):
             uses = (use for atom in term.atoms for use in atom.source.uses(as_numbers=not atom.categorical))
             found.append({name: as_numbers and not holds_words(table, name) for name, as_numbers in uses})
-            order = (request.model.time, request.model.panel) if request.model else ()
-            found.append({table.resolve(name, "/model", []): False for name in order if name})
-    return found
+    order = (request.model.time, request.model.panel) if request.model else ()
+    return [*found, {table.resolve(name, "/model", []): False for name in order if name and table.has(name)}]
 
 
 def _column(table: Table, name: str, numeric: bool) -> Any:

@@ -46,7 +46,7 @@ def carrier(
 
     def carries(each: Omission) -> bool:
         (b,), (f,) = each.estimate, each.f_effective
-        if not math.isfinite(b) or (whole > _SUFFICIENT_F and f < min(whole / 3, _SUFFICIENT_F)):
+        if not math.isfinite(b) or (whole > _SUFFICIENT_F and f < whole / 3 and (f < _SUFFICIENT_F or not is_bounded)):
             return True
         is_the_noise = (b - own) ** 2 > _MOST * moves
         return is_bounded and (not holds(sets[0], b) or (b * own < 0 and (is_the_noise or not holds(sets[0], 0))))
