@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# One worker more than two cores have, since the tests of the server mostly wait.
+PARALLEL := --numprocesses 3 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: run image test test-lowest check test-spark test-system test-peers bench size-study advice-study openapi constraints
@@ -14,7 +16,7 @@ image:
 	.ci/image
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --quiet $(PARALLEL) $(ARGS)
 
 # The same tests, on the lowest version of each dependency that pyproject.toml allows. The schema's wording varies.
 test-lowest:
@@ -22,7 +24,7 @@ test-lowest:
 	sed -nE '/^dependencies/,/^]/s/^ *"([^[>]+)[^>]*>=([^,;"]+).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
 	$(VENV)-lowest/bin/python -m pip install --quiet --upgrade pip
 	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/lowest.txt --editable . --group test
-	$(VENV)-lowest/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile \
+	$(VENV)-lowest/bin/pytest --quiet $(PARALLEL) \
 		--deselect tests/api/test_http.py::test_the_committed_schema_is_current $(ARGS)
 
 check: $(VENV)/.has-check

@@ -83,7 +83,7 @@ def analyses(name: str, strength: float, count: int, is_usual: bool = False) -> 
         x, horizon = strength * z + v, int(columns.pop("lead", [0])[0])
         data = columns | {"y": np.roll(x + 0.8 * v + 0.6 * e, horizon), "x": x, "z": z}
         model = {"formula": f"f(y, {horizon}) ~ 1 | x ~ z", "time": "t"} if horizon else "y ~ 1 | x ~ z"
-        yield weakiv.analyze(data, model, usual if is_usual else right, {"influence": False, "coefficients": False})
+        yield weakiv.analyze(data, model, usual if is_usual else right, {"detail": "advice"})
 
 
 def line(name: str) -> list[str]:

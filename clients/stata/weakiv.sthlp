@@ -12,11 +12,12 @@ server in the global {cmd:WEAKIV_URL}.
 {synoptset 22}
 {synopt:{cmd:r(verdict)}}strong, weak or undetermined{p_end}
 {synopt:{cmd:r(estimator)}, {cmd:r(inference)}}the estimator and the set to report{p_end}
-{synopt:{cmd:r(summary)}}the advice in words{p_end}
+{synopt:{cmd:r(headline)}, {cmd:r(summary)}}the conclusion, and the whole advice, in words{p_end}
+{synopt:{cmd:r(max_relative_bias)}}the largest bias that cannot be ruled out{p_end}
 {synopt:{cmd:r(F_eff)}}the first regressor's effective F{p_end}
 {synopt:{cmd:r(statistic)}, {cmd:r(critical_value)}}the test that decided{p_end}
 {synopt:{cmd:r(N)}, {cmd:r(N_clust)}, {cmd:r(k)}}rows, clusters and instruments{p_end}
-{synopt:{cmd:r(table)}}estimates, standard errors and Wald p-values{p_end}
+{synopt:{cmd:r(table)}}the Wald results, with a column for each term{p_end}
 {synopt:{cmd:r(set)}}a row for each piece of the robust sets; an infinite end is missing{p_end}
 
 {title:Limits}

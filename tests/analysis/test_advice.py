@@ -5,6 +5,7 @@ import pytest
 
 import weakiv
 from benchmarks.advice import judges, small_samples
+from benchmarks.advice.random_designs import random_designs
 from benchmarks.advice.study import rates
 from tests.support.designs import model, study
 from tests.support.results import analyze, assert_same_but_for_ivreg2s_count, codes, note, row
@@ -19,7 +20,7 @@ MOST_WRONG = 0.05 + 3.3 * np.sqrt(0.05 * 0.95 / QUICK)
     ["6 clusters, k = 3", "50 unequal clusters, k = 3", "200 lognormal rows, k = 3", "local projection, k = 4"],
 )
 def test_small_samples_at_the_boundary(name):
-    found = rates(small_samples.DESIGNS[name].analyses(small_samples.BOUNDARY, QUICK, inference="wild_ar"))
+    found = rates(small_samples.DESIGNS[name].analyses(small_samples.BOUNDARY, QUICK, detail="advice"))
     assert 1 - found["covers"] < MOST_WRONG
     assert found["strong"] < 0.08
 
@@ -99,3 +100,9 @@ def test_an_endogenous_regressor_inside_a_control_or_an_instrument():
 def test_the_outcome_inside_a_control_or_an_instrument(formula):
     with pytest.raises(weakiv.InvalidInput, match="built from the outcome"):
         weakiv.analyze(study(), formula)
+
+
+def test_a_few_random_designs():
+    found = [design.outcome(40) for design in random_designs(seed=1, count=5)]
+    assert np.mean([each.covers for each in found]) > 0.92
+    assert np.mean([each.false_strong for each in found]) < 0.08

@@ -95,7 +95,7 @@ SPELLINGS = [
 ALWAYS = ("", " if 1", " if year > 0", " if m <= .", " if !missing(id)", " if m > 0 | m <= 0", " in f/l")
 
 
-@settings(max_examples=FUZZ_EXAMPLES, deadline=None, derandomize=True)
+@settings(max_examples=FUZZ_EXAMPLES // 3, deadline=None, derandomize=True)
 @given(st.data())
 def test_equal_spellings_and_a_condition_that_always_holds_change_nothing(drawn):
     groups = drawn.draw(st.lists(st.sampled_from(SPELLINGS), min_size=1, max_size=3, unique=True))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import weakiv
 from tests.support import textbook
 from tests.support.designs import COVARIANCES, model, study, take
 from tests.support.results import (
@@ -193,3 +194,15 @@ def test_a_long_design_equals_one_that_is_held(data, monkeypatch, effects, weigh
     held = analyze(data, roles)
     monkeypatch.setattr(design, "_HELD_CELLS", 0)
     assert_same_results(analyze(data, roles), held)
+
+
+def test_many_units_trends_are_solved_directly_as_iteration_solves_them(monkeypatch):
+    rng, (unit, year) = np.random.default_rng(0), np.divmod(np.arange(7200), 6)
+    z, v, w = rng.normal(size=(3, 7200))
+    data = {"z": z, "x": z + v, "y": v + w + 0.01 * unit * year, "w": rng.random(7200), "unit": unit, "year": year}
+    arguments = data, {"formula": "y ~ 1 | unit[year] + year | x ~ z", "weights": "w"}
+    direct = weakiv.analyze(*arguments).estimates
+    monkeypatch.setattr("weakiv.reduce.design.effects.DIRECT_LEVELS", 0)
+    assert [row.estimate for row in weakiv.analyze(*arguments).estimates] == pytest.approx(
+        [row.estimate for row in direct]
+    )

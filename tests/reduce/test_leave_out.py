@@ -151,8 +151,8 @@ def test_hundreds_of_judges_leave_out_what_decides_nothing():
 
 @pytest.mark.parametrize("weights", [{}, {"weights": "copies"}, {"weights": "copies", "weight_type": "frequency"}])
 @pytest.mark.parametrize("cells", [16_000_000, 20_000])
-def test_repeated_patterns_give_the_answer_of_dense_rows(monkeypatch, weights, cells):
-    """In one block, and in several that are kept between passes."""
+def test_sparse_rows_give_the_answer_of_dense_rows(monkeypatch, weights, cells):
+    """In one block, and in several."""
     rng = np.random.default_rng(0)
     data = Judges(110, 45, effects=4).draw(rng, 3)
     data["copies"], roles = rng.integers(1, 4, len(data["y"])), {"formula": "y ~ w | court | x ~ C(judge)", **weights}
@@ -187,3 +187,15 @@ def test_a_few_controls_beside_many_judges_keep_their_coefficients():
     result = analyze(Judges(120, 50, effects=6).draw(np.random.default_rng(0), 3), "y ~ w | court | x ~ C(judge)")
     assert row(result["coefficients"], equation="structural", term="w")["std_error"] > 0
     assert "controls_left_out" not in codes(result)
+
+
+@pytest.mark.parametrize("effects", ["court", "court + week", "day", "docket"])
+def test_small_clusters_that_look_up_their_hat_blocks_give_the_answer_of_dense_rows(monkeypatch, effects):
+    rng = np.random.default_rng(1)
+    data = Judges(60, 40, effects=4).draw(rng, 3)
+    data |= {name: rng.integers(0, size, 2400) for name, size in (("week", 5), ("day", 150), ("docket", 1100))}
+    model = {"formula": f"y ~ w | {effects} | x ~ C(judge)", "weights": "I(1 + week)"}
+    arguments = data, model, {"type": "cluster", "by": "docket"}, {"inference": ["jackknife_ar", "ujive_score"]}
+    sparse = analyze(*arguments)
+    monkeypatch.setattr(matrix.Design, "is_sparse", False)
+    assert_same_results(sparse, analyze(*arguments))

@@ -28,7 +28,7 @@ def run(*command, cwd=ROOT):
 def test_each_example_prints_the_summary(api, program, script):
     output = run(program, f"examples/call.{script}", api.url)
     assert weakiv.analyze(ROOT / "examples/grouped.csv", "y ~ 0 | x ~ C(group)").recommendation.summary in output
-    assert script != "R" or "the effective F of 16.00" in output
+    assert script != "R" or "effective F 16.0," in output
 
 
 @pytest.mark.parametrize("formula", ["y ~ 0 | x ~ C(group)", "y ~ 1 | group | x ~ x^2"])
@@ -87,3 +87,12 @@ def test_the_built_wheel_serves_outside_the_checkout(tmp_path, monkeypatch):
         assert "Stock-Yogo" in server.post("/v1/analyze?format=html", CASES["strong"]()).text
         assert server.upload(ROOT / "examples/grouped.csv", formula="y ~ 0 | x ~ C(group)").status_code == 200
     assert not {"pandas", "pyarrow"} & {path.name for path in tmp_path.glob("venv/lib/*/site-packages/*")}
+
+
+def test_a_git_url_installs_and_runs_the_main_job(tmp_path, monkeypatch):
+    """Of the last commit. The dependencies are this environment's."""
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path, f"git+{ROOT.as_uri()}")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert str(tmp_path) in run(sys.executable, "-c", "import weakiv; print(weakiv.__file__)", cwd=tmp_path)
+    arguments = "analyze", ROOT / "examples/grouped.csv", "--formula", "y ~ 0 | x ~ C(group)"
+    assert "GMMf" in run(sys.executable, "-m", "weakiv", *arguments, cwd=tmp_path)

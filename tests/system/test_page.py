@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.advice.two_sample import table
+from tests.analysis.test_discontinuity import DATA as SCORES
 from tests.support import ROOT
 from tests.support.designs import study
 from tests.support.server import Server
@@ -70,7 +73,7 @@ def test_upload_choose_read_the_verdict_and_download(api, page, file):
     page.select_option("#covariance", "cluster")
     page.select_option("#cluster", "firm")
     page.get_by_role("button", name="Analyze").click()
-    assert headline(page) == "Strong enough for 2SLS"
+    assert headline(page) == "The effect is positive"
     assert f"Outcome {ODD}" in page.inner_text("#report")
     assert f"coefficient on {SCRIPT}" in page.locator("svg text").all_text_contents()
     saved = {}
@@ -83,7 +86,7 @@ def test_upload_choose_read_the_verdict_and_download(api, page, file):
     repeated = subprocess.run(["sh", "-c", page.inner_text("#curl")], cwd=file.parent, capture_output=True, check=True)
     assert json.loads(repeated.stdout) == json.loads(saved["JSON"])
     script = [sys.executable, "-c", page.inner_text("#python")]
-    assert subprocess.run(script, cwd=file.parent, capture_output=True, check=True).stdout.startswith(b"Strong enough")
+    assert subprocess.run(script, cwd=file.parent, capture_output=True, check=True).stdout.startswith(b"The effect is")
     assert page.locator("#preview tr").nth(1).inner_text().split() == ["numbers"] * 5 + ["text"]
     (report := file.parent / "report.html").write_text(saved["HTML"])
     page.goto(report.as_uri())
@@ -121,14 +124,14 @@ def test_a_printed_table_by_keyboard_alone(api, page):
     assert "greater than" in page.locator(".field:has(#std_error) [role=alert]").inner_text()
     page.keyboard.press("Control+A")
     page.keyboard.type("0.25\n")
-    assert headline(page) == "Weak instruments"
+    assert headline(page) == "The sign of the effect is not settled"
 
 
 def test_the_example_at_phone_width(api, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(api.url)
     page.get_by_role("button", name="Load the example").click()
-    assert headline(page) == "Strong enough for GMMf"
+    assert headline(page) == "The effect is positive"
     assert page.locator("html").evaluate("e => e.scrollWidth") <= 360
 
 
@@ -138,7 +141,7 @@ def test_a_key_is_asked_for_and_kept_out_of_the_command(page):
         page.get_by_role("button", name="Load the example").click()
         page.get_by_label("API key").fill("open-sesame")
         page.keyboard.press("Enter")
-        assert headline(page) == "Strong enough for GMMf"
+        assert headline(page) == "The effect is positive"
         assert '"Authorization: Bearer $WEAKIV_API_KEY"' in page.inner_text("#curl")
 
 
@@ -167,3 +170,34 @@ def test_a_column_of_words_is_taken_as_categories(api, page):
     choose(page, outcome="y", endogenous="x", instruments="group")
     assert page.get_by_label("group holds categories").is_checked()
     assert not page.get_by_label("x holds categories").is_checked()
+
+
+def upload(page, path, data):
+    pl.DataFrame(data).write_csv(path)
+    page.set_input_files("#file", path)
+    page.wait_for_selector("#model:not([hidden])")
+
+
+def test_a_table_of_variants_is_recognised(api, page, tmp_path):
+    page.goto(api.url)
+    upload(page, tmp_path / "variants.csv", table(np.random.default_rng(0), 40, 20, "even"))
+    page.get_by_role("button", name="Analyze").click()
+    assert "debiased IVW" in page.inner_text(".verdict")
+
+
+def test_a_discontinuity_with_its_checks(api, page, tmp_path):
+    page.goto(api.url)
+    upload(page, tmp_path / "scores.csv", SCORES)
+    page.select_option("#design", "discontinuity")
+    choose(page, outcome="y", endogenous="x")
+    page.select_option("#running", "run")
+    page.get_by_text("Further checks").click()
+    for name, value in {"cutoff": "50", "bandwidth": "12", "balance": "w, I(w^2)", "compliers": "w"}.items():
+        page.fill(f"#{name}", value)
+    page.select_option("#sensitivity", "yes")
+    page.select_option("#first_stage_sign", "1")
+    page.get_by_role("button", name="Analyze").click()
+    assert "jump in treatment" in page.inner_text(".verdict")
+    assert all(
+        title in page.inner_text("#report") for title in ("Balance", "Compliers", "Sensitivity to", "sign known")
+    )

@@ -26,7 +26,8 @@ holds that set, while its standard error and p-value are Wald's.
   \item{level, conf.level}{Must be the level of the analysis.}
   \item{method}{Any in the \code{inference} table.}
   \item{conf.int}{Whether to add intervals.}
-  \item{equation}{\code{"structural"}, \code{"first_stage"} or \code{"reduced_form"}.}
+  \item{equation}{\code{"structural"}, \code{"first_stage"} or \code{"reduced_form"}; or a check:
+    \code{"balance"}, \code{"compliers"} or \code{"sensitivity"}.}
   \item{estimator}{By default the recommended one, or else 2SLS.}
   \item{\dots}{Ignored.}
 }

@@ -3,10 +3,13 @@
 \alias{weakiv.formula}
 \alias{weakiv.ivreg}
 \alias{weakiv.fixest}
+\alias{weakiv_two_sample}
 \alias{weakiv_request}
 \title{Test for Weak Instruments}
 \description{
-Sends a regression to a weakiv server. Only the columns that the model names leave the session.
+Sends a regression to a weakiv server. Only the columns that the model names leave the session. For a fitted model,
+the rows and the 2SLS estimate are compared with its own, and a difference is an error.
+\code{weakiv_two_sample} takes summary data, such as a harmonised TwoSampleMR table.
 }
 \usage{
 weakiv(x, \dots)
@@ -14,6 +17,7 @@ weakiv(x, \dots)
   options = NULL, model = NULL, \dots)
 \method{weakiv}{ivreg}(x, data = NULL, cluster = NULL, covariance = NULL, options = NULL, \dots)
 \method{weakiv}{fixest}(x, data = NULL, cluster = NULL, covariance = NULL, options = NULL, \dots)
+weakiv_two_sample(data, two_sample = list(), filter = NULL, options = NULL, \dots)
 weakiv_request(data = NULL, \dots, url = Sys.getenv("WEAKIV_URL", "http://127.0.0.1:8000"),
   api_key = Sys.getenv("WEAKIV_API_KEY"))
 }
@@ -22,7 +26,8 @@ weakiv_request(data = NULL, \dots, url = Sys.getenv("WEAKIV_URL", "http://127.0.
   \item{data}{A data frame; for a fitted model, by default its own. \code{weakiv_request} sends it whole, and also takes a path.}
   \item{cluster, weights}{One-sided formulas or column names.}
   \item{covariance}{A type such as \code{"iid"}, or a list of the API's fields. The default is robust; for a fixest model, its own.}
-  \item{options, model}{Lists of the API's fields.}
+  \item{options, model, two_sample}{Lists of the API's fields, such as \code{list(balance = "age")}.}
+  \item{filter}{A condition on the variants, as text.}
   \item{url, api_key}{The server, and its key if it has one.}
   \item{\dots}{For \code{weakiv}, \code{url} and \code{api_key}. For \code{weakiv_request}, the fields of the request.}
 }

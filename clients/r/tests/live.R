@@ -62,3 +62,17 @@ trace("weakiv_request", quote(sent <<- names(data)), print = FALSE, where = asNa
 d[c("firm_ssn", "f", "m", "cluster")] <- 1
 weighted <- weakiv(y ~ w | x ~ z1, d, cluster = ~ firm^g, weights = ~ 1 / (1 + pop))
 stopifnot(setequal(sent, c("y", "w", "x", "z1", "firm", "g", "pop")), weighted$model$weights == "I(1/(1 + pop))")
+
+# The checks, a discontinuity, and a table of variants.
+d$treated <- as.numeric(d$x > 0)
+checked <- weakiv(y ~ w | treated ~ z1, d, options = list(balance = "z2", compliers = "pop", sensitivity = list()))
+stopifnot(
+  tidy(checked, equation = "balance")$term == "z2", tidy(checked, equation = "compliers")$conf.low < mean(d$pop) + 1,
+  checked$sensitivity$robustness_value > 0, !"firm_ssn" %in% sent
+)
+jump <- weakiv(y ~ treated, d, model = list(discontinuity = list(running = "z1", bandwidth = 2)))
+stopifnot(jump$recommendation$inference == "bias_corrected")
+variants <- data.frame(beta.exposure = 1:20 / 50, se.exposure = 0.01, se.outcome = 0.02, donor = "private")
+variants$beta.outcome <- variants$beta.exposure / 2 + rnorm(20, sd = 0.02)
+summarised <- weakiv_two_sample(variants)
+stopifnot(abs(coef(summarised) - 0.5) < 0.1, nrow(confint(summarised)) == 1, !"donor" %in% sent)

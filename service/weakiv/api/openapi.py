@@ -27,6 +27,7 @@ _DESCRIPTION = (
 )
 _ERRORS = {
     "400": "The body or file cannot be read.",
+    "408": "The body did not arrive in time.",
     "401": "The server needs an API key.",
     "413": "The request is over a limit, which `code` names.",
     "415": "The media type or file format is not served.",

@@ -49,7 +49,7 @@ def _of_several(sets: list[InferenceRow], found: list[RecommendedEstimate], leve
             f"{signs.count(each)} {'is' if signs.count(each) == 1 else 'are'} {each}"
             for each in sorted(set(signs))[::-1]
         ]
-        return f"At {level}, of the {len(sets)} effects {listed(counts)}."
+        return f"The data show that, at {level}, of the {len(sets)} effects {listed(counts)}."
 
     def clause(row: InferenceRow, own: RecommendedEstimate) -> str:
         if row.shape in ("real_line", "empty"):
@@ -57,7 +57,7 @@ def _of_several(sets: list[InferenceRow], found: list[RecommendedEstimate], leve
         estimate = "" if own.estimate is None else f" (estimate {_figure(own.estimate, row)})"
         return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {set_in_words(row)}{estimate}"
 
-    return f"At {level}, the effect of {'; that of '.join(map(clause, sets, found))}."
+    return f"The data show that, at {level}, the effect of {'; that of '.join(map(clause, sets, found))}."
 
 
 def conclusion(sets: list[InferenceRow], found: list[RecommendedEstimate], outcome: str | None, alpha: float) -> str:
