@@ -59,8 +59,8 @@ def _sensitivity(analysis: Analysis) -> Table:
         "Sensitivity to an omitted variable",
         [("Strength", ["Robustness value", "Extreme robustness value", *names])],
         [
-            ("R² with the instrument", [_share(z) for z, _ in shares]),
-            ("R² with the outcome", [_share(y) for _, y in shares]),
+            ("R², instrument", [_share(z) for z, _ in shares]),
+            ("R², outcome", [_share(y) for _, y in shares]),
             _sets(analysis, [None, None, *(row.intervals for row in found.bounds)]),
         ],
         f"At a robustness value the Anderson-Rubin set takes in {found.beta0:g}, or loses its bounds. "

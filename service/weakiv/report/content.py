@@ -110,7 +110,8 @@ def _estimates(analysis: Analysis) -> Table:
             _use(rows),
         ],
         "Wald intervals hold only with strong instruments in a large sample."
-        + " OLS is for comparison." * any(row.estimator == "ols" for row in rows),
+        + " OLS is for comparison." * any(row.estimator == "ols" for row in rows)
+        + " Only IVW's allows for pleiotropy; report the robust set." * analysis.sample.two_sample,
     )
 
 

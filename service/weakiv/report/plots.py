@@ -33,7 +33,8 @@ def _margin(labels: list[str]) -> float:
 
 
 def strength(analysis: Analysis) -> list[Figure]:
-    if not (shown := shown_tests(analysis)):
+    is_by_term = any(row.recommended and row.term for row in analysis.weak_instrument_tests)
+    if is_by_term or not (shown := shown_tests(analysis)):
         return []
     names = [{"gmm": "GMM"}.get(row.estimator, NAMES[row.estimator]) for row, _ in shown]
     values = [v for row, family in shown for v in (max(row.statistic, 0.01), *(each.critical_value for each in family))]

@@ -95,7 +95,9 @@ def _on_the_sets(c: Context[Options], found: Findings, advice: Advice) -> Iterat
             "cluster more finely if the errors allow it.",
         )
     elif unbounded:
-        yield info("unbounded_set", "Report the unbounded set as it is. A Wald interval would overstate the precision.")
+        yield warning(
+            "unbounded_set", "Report the unbounded set as it is. A Wald interval would overstate the precision."
+        )
     if any(
         row.method in ("k", "clr") and row.shape == "bounded" and len(row.intervals or ()) > 1 for row in advice.sets
     ):
