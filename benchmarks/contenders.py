@@ -21,7 +21,6 @@ class Case:
     rows: int
     k: int
     p: int
-    m: int = 1
     effects: bool = False
     dummies: str = ""
     """`coded` gives weakiv the categories, and `expanded` their 0/1 columns, which the peers always get."""
@@ -36,8 +35,8 @@ class Case:
 
     @property
     def formula(self) -> str:
-        controls, endogenous = " + ".join(self.controls), "x + x2" if self.m == 2 else "x"
-        return f"y ~ {controls}{' | firm + year' * self.effects} | {endogenous} ~ {' + '.join(self.instruments)}"
+        controls = " + ".join(self.controls)
+        return f"y ~ {controls}{' | firm + year' * self.effects} | x ~ {' + '.join(self.instruments)}"
 
     def frame(self) -> pd.DataFrame:
         rng, n = np.random.default_rng(0), self.rows
@@ -54,22 +53,15 @@ class Case:
             columns |= {"firm": firm, "year": rng.integers(0, 100, n), "cluster": firm // 10}
         v, rest = rng.normal(size=(2, n)) * (1 + np.abs(z[0]))
         columns |= {"x": signal + v, "y": 0.5 * signal + v + rest}
-        if self.m == 2:
-            columns["x2"] = 0.3 * (z[1] - z[2]) + 0.3 * rest + rng.normal(size=n)
         return pd.DataFrame(columns | dict(zip(self.instruments + self.controls, z + w, strict=True)))
 
 
 CASES = {
     "small": Case(3000, 2, 14),
     "large": Case(1_000_000, 5, 10),
-    "tenfold": Case(10_000_000, 5, 10),
-    "controls": Case(1_000_000, 5, 100),
-    "instruments": Case(1_000_000, 50, 10),
     "effects": Case(1_000_000, 5, 10, effects=True),
     "dummies": Case(330_000, 180, 60, dummies="coded"),
     "expanded": Case(330_000, 180, 60, dummies="expanded"),
-    "six": Case(3000, 6, 14),
-    "two_regressors": Case(3000, 6, 14, m=2),
 }
 
 
@@ -79,27 +71,6 @@ def ours(case: Case, frame: pd.DataFrame) -> Call:
     coded = "y ~ C(year) + C(state) | x ~ C(quarter):C(year) + C(quarter):C(state)"
     covariance = {"type": "cluster", "by": "cluster"} if case.effects else None
     return lambda: weakiv.analyze(frame, coded if case.dummies == "coded" else case.formula, covariance)
-
-
-def ours_clr(case: Case, frame: pd.DataFrame) -> Call:
-    """From the rows, and from numpy arrays, as ivmodels does."""
-    from weakiv.analysis.inputs.study import from_table
-    from weakiv.core.inference.clr import clr
-    from weakiv.limits import Budget
-    from weakiv.schemas.model import Model
-    from weakiv.tables.columns import table_of
-
-    arrays = {name: frame[name].to_numpy() for name in frame}
-    model = Model(outcome="y", endogenous=["x"], instruments=case.instruments, controls=case.controls)
-    return lambda: clr(
-        from_table(table_of(arrays, Budget()), model, None, Budget()).reduction.form, 0.05
-    ).confidence_set()
-
-
-def ours_strength(case: Case, frame: pd.DataFrame) -> Call:
-    import weakiv
-
-    return lambda: weakiv.analyze(frame, case.formula, options={"inference": []})
 
 
 def floor(case: Case, frame: pd.DataFrame) -> Call:
@@ -148,16 +119,7 @@ def ivmodels(case: Case, frame: pd.DataFrame) -> Call:
     return call
 
 
-def ivmodels_clr(case: Case, frame: pd.DataFrame) -> Call:
-    from ivmodels.tests import inverse_conditional_likelihood_ratio_test
-
-    arrays = _arrays(case, frame)
-    return lambda: inverse_conditional_likelihood_ratio_test(**arrays, alpha=0.05)
-
-
-CONTENDERS = {
-    f.__name__: f for f in (ours, ours_clr, ours_strength, floor, pyfixest, linearmodels, ivmodels, ivmodels_clr)
-}
+CONTENDERS = {f.__name__: f for f in (ours, floor, pyfixest, linearmodels, ivmodels)}
 
 if __name__ == "__main__":
     chosen, prepare = CASES[sys.argv[1]], CONTENDERS[sys.argv[2]]

@@ -12,25 +12,18 @@ ROWS = [
         ("small", "ours"),
         [("small", p) for p in ("pyfixest", "linearmodels", "ivmodels")],
     ),
-    ("the CLR set on those rows", ("small", "ours_clr"), [("small", "ivmodels_clr")]),
     (
         "1M rows, 5 instruments, 10 controls",
         ("large", "ours"),
-        [("large", peer) for peer in ("floor", "ivmodels", "pyfixest", "linearmodels")],
+        [("large", peer) for peer in ("floor", "ivmodels", "pyfixest")],
     ),
     ("the same, 1,000 clusters, two effects", ("effects", "ours"), [("effects", "pyfixest")]),
     (
         "330,000 rows, 180 + 60 dummies, as C()",
         ("dummies", "ours"),
-        [("expanded", peer) for peer in ("ivmodels", "pyfixest")],
+        [("expanded", "ivmodels")],
     ),
-    ("the same, as 240 columns of 0/1", ("expanded", "ours"), [("expanded", "ivmodels")]),
-    ("1M rows, 100 controls", ("controls", "ours"), [("large", "ours"), ("controls", "floor")]),
-    ("1M rows, 50 instruments", ("instruments", "ours"), [("large", "ours"), ("instruments", "floor")]),
-    ("10M rows", ("tenfold", "ours"), [("large", "ours")]),
-    ("sharp Lewis-Mertens, m = 2, k = 6", ("two_regressors", "ours_strength"), [("six", "ours")]),
 ]
-NAMES = {("large", "ours"): "1M rows", ("six", "ours"): "one regressor", ("small", "ivmodels_clr"): "ivmodels"}
 
 
 @cache
@@ -53,7 +46,7 @@ def main() -> None:
             ratio = theirs.seconds / ours.seconds
             speed = f"{ratio:.3g}x faster" if ratio > 1 else f"{1 / ratio:.3g}x as long"
             first = f"{title} | {describe(ours)}" if i == 0 else " | "
-            name = NAMES.get(other, other[1])
+            name = other[1]
             print(
                 f"| {first} | {name} | {describe(theirs)} | {speed} | {ours.peak_mb / theirs.peak_mb:.2f}x |",
                 flush=True,

@@ -50,7 +50,15 @@ def economy(rng: np.random.Generator) -> pl.DataFrame:
     return pl.DataFrame({"month": months, "output": output, "rate": rate, "surprise": shock + noise})
 
 
-STUDIES = {"judges": judges, "towns": towns, "regions": regions, "economy": economy}
+def variants(rng: np.random.Generator) -> pl.DataFrame:
+    """Two hundred weak ones, with balanced pleiotropy. The effect is 0.4."""
+    errors, gamma = rng.uniform(0.005, 0.01, 200), rng.normal(0, 0.02, 200)
+    noise = errors * rng.normal(size=(3, 200))
+    columns = {"SNP": [f"v{i}" for i in range(200)], "beta.exposure": gamma + noise[0], "se.exposure": errors}
+    return pl.DataFrame(columns | {"beta.outcome": 0.4 * gamma + noise[1] + 2 * noise[2], "se.outcome": 2 * errors})
+
+
+STUDIES = {"judges": judges, "towns": towns, "regions": regions, "economy": economy, "variants": variants}
 
 
 def write(folder: Path) -> None:

@@ -16,7 +16,9 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", ["spatial", "shift-share", "local-projections", "direct-effects"])
+@pytest.mark.parametrize(
+    "name", ["spatial", "shift-share", "local-projections", "direct-effects", "two-sample", "checks"]
+)
 def test_each_design_has_an_example_that_runs(name, folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.DOTALL)

@@ -2,6 +2,7 @@
 
 import pytest
 
+import weakiv
 from tests.support.results import analyze, ends, row
 from tests.support.server import answer
 
@@ -57,3 +58,36 @@ def test_mikusheva_and_suns_figure_with_180_instruments(reference):
     formula = "lwage ~ black + smsa + married | yob + sob + division | education ~ C(qob):C(yob) + C(qob):C(sob)"
     result = analyze(reference / "data/ak1991.csv.gz", formula, options={"inference": []})
     assert row(result["weak_instrument_tests"], method="mikusheva_sun")["statistic"] == pytest.approx(13.42, rel=0.004)
+
+
+def test_body_mass_and_coronary_disease_as_mr_divw_has_it(reference):
+    result = weakiv.analyze(reference / "data/bmi_cad.csv", {"two_sample": {}})
+    ivw, divw, *_ = result.estimates
+    assert (ivw.estimate, result.first_stage[0].f_robust) == pytest.approx((0.3153796, 7.7812349), abs=1e-7)
+    assert (divw.estimate, divw.std_error, divw.std_error_heterogeneous) == pytest.approx(
+        (0.365, 0.058, 0.0666), abs=5e-4
+    )
+    assert result.specification_tests[1].statistic == pytest.approx(5.3e-5, abs=5e-7)
+    assert result.weak_instrument_tests[0].statistic == pytest.approx(227, abs=0.5)
+
+
+def test_card_s_sensitivity_as_iv_sensemakr_has_it(reference):
+    controls = " + ".join(["exper", "expersq", "black", "south", "smsa", "smsa66", *(f"reg66{i}" for i in range(1, 9))])
+    options = {"sensitivity": {"benchmarks": "smsa"}}
+    found = weakiv.analyze(
+        reference / "data/card1995.csv", f"lwage ~ {controls} | educ ~ nearc4", "iid", options
+    ).sensitivity
+    ((bound,), (piece,)) = found.bounds, found.bounds[0].intervals
+    figures = found.robustness_value, found.extreme_robustness_value, bound.r2_instrument, bound.r2_outcome
+    assert (*figures, piece.lower, piece.upper) == pytest.approx(
+        (0.00667, 0.000523, 0.00639, 0.0202, -0.0192, 0.396), rel=2e-3
+    )
+
+
+def test_griliches_as_ivreg2_has_it_with_year_dummies(reference):
+    line = "ivreg2 lw expr tenure rns smsa i.year (iq s = med kww mrt age), robust"
+    found = {
+        each.method: each.statistic
+        for each in weakiv.analyze(reference / "data/griliches76.csv", line).specification_tests
+    }
+    assert (found["hansen_j"], found["underidentification_lm"]) == pytest.approx((11.601, 40.927), abs=5e-4)

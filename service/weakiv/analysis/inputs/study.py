@@ -92,7 +92,7 @@ class Study:
         form = self.reduction.form
         size, width = form.k + 2 * form.m + controls * (form.m + 2), form.k + controls
         rows = size if form.sampling.iid else form.n
-        return rows * (size + 10) * (300 + width / 3 + size / 8) < patience * _A_SECOND
+        return rows * (size + 10) * (50 + width / 8 + size / 20) < patience * _A_SECOND
 
     def affords_controls(self, patience: float) -> bool:
         return self.equations is None or self._affords_pass(self.equations.controls, patience)
@@ -108,7 +108,7 @@ class Study:
         by_cluster = (
             (form.sampling.n_clusters is not None)
             * width
-            * (150 + min(width, form.n / (form.sampling.n_clusters or 1)))
+            * (150 + 4 * min(width, form.n / (form.sampling.n_clusters or 1)))
         )
         return form.n * ((form.k + form.m) * form.m * (3000 + 10 * (width + form.k)) + by_cluster + 5000) < _A_SECOND
 
