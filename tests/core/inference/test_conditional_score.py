@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import weakiv
+from benchmarks.advice.ordinary import DESIGNS
 from weakiv.labels import finite_ends, holds
 
 FORMULA = "y ~ C(site) | x ~ C(site):z"
@@ -69,3 +70,8 @@ def test_the_set_changes_smoothly_as_rows_become_many():
         wald = next(row for row in result.estimates if row.estimator == "tsls")
         ratios.append(np.ptp(finite_ends(chosen(result))) / (wald.conf_high - wald.conf_low))
     assert 0.93 < min(ratios) < max(ratios) < 1.1
+
+
+def test_many_heavy_instruments_leave_no_distant_piece():
+    results = DESIGNS["124 rows, 38 lognormal instruments"].analyses(4, detail="advice")
+    assert max(np.ptp(finite_ends(chosen(each))) for each in results) < 0.1

@@ -158,6 +158,6 @@ def layouts(model: Model, covariance: Covariance | None, table: Table, budget: B
         message = f"The effects are {quote_some(effects[1:])} on the exposure and {quote(effects[0])} on the outcome."
         notes.append(info("columns_found", message))
     names = [table.resolve(given.name, f"{WHERE}/name", notes)] if given.name else _present(table, _NAMES)
-    name, keep = (next(iter(each), None) for each in (names, _present(table, ("mr_keep",))))
+    name, keep = (next(iter(each), None) for each in (names, _present(table, ("mr_keep", "mr.keep", "mr keep"))))
     spec = _specification(table, effects + errors, model.filter, notes)
     return _stacked(Layout(effects, errors, effects, name, keep, spec, given, notes), table, budget)

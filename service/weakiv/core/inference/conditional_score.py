@@ -45,6 +45,8 @@ _KEPT_AROUND = 0.1
 """The set always holds the estimate, with this share of the reach of its t interval."""
 _FAR_TAIL = 8
 """Past the last few Gaussian draws, the tail is continued as a normal one."""
+_ABSURD, _ABSURD_LEVEL = 5, 0.001
+"""A t ratio that is over this, and past that level on G* - 1 degrees of freedom."""
 _WIDTHS = np.array([-4.5, -2.2, -1.7, 0, 1.7, 2.2, 4.5])
 _TIE = 1e-9
 
@@ -79,6 +81,18 @@ class _Moments:
         # S and C come from different residuals, so the sum could fall below zero.
         variance = np.maximum(apart + 2 * _dots(cross @ across, first), 0.02 * np.abs(apart) + 1e-300)
         return np.array((score, np.sqrt(variance), size))
+
+    def absurdity(self, theta: Array) -> Array:
+        """The less of the root of AR and the Wald ratio, both on the residuals' covariance, over what is absurd.
+
+        Far from the estimate the draws can be mostly signal, and mimic the sample, as happens to Kleibergen's K. The
+        first is not absurd at one true effect, nor the second at the average that strong instruments estimate.
+        """
+        a, pi, (centre, width) = directions(theta), self.r[1], self.estimate
+        noise = np.maximum(np.vecdot(a @ block_traces(self.w), a), len(pi) * np.vecdot(a @ self.floor, a))
+        distance = np.sqrt(((a @ self.r) ** 2).sum(axis=1) / np.maximum(noise, 1e-300))
+        absurd = max(_ABSURD, t_quantile(_ABSURD_LEVEL, max(_SHRINKAGE / self.shrinkage - 1, 1)))
+        return np.minimum(distance, np.abs(np.sin(theta - centre)) / width) / absurd
 
     def statistics(self, theta: Array, beyond: float = math.inf) -> Iterator[tuple[float, float, Array | None]]:
         """At each angle the guard's normal score, t, and its draws, signed so that large values speak against b.
@@ -196,7 +210,12 @@ class _Test:
     def scores(self, theta: Array) -> Array:
         """On the scale of a t statistic."""
         found = self.moments.statistics(theta)
-        return np.array([min(self._normal_score(t, np.asarray(draws)), guard) for guard, t, draws in found])
+        scores = [min(self._normal_score(t, np.asarray(draws)), guard) for guard, t, draws in found]
+        return np.maximum(scores, self._beyond(theta))
+
+    def _beyond(self, theta: Array) -> Array:
+        """A score that reaches the 5% point where b becomes absurd, and is nothing until near there."""
+        return t_quantile(0.05, self.dof) * np.minimum(2 * (absurdity := self.moments.absurdity(theta)) - 1, absurdity)
 
     def p_values(self, scores: Array) -> Array:
         return np.maximum(t_tails(scores, self.dof), self.least_p_value)
@@ -217,7 +236,8 @@ class _Test:
 
         def margin(theta: Array) -> Array:
             found = self.moments.statistics(theta, beyond=1.8 * critical)
-            return np.array([min(max(t - bound(draws), -critical), guard - critical) for guard, t, draws in found])
+            margins = [min(max(t - bound(draws), -critical), guard - critical) for guard, t, draws in found]
+            return np.maximum(margins, self._beyond(theta) - critical)
 
         centre, width = self.moments.estimate
         near = centre + _WIDTHS * width * min(critical / 2, 1)
