@@ -64,12 +64,12 @@ def line(name: str, path: Path, formula: str, cluster: str) -> str:
 
 def main() -> None:
     print("| file | time | peak memory | polars' scan | time against it |\n|---|---|---|---|---|")
-    for millions in (2, 20):
+    for millions in (20,):
         with tempfile.TemporaryDirectory() as folder:
             run("-m", "benchmarks.streaming", "write", folder, millions)
             for kind in ("csv", "parquet"):
                 print(line(f"{kind}, {millions}M rows", Path(folder) / f"data.{kind}", FORMULA, "g"), flush=True)
-    for millions in (3, 30):
+    for millions in (3,):
         with tempfile.TemporaryDirectory() as folder:
             run("-m", "benchmarks.streaming", "write_panel", folder, millions)
             print(line(f"worker-firm panel, {millions}M rows", Path(folder) / "panel", PANEL, "firm"), flush=True)
