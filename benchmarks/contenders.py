@@ -22,8 +22,6 @@ class Case:
     k: int
     p: int
     effects: bool = False
-    dummies: str = ""
-    """`coded` gives weakiv the categories, and `expanded` their 0/1 columns, which the peers always get."""
 
     @property
     def instruments(self) -> list[str]:
@@ -40,14 +38,8 @@ class Case:
 
     def frame(self) -> pd.DataFrame:
         rng, n = np.random.default_rng(0), self.rows
-        if self.dummies:  # as in Angrist and Krueger: quarter by year and by state of birth
-            quarter, year, state = (rng.integers(0, size, n) for size in (4, 10, 51))
-            w = [year == t for t in range(10)] + [state == s for s in range(1, 51)]
-            z = [(quarter == q) & column for q in (1, 2, 3) for column in w]
-            columns, signal = {"quarter": quarter, "year": year, "state": state}, 0.1 * quarter
-        else:
-            z, w = list(rng.normal(size=(self.k, n))), list(rng.normal(size=(self.p, n)))
-            columns, signal = {}, 0.1 * sum(z) + 0.3 * w[0]
+        z, w = list(rng.normal(size=(self.k, n))), list(rng.normal(size=(self.p, n)))
+        columns, signal = {}, 0.1 * sum(z) + 0.3 * w[0]
         if self.effects:
             firm = rng.integers(0, 10_000, n)
             columns |= {"firm": firm, "year": rng.integers(0, 100, n), "cluster": firm // 10}
@@ -60,17 +52,14 @@ CASES = {
     "small": Case(3000, 2, 14),
     "large": Case(1_000_000, 5, 10),
     "effects": Case(1_000_000, 5, 10, effects=True),
-    "dummies": Case(330_000, 180, 60, dummies="coded"),
-    "expanded": Case(330_000, 180, 60, dummies="expanded"),
 }
 
 
 def ours(case: Case, frame: pd.DataFrame) -> Call:
     import weakiv
 
-    coded = "y ~ C(year) + C(state) | x ~ C(quarter):C(year) + C(quarter):C(state)"
     covariance = {"type": "cluster", "by": "cluster"} if case.effects else None
-    return lambda: weakiv.analyze(frame, coded if case.dummies == "coded" else case.formula, covariance)
+    return lambda: weakiv.analyze(frame, case.formula, covariance)
 
 
 def floor(case: Case, frame: pd.DataFrame) -> Call:
@@ -96,7 +85,7 @@ def linearmodels(case: Case, frame: pd.DataFrame) -> Call:
     from linearmodels.iv import IV2SLS
 
     def call() -> Any:
-        controls = frame[case.controls].astype(float).assign(**{} if case.dummies else {"one": 1.0})
+        controls = frame[case.controls].astype(float).assign(one=1.0)
         model = IV2SLS(frame["y"], controls, frame["x"], frame[case.instruments].astype(float))
         return model.fit(cov_type="robust").first_stage.diagnostics
 
@@ -104,7 +93,7 @@ def linearmodels(case: Case, frame: pd.DataFrame) -> Call:
 
 
 def _arrays(case: Case, frame: pd.DataFrame) -> dict[str, Any]:
-    parts = {"X": ["x"], "y": "y", "Z": case.instruments, "C": case.controls[bool(case.dummies) :]}
+    parts = {"X": ["x"], "y": "y", "Z": case.instruments, "C": case.controls}
     return {name: frame[columns].to_numpy(dtype=float) for name, columns in parts.items()}
 
 

@@ -63,7 +63,12 @@ def large_studies() -> Iterator[Pair]:
     data, judged = rows(300_000, 200), "y ~ w | court | x ~ C(g)"
     plain = analysis(data, judged)
     yield "200 judges, 300,000 rows, by defendant", analysis(data, judged, by("defendant")), "not clustered", plain
-    yield "the same, with ten in `balance`", analysis(data, judged, None, {"balance": TRAITS}), "without", plain
+    yield (
+        "the same, not clustered, with ten in `balance`",
+        analysis(data, judged, None, {"balance": TRAITS}),
+        "without",
+        plain,
+    )
     many, few = (analysis(table(np.random.default_rng(0), k, 10, "even"), {"two_sample": {}}) for k in (10_000, 1000))
     yield "10,000 variants", many, "1,000", few
     data, conley = rows(100_000), {"type": "conley", "latitude": "lat", "longitude": "lon", "cutoff_km": 56}

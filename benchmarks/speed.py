@@ -18,11 +18,6 @@ ROWS = [
         [("large", peer) for peer in ("floor", "ivmodels", "pyfixest")],
     ),
     ("the same, 1,000 clusters, two effects", ("effects", "ours"), [("effects", "pyfixest")]),
-    (
-        "330,000 rows, 180 + 60 dummies, as C()",
-        ("dummies", "ours"),
-        [("expanded", "ivmodels")],
-    ),
 ]
 
 

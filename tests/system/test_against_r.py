@@ -44,6 +44,9 @@ def test_random_formulas(api, tmp_path, monkeypatch, program):
         case |= {"whole_call": pasted(tmp_path / "d.rds", case["call"]), "bare": pasted(tmp_path / "d.rds", bare)}
         if case["from_formula"] == "not comparable":  # fixest takes a mean within its subset, and a filter does not
             case["bare"] = case["from_formula"]
+        if case["call"].startswith("feols(y ~ 0 +") and "z*f" in case["call"]:
+            # Without an intercept a formula keeps every level of an instrument, and only a feols() call drops one.
+            case |= dict.fromkeys(("bare", "from_formula"), "not comparable")
         for way in ("fitted", "from_formula", "whole_call", "bare"):
             if isinstance(case[way], str):
                 refused.setdefault(way, []).append(case[way])

@@ -16,11 +16,21 @@ __all__ = ["statistics"]
 
 
 class _Header(MappingTable):
-    """The names alone, repeats and all."""
+    """The names and types alone, repeats and all."""
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, types: list[tuple[str, str]]) -> None:
         super().__init__({}, Budget())
-        self.names = names
+        self.names = [name for name, _ in types]
+        self._logicals = {name for name, kind in types if kind == "boolean"}
+
+    def levels(self, name: str) -> None:
+        """Spark has no factors."""
+
+    def is_logical(self, name: str) -> bool:
+        return name in self._logicals
+
+    def is_text(self, name: str) -> bool:
+        return False
 
 
 def statistics(df: Any, model: ModelLike, covariance: CovarianceLike = None) -> StatisticsDocument:
@@ -31,6 +41,6 @@ def statistics(df: Any, model: ModelLike, covariance: CovarianceLike = None) -> 
     from weakiv.spark.source import spark_source
 
     request, budget = parse_python(FileRequest, request_fields(model, covariance)), Budget()
-    member = specify(request.model, request.covariance, _Header(list(df.columns)), budget)
+    member = specify(request.model, request.covariance, _Header(df.dtypes), budget)
     with spark_source(df, member.spec, budget) as source:
         return from_source(source, member).document()
