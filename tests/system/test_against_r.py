@@ -46,7 +46,7 @@ def test_random_formulas(api, tmp_path, monkeypatch, program):
             case["bare"] = case["from_formula"]
         if case["call"].startswith("feols(y ~ 0 +") and "z*f" in case["call"]:
             # Without an intercept a formula keeps every level of an instrument, and only a feols() call drops one.
-            case |= dict.fromkeys(("bare", "from_formula"), "not comparable")
+            case["bare"] = case["from_formula"] = "not comparable"
         for way in ("fitted", "from_formula", "whole_call", "bare"):
             if isinstance(case[way], str):
                 refused.setdefault(way, []).append(case[way])
