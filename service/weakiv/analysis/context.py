@@ -124,8 +124,11 @@ class Context(Record, Generic[OptionsT]):
             "detail": "advice",
             "inference": None,
             "estimators": None,
+            "direct_effect": None,
+            "influence": False,
+            "heterogeneous_effects": False,
+            "curves": False,
         }
-        own |= {"direct_effect": None, "influence": False, "heterogeneous_effects": False, "curves": False}
         return Context(study, self.options.model_copy(update=own), self.budget)
 
     def within(self: "Context[Options]", form: ReducedForm, kept: list[int]) -> "Context[Options]":
@@ -164,8 +167,7 @@ class Context(Record, Generic[OptionsT]):
     def _with_unit_sums(self) -> ReducedForm:
         """A large sample has its sums by unit taken only when a method asks for them."""
         form, units, diagnosis = self.form, self.form.units, self.study.diagnosis
-        if units is not None and units.lone is not None:
-            raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+        form.require_no_lone_unit()
         if units is not None and units.flips is None and diagnosis is not None:
             form = replace(form, units=diagnosis.units(with_sums=True))
         return form

@@ -189,6 +189,10 @@ class ReducedForm:
         if self.k > 1:
             raise Unavailable("one_instrument_only", f"the method is for one instrument, and there are {self.k}")
 
+    def require_no_lone_unit(self) -> None:
+        if self.units is not None and self.units.lone is not None:
+            raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+
     def singular(self, matrix: str, size: int) -> Unavailable:
         clusters = self.sampling.n_clusters
         cause = "as when an instrument varies in very few rows or clusters"

@@ -133,8 +133,7 @@ def by_group_test(c: Context[Options], case: Case) -> RobustTest:
 
 
 def bias_corrected_test(c: Context[Options], case: Case) -> RobustTest | Decision:
-    if (units := c.corrected.form.units) is not None and units.lone:
-        raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+    c.corrected.form.require_no_lone_unit()
     return conditional_score_test(c.corrected, case)
 
 

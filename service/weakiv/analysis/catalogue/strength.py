@@ -42,8 +42,8 @@ from weakiv.schemas.rows import WeakInstrumentRow
 _ALWAYS_SHARP = 8
 
 
-def _taus(c: Context[Options]) -> list[float]:
-    return sorted({c.options.tau, *(() if c.is_brief else (0.05, 0.1, 0.2, 0.3))})
+def tolerances(options: Options) -> list[float]:
+    return sorted({options.tau, *(() if options.detail == "advice" else (0.05, 0.1, 0.2, 0.3))})
 
 
 def _row(statistic: float, critical_value: float, **fields: Any) -> WeakInstrumentRow:
@@ -93,7 +93,9 @@ def _nagar_family(
         statistic, w2 = generalized_f(c.form, bias().root), bias().w2
     null = null_distribution(w2, options.alpha, options.critical_values, options.draws, options.seed, c.budget)
     tests = [(estimator, *bound) for estimator in estimators for bound in _bounds(c, bias, estimator).items()]
-    return patnaik_rows("nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, _taus(c))])
+    return patnaik_rows(
+        "nagar_bias", name, statistic, null, [(*test, tau) for test, tau in product(tests, tolerances(c.options))]
+    )
 
 
 def patnaik_rows(
@@ -151,7 +153,7 @@ def _small_sample_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
     elif form.m > 1:
         joint = LewisMertens(form, c.options.alpha, c.study.dependent_sigma if benchmark == "ols" else None)
         bound = max(bound, joint.simplified_bound("ols" if benchmark == "ols" else "mop"))
-    cases = [("tsls", benchmark, bound, tau) for tau in _taus(c)]
+    cases = [("tsls", benchmark, bound, tau) for tau in tolerances(c.options)]
     return patnaik_rows("nagar_bias_small_sample", "f_jackknife", test.statistic, test.null, cases)
 
 
@@ -213,7 +215,7 @@ def _lewis_mertens_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
         names = [name for name in bounds if name in ("mop", "ols")] or list(bounds)
         cases += [(name, j) for j in range(form.m) for name in names]
     rows = []
-    for (benchmark, j), tau in product(cases, _taus(c)):
+    for (benchmark, j), tau in product(cases, tolerances(c.options)):
         bound = bounds[benchmark] / test.tolerance_factor("ols" if benchmark.endswith("ols") else "mop", j)
         rows.append(
             _row(
@@ -239,7 +241,7 @@ def _stock_yogo_rows(c: Context[Options]) -> list[WeakInstrumentRow]:
     row = partial(_row, statistic, method="stock_yogo", statistic_name="cragg_donald_f")
     rows = []
     if form.m == 1 and form.k > 1:
-        taus, null = [tau for tau in _taus(c) if tau < 1], Patnaik(np.ones(form.k), alpha)
+        taus, null = [tau for tau in tolerances(c.options) if tau < 1], Patnaik(np.ones(form.k), alpha)
         x = np.array([stock_yogo.bias_concentration(form.k, tau) for tau in taus])
         for tau, value, p_value in zip(
             taus, null.critical_values(x).tolist(), null.p_values(statistic, x).tolist(), strict=True

@@ -77,8 +77,7 @@ class _OnTheForm(_Group):
     @cached_property
     def _reduced(self) -> tuple[ReducedForm, Geometry]:
         reduction, geometry = reduce_rows(self.source)
-        if reduction.form.units is not None and reduction.form.units.lone:
-            raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
+        reduction.form.require_no_lone_unit()
         return reduction.form, geometry
 
     def _mixing(self, i: int) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakiv.analysis.inputs.specification import lags_without_time
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.columns import Columns
 from weakiv.model.dialects.role_lists import Entries
@@ -54,8 +55,7 @@ def _dummies(atom: Atom, columns: Columns, rows: Array) -> Iterator[tuple[str, E
 
 def _require_order(expression: Expression, spec: Specification) -> None:
     if spec.time is None and any(node.operator in ("lag", "difference") for node in expression.walk()):
-        detail = "Lags, leads and differences need `time`, and `panel` if there are several units."
-        raise InvalidInput("missing_field", detail, "/model/time")
+        raise lags_without_time()
 
 
 def characteristics(

@@ -276,8 +276,7 @@ class Family:
         )
         check_exogeneity(roles, "/model/formula" if model.formula else "/model", notes)
         if spec.has_lags and spec.time is None:
-            detail = "Lags, leads and differences need `time`, and `panel` if there are several units."
-            raise InvalidInput("missing_field", detail, "/model/time")
+            raise lags_without_time()
         if spec.has_lags and spec.scope is not None:
             detail = "Lags are taken on the whole table, and this call takes them on a part of it. Send that part."
             raise InvalidInput("unsupported_option", detail, "/model/formula")
@@ -322,6 +321,11 @@ class Family:
         """Enough to tell which columns are read."""
         members = [self.member(outcome, None if self.by is None else "") for outcome in self.outcomes]
         return (spec for member in members for spec in (member.spec, member.gmm_spec) if spec)
+
+
+def lags_without_time() -> InvalidInput:
+    detail = "Lags, leads and differences need `time`, and `panel` if there are several units."
+    return InvalidInput("missing_field", detail, "/model/time")
 
 
 def several_analyses(where: str) -> InvalidInput:

@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from weakiv.analysis.catalogue import NAMES
-from weakiv.analysis.catalogue.strength import null_distribution, patnaik_rows
+from weakiv.analysis.catalogue.strength import null_distribution, patnaik_rows, tolerances
 from weakiv.analysis.record import Record
 from weakiv.analysis.results.estimates import wald_row
 from weakiv.analysis.results.inference import Inferred, with_its_set, without_a_set
@@ -150,7 +150,7 @@ class Tables(Record):
         return [row for name in dict.fromkeys(names) for row in self.estimates_by(name)]
 
     def _nagar_rows(self, estimator: str, statistic: str, s: Summary) -> list[WeakInstrumentRow]:
-        o, taus = self.options, sorted({self.options.tau, *(() if self.is_brief else (0.05, 0.1, 0.2, 0.3))})
+        o, taus = self.options, tolerances(self.options)
         null = null_distribution(strength.noise_spectrum(s), o.alpha, o.critical_values, o.draws, o.seed, self._budget)
         bounds = {"mop": strength.bias_bound(s), "simplified": 1.0}
         cases = [(estimator, *bound, tau) for bound in bounds.items() for tau in taus]
