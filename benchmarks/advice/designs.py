@@ -90,14 +90,13 @@ def line(name: str) -> list[str]:
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     weak, strong = (rates(analyses(name, strength, count)) for strength in (0.05, 1.5))
     usual = rates(analyses(name, 0.05, count, is_usual=True))
-    shares = (weak["switched"],), (weak["covers"], strong["covers"]), (usual["covers"],), (strong["excludes_zero"],)
+    shares = (weak["covers"], strong["covers"]), (usual["covers"],), (strong["excludes_zero"],)
     return [name, *(percents(*each) for each in shares), percents(weak["strong"], strong["strong"])]
 
 
 if __name__ == "__main__":
     header = [
         "design",
-        "small sample",
         "covers: weak, strong",
         "usual set covers",
         "excludes 0",

@@ -7,13 +7,13 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from benchmarks.advice.population import WEAK, Population, boundary
-from benchmarks.advice.study import percents, print_table
+from benchmarks.advice.population import Population
+from benchmarks.advice.scoring import HEADER, STRONG, Outcome, both_sides
+from benchmarks.advice.study import print_table
 
 DESIGNS = {
     "5 sites of 1,000, effects 1 ± 0.5": Population(5000, 5, instruments="sites", effects=0.5),
-    "5 sites of 4,000": Population(20_000, 5, instruments="sites", effects=0.5, concentration=800),
-    "20 sites of 500": Population(10_000, 20, instruments="sites", effects=0.5, concentration=100),
+    "20 sites of 500": Population(10_000, 20, instruments="sites", effects=0.5),
     "4 sites, 80 villages": Population(80, 4, 20, instruments="sites", effects=0.5),
     "60 villages in pairs": Population(60, 1, 15, instruments="binary", strata=2),
     "80 villages in strata of four": Population(80, 1, 15, instruments="binary", strata=4),
@@ -26,6 +26,10 @@ DESIGNS = {
     ),
     "2,000 periods, AR(1) of 0.9": Population(2000, persistence=0.9),
     "2,500 periods, AR(1) of 0.97": Population(2500, persistence=0.97),
+    "100 periods, AR(1) of 0.95": Population(100, persistence=0.95),
+    "12 clusters, lognormal": Population(12, 1, 10, errors="lognormal"),
+    "6 clusters, k = 3": Population(6, 3, 10),
+    "10 clusters, k = 3": Population(10, 3, 10),
     "200 clusters, k = 5": Population(200, 5, 10),
     "300 rows, k = 14": Population(300, 14),
     "50 clusters, k = 10": Population(50, 10, 10),
@@ -37,15 +41,14 @@ DESIGNS = {
 def line(samples: int, name: str) -> list[str]:
     """Effects differ only where the instruments are strong."""
     design = DESIGNS[name]
-    weak, edge = (
-        replace(design, concentration=each, effects=0.0).outcome(samples) for each in (WEAK, boundary(design.k))
-    )
-    strong = design.outcome(samples)
-    covers = percents(weak.covers, edge.covers, strong.covers)
-    return [name, covers, percents(edge.false_strong), percents(strong.strong), f"{strong.length:.2f}"]
+
+    def outcome(concentration: float) -> Outcome:
+        effects = design.effects if concentration == STRONG else 0.0
+        return replace(design, concentration=concentration, effects=effects).outcome(samples)
+
+    return both_sides(name, design.k, outcome)
 
 
 if __name__ == "__main__":
-    header = "design", "covers: weak, boundary, strong", "false `strong`", "`strong` when strong", "length"
     names = [name for name in DESIGNS if "".join(sys.argv[2:]) in name]
-    print_table(header, partial(line, int(sys.argv[1]) if len(sys.argv) > 1 else 1000), names)
+    print_table(HEADER, partial(line, int(sys.argv[1]) if len(sys.argv) > 1 else 400), names)

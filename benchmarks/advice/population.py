@@ -10,11 +10,10 @@ import numpy as np
 from scipy import signal, special
 
 import weakiv
-from weakiv.labels import holds
+from benchmarks.advice.scoring import STRONG, Outcome, score
 from weakiv.numerics.linalg import Array
 
 _PILOTS = 150
-WEAK, STRONG = 1.0, 200.0
 
 
 class Draw(NamedTuple):
@@ -22,19 +21,6 @@ class Draw(NamedTuple):
     w: Array
     v: Array
     u: Array
-
-
-class Outcome(NamedTuple):
-    covers: float
-    strong: float
-    false_strong: float
-    """Zero unless the design is at or under the boundary."""
-    length: float
-    """The set's median length over that of the Wald interval whose critical value is exact."""
-    effective: float
-    broken: float
-    """The share of sets that are empty or miss their own estimate."""
-    warned: float
 
 
 @dataclass(frozen=True)
@@ -191,35 +177,5 @@ class Population:
             data = self._columns | dict(zip(names + controls, np.hstack((draw.z, draw.w)).T, strict=True))
             yield weakiv.analyze(data | {"y": y + draw.w[:, 0], "x": x}, model, covariance, options)
 
-    def _is_weak_for(self, estimator: str | None) -> bool:
-        if estimator in ("ujive", "ujive_net"):
-            return self.concentration * np.sqrt(self.k / 2) <= 2.5
-        return estimator is not None and self.concentration <= boundary(self.k)
-
     def outcome(self, count: int) -> Outcome:
-        truth, found = self._calibrated[1], []
-        for each in self.analyses(count, detail="advice", influence=False):
-            advice, row = each.recommendation, next((row for row in each.inference if row.recommended), None)
-            own = next(
-                row for row in each.estimates if row.estimator == (advice.estimator or each.estimates[-1].estimator)
-            )
-            error = own.std_error_heterogeneous or own.std_error or np.inf
-            is_bounded = row is not None and row.shape == "bounded"
-            length = sum(piece.upper - piece.lower for piece in row.intervals) if is_bounded else np.inf
-            found.append((
-                row is None or holds(row, truth),
-                advice.verdict == "strong",
-                self._is_weak_for(advice.estimator),
-                row is not None and not holds(row, own.estimate),
-                any(note.code == "skewed_and_uneven" for note in each.notes),
-                each.sample.effective_clusters, length, error, abs(own.estimate - truth) / error,
-            ))  # fmt: skip
-        covers, strong, false_strong, broken, warned = np.mean(found, axis=0)[:5].tolist()
-        effective, length, error = np.median(found, axis=0)[5:8].tolist()
-        exact = 2 * error * float(np.quantile(np.array(found)[:, 8], 0.95))
-        return Outcome(covers, strong, false_strong, length / exact, effective, broken, warned)
-
-
-def boundary(k: int) -> float:
-    """The concentration at which the worst-case bias of 2SLS is 10% or more, whatever the covariance."""
-    return 10.0 if k < 3 else round(10 * (1 - 2 / k), 2)
+        return score(self.analyses(count, detail="advice", influence=False), self._calibrated[1], self.concentration)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.advice.population import STRONG, WEAK, Outcome, Population, boundary
+from benchmarks.advice.population import Population
+from benchmarks.advice.scoring import ENOUGH_DOF, STRONG, WEAK, Outcome, boundary, print_spread
 from benchmarks.advice.study import percents
 
 REPORTED_SEED = 2
@@ -76,21 +77,18 @@ def _outcome(samples: int, design: Population) -> Outcome:
 
 def report(designs: list[Population], found: list[Outcome]) -> None:
     pairs = list(zip(designs, found, strict=True))
-    columns = {
-        "coverage, %": [100 * each.covers for each in found],
-        "false `strong` at the boundary, %": [
-            100 * each.false_strong for d, each in pairs if d.concentration == boundary(d.k)
-        ],
-        "length, strong with 20 or more effective units": [
-            each.length for d, each in pairs if d.concentration == STRONG and each.effective >= 20
-        ],
-    }
-    print("| | designs | mean | least | 10% | median | 90% | most |\n|---|---|---|---|---|---|---|---|")
-    for name, values in columns.items():
-        figures = np.mean(values), *np.quantile(values, (0, 0.1, 0.5, 0.9, 1), method="nearest")
-        cells = (f"{each:.{1 if name.endswith('%') else 2}f}" for each in figures)
-        print(f"| {name} | {len(values)} | {' | '.join(cells)} |")
-    print(f"\nSets that are empty or miss their estimate: {percents(np.mean([each.broken for each in found]))}%.")
+    at_boundary = [each for design, each in pairs if design.concentration == boundary(design.k)]
+    strong = [each for design, each in pairs if design.concentration == STRONG and each.dof >= ENOUGH_DOF]
+    print_spread(
+        {
+            "coverage, %": [100 * each.covers for each in found],
+            "false `strong` at the boundary, %": [100 * each.false_strong for each in at_boundary],
+            "`strong` at a concentration of 100, %": [100 * each.strong for each in strong],
+            "one bounded piece there, %": [100 * each.bounded for each in strong],
+            "length there": [each.length for each in strong],
+        }
+    )
+    print(f"\nDesigns that cover 93% or more: {percents(np.mean([each.covers >= 0.93 for each in found]))}%.")
     print("\n| the ten that cover least | covers |\n|---|---|")
     for design, each in sorted(pairs, key=lambda pair: pair[1].covers)[:10]:
         print(f"| {design} | {percents(each.covers)} |")

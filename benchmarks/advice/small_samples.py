@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.advice.study import Design, Draw, percents, print_table, rates
+from benchmarks.advice.scoring import HEADER, Outcome, both_sides, score
+from benchmarks.advice.study import Design, Draw, print_table
 from weakiv.numerics.linalg import Array
 
 BOUNDARY = 10.0
@@ -81,7 +82,6 @@ DESIGNS = {
         Design("50 clusters, k = 10", partial(clusters, 50, 10), CLUSTER),
         Design("50 unequal clusters, k = 3", partial(clusters, 50, 3, unequal=True), CLUSTER),
         Design("3 of 50 clusters treated", partial(clusters, 50, 1, treated=3), CLUSTER),
-        Design("1 of 50 clusters treated", partial(clusters, 50, 1, treated=1), CLUSTER),
         Design("5 of 500 rows treated", partial(rows, 500, 1, treated=5)),
         *(Design(f"200 lognormal rows, k = {k}", partial(rows, 200, k, lognormal=True)) for k in (1, 3)),
         Design("30 rows, k = 3", partial(rows, 30, 3)),
@@ -101,29 +101,14 @@ DESIGNS = {
 
 
 def line(samples: int, name: str) -> list[str]:
-    """`Strong` is 16 times the boundary of a homoskedastic design, which with several instruments is under 10."""
     design = DESIGNS[name]
-    k = design.unit_strength[1]
-    strengths = 1, BOUNDARY, 16 * BOUNDARY * max(abs(1 - 2 / k), 1 / 3)
-    weak, boundary, strong = (rates(design.analyses(each, samples)) for each in strengths)
-    return [
-        name,
-        percents(boundary["switched"]),
-        percents(weak["covers"], boundary["covers"], strong["covers"]),
-        percents(boundary["compared_covers"]),
-        percents(strong["excludes_zero"]),
-        percents(boundary["strong"], strong["strong"]),
-    ]
+
+    def outcome(concentration: float) -> Outcome:
+        return score(design.analyses(concentration, samples, detail="advice", influence=False), 1, concentration)
+
+    return both_sides(name, design.unit_strength[1], outcome)
 
 
 if __name__ == "__main__":
-    header = (
-        "design",
-        "switched",
-        "covers: weak, boundary, strong",
-        "AR covers",
-        "excludes 0",
-        "`strong`: boundary, strong",
-    )
     names = [name for name in DESIGNS if "".join(sys.argv[2:]) in name]
-    print_table(header, partial(line, int(sys.argv[1]) if len(sys.argv) > 1 else 2000), names)
+    print_table(HEADER, partial(line, int(sys.argv[1]) if len(sys.argv) > 1 else 400), names)

@@ -80,7 +80,6 @@ def rates(analyses: Iterable[weakiv.Analysis], compared: str = "ar") -> dict[str
             "excludes_zero": any(not holds(row, 0) for row in recommended(each)),
             "strong": each.recommendation.verdict == "strong",
             "undetermined": each.recommendation.verdict == "undetermined",
-            "switched": any(row.method == "wild_ar" for row in each.inference),
             "compared_covers": all(holds(row, 1) for row in each.inference if row.method == compared and row.term),
         }
         for each in analyses

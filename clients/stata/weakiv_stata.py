@@ -12,6 +12,7 @@ from weakiv.report.methods import deciding_row
 from weakiv.tables import extended
 
 _COMMAND = re.compile(r"\s*(by\w*\s.*?:\s*)?(xi\s*:\s*)?(ivreg2?|ivreghdfe|ivregress|reghdfe|xtivreg2?)\s")
+_ADVICE = re.compile(r"(?<![\w.])advice\(\s*(\w+)\s*\)")
 _TABLE = {
     "b": "estimate",
     "se": "std_error",
@@ -42,8 +43,8 @@ class _Variable:
 
 
 def _line(sfi: Any) -> tuple[str | None, bool]:
-    """As typed, or that of the last estimates; and whether it is theirs."""
-    if typed := sfi.Macro.getLocal("line").strip():
+    """As typed, without our own option, or else that of the last estimates; and whether it is theirs."""
+    if typed := _ADVICE.sub("", sfi.Macro.getLocal("line")).strip().removesuffix(",").strip():
         return str(typed if _COMMAND.match(typed) else f"ivreg2 {typed}"), False
     last = str(sfi.Macro.getGlobal("e(cmdline)"))
     return last if _COMMAND.match(last) else None, True
@@ -74,10 +75,12 @@ def _analyze(sfi: Any, line: str) -> weakiv.Analysis:
     for field, characteristic in (("time", "_TStvar"), ("panel", "_TSpanel")):
         if name := sfi.Characteristic.getDtaChar(characteristic):
             model[field] = name
+    asked = _ADVICE.search(sfi.Macro.getLocal("line"))
+    options = {"advice": asked[1]} if asked else None
     if not (url := sfi.Macro.getGlobal("WEAKIV_URL")):
-        return weakiv.analyze(data, model)
+        return weakiv.analyze(data, model, options=options)
     with weakiv.Client(url, api_key=os.environ.get("WEAKIV_API_KEY")) as client:
-        return client.analyze(data, model)
+        return client.analyze(data, model, options=options)
 
 
 def _store(sfi: Any, name: str, rows: dict[str, list[float | None]], columns: list[str]) -> None:
@@ -99,7 +102,9 @@ def _leave_results(sfi: Any, analysis: weakiv.Analysis) -> None:
     for name, value in figures.items():
         if value is not None:
             sfi.Scalar.setValue(f"r({name})", value)
-    for name, text in advice.model_dump(exclude={"estimates", "max_relative_bias"}).items():
+    texts = advice.model_dump(exclude={"estimates", "max_relative_bias", "published"})
+    texts["published_verdict"] = advice.published and advice.published.verdict
+    for name, text in texts.items():
         sfi.Macro.setGlobal(f"r({name})", text or "")
     table = {name: [getattr(row, field) for row in estimates] for name, field in _TABLE.items() if estimates}
     _store(sfi, "table", table, [row.term for row in estimates])

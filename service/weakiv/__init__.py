@@ -19,6 +19,7 @@ from weakiv.errors import (
     UnsupportedMedia,
     WeakIVError,
 )
+from weakiv.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from weakiv.client import AsyncClient, Client
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from weakiv.schemas.responses import Analysis
     from weakiv.schemas.statistics import StatisticsDocument
 
-__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",

@@ -48,20 +48,39 @@ def holds(row: InferenceRow, b: float) -> bool:
     return any((each.lower is None or each.lower <= b) and (each.upper is None or b <= each.upper) for each in pieces)
 
 
-def sign_of(row: InferenceRow) -> str | None:
+def sign_of_intervals(intervals: list[Interval] | None) -> str | None:
     """`positive` or `negative`, if the whole set is."""
-    if not row.intervals:
+    if not intervals:
         return None
-    lowest, highest = row.intervals[0].lower, row.intervals[-1].upper
-    return (
-        "positive" if lowest is not None and lowest > 0 else "negative" if highest is not None and highest < 0 else None
-    )
+    lowest, highest = intervals[0].lower, intervals[-1].upper
+    if lowest is not None and lowest > 0:
+        return "positive"
+    return "negative" if highest is not None and highest < 0 else None
+
+
+def sign_of(row: InferenceRow) -> str | None:
+    return sign_of_intervals(row.intervals)
+
+
+def as_ratios(intervals: list[Interval] | None) -> list[Interval] | None:
+    """From logarithms. An infinite lower end becomes zero."""
+    if intervals is None:
+        return None
+    return [
+        Interval(lower=0 if each.lower is None else exponential(each.lower), upper=exponential(each.upper))
+        for each in intervals
+    ]
+
+
+def exponential(value: float | None) -> float | None:
+    """None past the largest number."""
+    return None if value is None or value > 700 else math.exp(value)
 
 
 def _joined(row: InferenceRow) -> list[tuple[float | None, float | None]]:
     """A simulated p-value moves in steps, which can fray the ends of its set. Narrow gaps are closed, in words."""
     pieces, ends = [(piece.lower, piece.upper) for piece in row.intervals or ()], finite_ends(row)
-    if row.method not in ("wild_ar", "conditional_score", "by_group") or len(pieces) < 2:
+    if row.simulation_error is None or len(pieces) < 2:
         return pieces
     joined, narrow = pieces[:1], 0.05 * (max(ends) - min(ends))
     for lower, upper in pieces[1:]:
@@ -79,10 +98,12 @@ def set_in_words(row: InferenceRow) -> str:
     digits, parts = distinct_digits([end for piece in pieces for end in piece if end is not None]), []
     for piece in pieces:
         lower, upper = (None if end is None else number(end, digits) for end in piece)
-        parts.append(
-            f"below {upper}" if lower is None else f"above {lower}" if upper is None else f"between {lower} and {upper}"
-        )
-    return "anything " * (row.shape == "unbounded") + " or ".join(parts)
+        if lower is None or upper is None:
+            parts.append(f"below {upper}" if lower is None else f"above {lower}")
+        else:
+            parts.append(f"between {lower} and {upper}")
+    words = " or ".join(parts)
+    return f"anything {words}" if row.shape == "unbounded" else words
 
 
 def is_level(term: str) -> bool:

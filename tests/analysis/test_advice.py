@@ -6,6 +6,7 @@ import pytest
 import weakiv
 from benchmarks.advice import judges, small_samples
 from benchmarks.advice.random_designs import random_designs
+from benchmarks.advice.scoring import STRONG, boundary
 from benchmarks.advice.study import rates
 from tests.support.designs import model, study
 from tests.support.results import analyze, assert_same_but_for_ivreg2s_count, codes, note, row
@@ -20,13 +21,14 @@ MOST_WRONG = 0.05 + 3.3 * np.sqrt(0.05 * 0.95 / QUICK)
     ["6 clusters, k = 3", "50 unequal clusters, k = 3", "200 lognormal rows, k = 3", "local projection, k = 4"],
 )
 def test_small_samples_at_the_boundary(name):
-    found = rates(small_samples.DESIGNS[name].analyses(small_samples.BOUNDARY, QUICK, detail="advice"))
+    design, options = small_samples.DESIGNS[name], {"detail": "advice", "influence": False, "draws": 512}
+    found = rates(design.analyses(boundary(design.unit_strength[1]), QUICK, **options))
     assert 1 - found["covers"] < MOST_WRONG
     assert found["strong"] < 0.08
 
 
 def test_strong_instruments_in_20_clusters_are_called_strong_and_give_a_useful_set():
-    found = rates(small_samples.DESIGNS["20 clusters, k = 1"].analyses(16 * small_samples.BOUNDARY, 60))
+    found = rates(small_samples.DESIGNS["20 clusters, k = 1"].analyses(STRONG, 60))
     assert min(found["strong"], found["excludes_zero"], found["covers"]) > 0.8
 
 

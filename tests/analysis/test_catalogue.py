@@ -19,10 +19,14 @@ def choices(model, field):
 
 
 def test_the_schema_names_the_methods_of_the_catalogue():
-    assert set(get_args(base.EstimatorName)) == catalogue.ESTIMATORS.keys()
-    assert set(get_args(base.InferenceName)) == {test.asked_as or test.name for test in catalogue.TESTS.values()}
-    assert choices(responses.WeakInstrumentRow, "method") == catalogue.STRENGTH_TESTS.keys()
-    assert choices(responses.SpecificationRow, "method") == catalogue.SPECIFICATION.keys()
+    def names(table):
+        run = {getattr(each, "asked_as", None) or each.name for each in catalogue.TABLES[table]}
+        return run | {each.name for each in catalogue.DESCRIBED.values() if each.table == table}
+
+    assert set(get_args(base.EstimatorName)) == names("estimates")
+    assert set(get_args(base.InferenceName)) == names("inference")
+    assert choices(responses.WeakInstrumentRow, "method") == names("weak_instrument_tests")
+    assert choices(responses.SpecificationRow, "method") == names("specification_tests")
     assert catalogue.FIRST_STAGE.keys() <= responses.FirstStageRow.model_fields.keys()
     assert choices(weakiv.Covariance, "type") == KINDS.keys()
 

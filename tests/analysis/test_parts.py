@@ -26,7 +26,7 @@ def test_each_period_of_an_event_study_is_a_wald_ratio(spelling):
     y, first = data["y"].reshape(-1, PERIODS), {name: data[name][::PERIODS] for name in ("take", "offer", "g")}
     for period, row in zip((0, 2, 3, 4), recommended(result), strict=True):
         plain = weakiv.analyze(first | {"y": y[:, period] - y[:, 1]}, "y ~ 1 | take ~ offer", CLUSTERED)
-        assert finite_ends(row) == pytest.approx(finite_ends(plain.inference[0]), abs=1e-3)
+        assert finite_ends(row) == pytest.approx(finite_ends(recommended(plain)[0]), abs=1e-3)
     assert [row.period for row in result.event_study] == [0, 1, 2, 3, 4]
     before = next(row for row in result.specification_tests if row.method == "pre_trends")
     assert before.p_value == pytest.approx(recommended(result)[0].p_value)
@@ -38,7 +38,9 @@ def test_an_exogenous_sum_is_taken_out_before_the_test():
     data, _, _ = drawn(schooling)
     result, plain = (weakiv.analyze(data, each) for each in ("y ~ 1 | s + exper ~ near + age", "y ~ age | s ~ near"))
     ours, theirs = (next(row for row in each.weak_instrument_tests if row.recommended) for each in (result, plain))
-    assert (ours.statistic, ours.critical_value) == pytest.approx((theirs.statistic, theirs.critical_value))
+    assert ours.statistic == pytest.approx(theirs.statistic)
+    # The degrees of freedom are those of schooling given experience, and not given age.
+    assert ours.critical_value == pytest.approx(theirs.critical_value, rel=0.01)
     assert "'s' + 'exper'" in next(note.message for note in result.notes if note.code == "exogenous_combination")
 
 

@@ -33,9 +33,9 @@ def test_gmmf_rescues_2sls_in_the_example_as_the_readme_says(api):
 @pytest.mark.parametrize(
     ("k", "strength", "expected"),
     [
-        (1, 1, ("strong", "tsls", "ar")),
+        (1, 1, ("strong", "tsls", "ar_small_sample")),
         (3, 1, ("strong", "tsls", "conditional_score")),
-        (1, 0, ("weak", None, "ar")),
+        (1, 0, ("weak", None, "ar_small_sample")),
         (3, 0, ("weak", None, "conditional_score")),
     ],
 )
@@ -45,7 +45,7 @@ def test_verdicts(k, strength, expected):
     assert result["recommendation"]["summary"].startswith(result["recommendation"]["headline"])
     assert len(re.findall(r"\.(?: |$)", result["recommendation"]["summary"])) in (2, 3)
     assert [each["method"] for each in result["inference"]] == (
-        ["ar", "tf", "vtf"] if k == 1 else ["ar", "clr", "conditional_score"]
+        ["ar", "ar_small_sample", "tf", "vtf"] if k == 1 else ["ar", "clr", "conditional_score"]
     )
     assert [each["estimator"] for each in result["estimates"]] == ["ols", "tsls", "liml", "gmmf"]
 
@@ -114,8 +114,8 @@ def test_conditional_wald_serves_each_estimator_named():
         "beta0": 0.4,
     }
     result = analyze(study(), model(), options=options)
-    assert [each["estimator"] for each in result["inference"]] == ["tsls", "liml", "gmm2s", "cue"]
-    assert all(0 < each["simulation_error"] < 0.05 for each in result["inference"])
+    assert [each["estimator"] for each in result["inference"][:4]] == ["tsls", "liml", "gmm2s", "cue"]
+    assert all(0 < each["simulation_error"] < 0.05 for each in result["inference"][:4])
     assert result == analyze(study(), model(), options=options)
 
 

@@ -75,7 +75,7 @@ CASES = [
         "/statistics/ztx",
         "fewer instruments",
     ),
-    ({"statistics": STATISTICS | {"format_version": 4}}, "invalid_request", "/statistics/format_version", "1"),
+    ({"statistics": STATISTICS | {"format_version": 5}}, "invalid_request", "/statistics/format_version", "1"),
     (with_w(w2=[[1, 0], [0]]), "wrong_shape", "/statistics/w/w2", "differ in length"),
     (with_w(w2=[[1, 0.3], [0.2, 1]]), "not_symmetric", "/statistics/w/w2", "`w.w2`"),
     (with_w(w1=[[1, 2], [2, 1]]), "not_positive_semidefinite", "/statistics/w/w1", "`w.w1`"),

@@ -18,8 +18,8 @@ OPTIONS = {
 
 
 ADVICE = ("caution", "recommended", "valid", "target")
-SINCE = ("graded", "conditional_score")
-"""What format 3 holds more of, so that these differ a little from an older document."""
+SINCE = ("graded", "conditional_score", "ar_small_sample")
+"""The small-sample rows. An older or a partial document holds less of what they rest on, so they differ a little."""
 IN_FORMAT_2 = ("wild_ar", "nagar_bias_small_sample", "endogeneity", "wu_hausman")
 
 
@@ -80,7 +80,7 @@ def test_whatever_partial_statistics_give_is_right(api, absent, k, m):
         "specification_tests",
         "instruments",
     ):
-        for each in (each for each in partial[table] if each.get("method") != "graded"):
+        for each in (each for each in partial[table] if each.get("method") not in SINCE):
             expected = row(complete[table], **{key: each[key] for key in keys if key in each})
             given = {name: value for name, value in each.items() if value is not None and name not in ADVICE}
             assert_close(given, {name: expected[name] for name in given}, 1e-6, path=table)
@@ -117,23 +117,31 @@ def test_a_document_of_format_1_opens_whole(api):
             [row for row in each[table] if row.get("method") not in (*IN_FORMAT_2, *SINCE)] for each in (result, direct)
         )
         assert_close(own, expected, ignore=(*ADVICE, "std_error_heterogeneous"))
-    assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == ("undetermined", None)
+    assert (result["recommendation"]["verdict"], result["recommendation"]["inference"]) == (
+        "strong",
+        "conditional_score",
+    )
+    assert result["sample"]["degrees_of_freedom"] == 29
     assert "Reduce the data again" in note(result, "no_diagnosis")
     assert result["sample"]["absorbed"] == stored["statistics"]["absorbed"]
     assert "effect_nested" in codes(result)
+
+
+def assert_the_same_but_for_the_small_sample_rows(result, direct, ignore=("std_error_heterogeneous",)):
+    """Formats 2 and 3 have jackknife traces in place of CR2, so their set is only near that of the rows."""
+    for table in TABLES:
+        own, expected = ([row for row in each[table] if row.get("method") not in SINCE] for each in (result, direct))
+        assert_close(own, expected, ignore=(*ADVICE, *ignore))
+    assert_close(result["sample"], direct["sample"], ignore=("degrees_of_freedom", "tail_allowance"))
+    own, expected = (ends(each["recommendation"]["estimates"][0]) for each in (result, direct))
+    assert own == pytest.approx(expected, abs=0.15 * (expected[-1] - expected[0]))
 
 
 def test_a_document_of_format_2_opens_whole(api):
     """The file was written from `study()` by the release that brought the format. It is never rewritten."""
     stored = json.loads((Path(__file__).parent / "statistics_format_2.json").read_text())
     result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(study(), model(), COVARIANCES["two_way"])
-    for table in TABLES:
-        own, expected = ([row for row in each[table] if row.get("method") not in SINCE] for each in (result, direct))
-        assert_close(own, expected, ignore=["std_error_heterogeneous"])
-    assert (result["sample"], result["recommendation"]["inference"]) == (direct["sample"], "conditional_score")
-    own, expected = (each["recommendation"] for each in (result, direct))
-    assert own["verdict"] == expected["verdict"]
-    assert ends(own["estimates"][0]) == pytest.approx(ends(expected["estimates"][0]), abs=0.005)
+    assert_the_same_but_for_the_small_sample_rows(result, direct)
 
 
 def test_a_document_of_format_3_opens_whole(api):
@@ -142,7 +150,15 @@ def test_a_document_of_format_3_opens_whole(api):
     data = study() | {"y": np.exp(study()["y"] / 2)}
     result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(data, model(), COVARIANCES["cluster"])
     assert stored["statistics"]["units"]["pooled_traces"]
-    assert_same_results(result, direct)
+    assert_the_same_but_for_the_small_sample_rows(result, direct, ignore=())
+
+
+def test_a_document_of_format_4_opens_whole(api):
+    """The file was written from `study()` by the release that brought the format. It is never rewritten."""
+    stored = json.loads((Path(__file__).parent / "statistics_format_4.json").read_text())
+    result, direct = answer(api.post("/v1/analyze", stored)), api.analyze(study(), model(), COVARIANCES["cluster"])
+    assert stored["statistics"]["units"]["adjusted"]["gmmf_dof"]
+    assert_same_results(result, direct, 1e-7)
     assert result["sample"] == direct["sample"]
 
 
@@ -160,9 +176,9 @@ def test_reported_numbers_give_the_sets_of_the_data(api, small_sample, strength)
         "dof": direct["sample"]["residual_dof"] if small_sample else None,
     }
     result = api.analyze(reported=reported)
-    assert_close(result["inference"], direct["inference"], 1e-7)
-    assert_close(result["estimates"], [tsls], 1e-7)
-    assert result["recommendation"]["verdict"] == direct["recommendation"]["verdict"]
+    assert_close(result["inference"], direct["inference"][:4], 1e-7, ignore=ADVICE)
+    assert_close(result["estimates"], [tsls], 1e-7, ignore=ADVICE)
+    assert result["recommendation"]["verdict"] == direct["recommendation"]["published"]["verdict"]
 
 
 def test_reported_numbers_without_the_reduced_form(api):

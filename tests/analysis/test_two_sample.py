@@ -111,11 +111,11 @@ def test_each_set_is_where_its_p_value_is_above_the_level():
 
 
 @pytest.mark.parametrize(
-    ("k", "mean_f", "pleiotropy", "exposures"), [(3, 10, "even", 1), (150, 2, "even", 1), (30, 10, "none", 2)]
+    ("k", "mean_f", "pleiotropy", "exposures"), [(5, 3, "even", 1), (150, 2, "even", 1), (30, 10, "none", 2)]
 )
 def test_the_recommended_set_covers(k, mean_f, pleiotropy, exposures):
-    ours, plain = coverage(k, mean_f, pleiotropy, 150, exposures)
-    assert ours >= 0.92 > plain
+    found = coverage(k, mean_f, pleiotropy, 150, exposures)
+    assert found.covers >= 0.92 > found.ivw_covers
 
 
 def test_no_matrix_of_variants_by_variants_is_formed():

@@ -31,35 +31,35 @@ CASES = {
 }
 SUMMARIES = {
     "strong": (
-        "The data show a positive effect of 'x' on 'y': between 0.921 and 1.17 at 95% confidence, with a 2SLS "
-        "estimate of 1.06. The instrument is strong (effective F 279.4, critical value 23.1): 2SLS's median bias "
-        "is at most 1% of the worst case."
+        "If the instrument is valid, the effect of 'x' on 'y' is positive: between 0.920 and 1.17 at 95% confidence, "
+        "with a 2SLS estimate of 1.06. The instrument is strong (small-sample F 278.7, critical value 23.5): 2SLS's "
+        "median bias is at most 1% of the worst case."
     ),
     "moderate": (
-        "The data show a positive effect of 'x' on 'y': between 0.518 and 1.63 at 95% confidence, with a 2SLS "
-        "estimate of 1.23. The instrument is of moderate strength (effective F 16.1, critical value 23.1): a "
-        "median bias of up to 18% of the worst case cannot be ruled out."
+        "If the instrument is valid, the effect of 'x' on 'y' is positive: between 0.512 and 1.63 at 95% confidence, "
+        "with a 2SLS estimate of 1.23. The instrument is weak (small-sample F 16.1, critical value 23.5): a median "
+        "bias of up to 19% of the worst case cannot be ruled out."
     ),
     "no sign": (
-        "The data do not settle the sign of the effect of 'x' on 'y': it lies between -0.113 and 0.0474 at 95% "
-        "confidence, with a 2SLS estimate of -0.0262. The instruments are strong (effective F 222.3, critical "
-        "value 13.6): 2SLS's bias is at most 1% of the worst case."
+        "If the instruments are valid, the sign of the effect of 'x' on 'y' is not settled: between -0.113 and 0.0470"
+        " at 95% confidence, with a 2SLS estimate of -0.0262. The instruments are strong (small-sample F 221.8, "
+        "critical value 9.9): 2SLS's bias is at most 1% of the worst case."
     ),
     "nothing": (
         "The data rule out no value for the effect of 'x' on 'y' at 95% confidence. The instrument is weak "
-        "(effective F 0.7, critical value 23.1): 2SLS may be as biased as OLS."
+        "(small-sample F 0.7, critical value 23.5): 2SLS may be as biased as OLS."
     ),
     "few clusters": (
-        "The data show a positive effect of 'x' on 'y': between 0.919 and 1.18 at 95% confidence, with a 2SLS "
-        "estimate of 1.06. The instrument is strong (small-sample F 570.6, critical value 35.3): 2SLS's median "
-        "bias is at most 1% of the worst case. The usual intervals are unreliable here, since only 12 clusters "
-        "carry the information."
+        "If the instrument is valid, the effect of 'x' on 'y' is positive: between 0.920 and 1.18 at 95% confidence, "
+        "with a 2SLS estimate of 1.06. The instrument is strong (small-sample F 618.2, critical value 38.5): 2SLS's "
+        "median bias is at most 1% of the worst case. We use small-sample methods, because there are 12 clusters."
     ),
     "one cluster": (
-        "The data cannot bound the effect of 'x' on 'y': at 95% confidence it may be anything below 1.48 or above "
-        "1.79, so its sign is open. Only about 1 of the 40 clusters carries the information, too few to tell how "
-        "strong the instrument is. The result rests on 'g=7': without it the estimate is 1.17 and the effective F "
-        "falls from 647.7 to 21.1."
+        "If the instrument is valid, the sign of the effect of 'x' on 'y' is not settled: between -16.7 and 1.29 at "
+        "95% confidence, with a 2SLS estimate of 1.10. There are 40 clusters, which count as about one: too few to "
+        "tell how strong the instrument is (small-sample F 85.0, critical value 1,207.0). The result rests on 'g=7': "
+        "without it the estimate is 1.17 and the effective F falls from 647.7 to 21.1. By contrast, the published "
+        "test passes (effective F 647.7, critical value 23.1), because it takes the sample to be large."
     ),
 }
 
@@ -83,11 +83,13 @@ def test_no_two_parts_disagree_and_the_brief_answer_is_the_same(seed):
     advice, (chosen,) = result.recommendation, [row for row in result.inference if row.recommended]
     (own,) = advice.estimates
     assert advice.summary.startswith(advice.headline)
-    assert len(advice.summary.split()) <= 90
+    assert len(advice.summary.split()) <= 125
     assert (chosen.method, chosen.intervals, chosen.valid) == (advice.inference, own.intervals, True)
     assert own.estimate is None or holds(chosen, own.estimate)
     assert (own.estimate is not None) == (chosen.shape == "bounded" or advice.verdict == "strong")
-    assert ("show a" in advice.headline) == (chosen.shape == "bounded" and sign_of(chosen) is not None)
+    assert (" is positive: " in advice.headline or " is negative: " in advice.headline) == (
+        chosen.shape == "bounded" and sign_of(chosen) is not None
+    )
     assert advice.verdict != "strong" or " weak (" not in advice.summary
     assert len({note.code for note in result.notes}) == len(result.notes)
     assert weakiv.analyze(*arguments, {"detail": "advice"}).recommendation == advice

@@ -53,7 +53,10 @@ def test_flags_and_request_here_and_on_a_server(run, api):
 def test_fail_if_weak_has_its_own_exit_code(run):
     assert run("analyze", FILE, "-f", FORMULA, "--fail-if-weak")[0] == 0
     code, out, _ = run("analyze", FILE, "-f", FORMULA, "--covariance", "iid", "--tau", 0.05, "--fail-if-weak")
-    assert (code, out.splitlines()[0]) == (3, "The effect is positive")
+    assert (code, out.splitlines()[0]) == (
+        3,
+        "Weak instruments. If they are valid, the sign of the effect is not settled",
+    )
 
 
 def test_a_statistics_document_is_written_and_analysed(run, tmp_path):

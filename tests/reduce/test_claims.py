@@ -20,11 +20,10 @@ def test_row_order_changes_no_set_of_a_rare_binary_instrument(instruments):
         recommended(weakiv.analyze(each, f"y ~ 1 | x ~ {instruments}"))
         for each in (data, {name: values[order] for name, values in data.items()})
     )
-    assert first.simulation_error is not None
     assert (first.p_value, *finite_ends(first)) == pytest.approx((second.p_value, *finite_ends(second)))
 
 
-def test_four_clusters_in_one_of_two_dimensions_allow_no_p_value_under_an_eighth():
+def test_four_clusters_in_one_of_two_dimensions_leave_three_degrees_of_freedom():
     rng = np.random.default_rng(0)
     z, v = rng.normal(size=(2, 800))
     data = {
@@ -35,8 +34,8 @@ def test_four_clusters_in_one_of_two_dimensions_allow_no_p_value_under_an_eighth
         "b": np.arange(800) // 8,
     }
     result = weakiv.analyze(data, "y ~ 1 | x ~ z", {"type": "cluster", "by": ["a", "b"]})
-    assert recommended(result).p_value >= 0.125
-    assert "0.125" in next(note.message for note in result.notes if note.code == "too_few_units")
+    assert result.sample.degrees_of_freedom == pytest.approx(3, abs=0.05)
+    assert next(row for row in result.inference if row.method == "wild_ar").p_value >= 0.125
 
 
 @pytest.mark.parametrize(

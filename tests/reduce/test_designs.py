@@ -132,25 +132,26 @@ def test_doubtful_shares_get_a_note():
 
 
 @pytest.mark.parametrize(
-    ("k", "covariance", "method"), [(1, "robust", "ar"), (2, "robust", "ar"), (1, "cluster", "wild_ar")]
+    ("k", "covariance", "advice"),
+    [(1, "robust", "published"), (2, "robust", "published"), (1, "cluster", "careful"), (2, "cluster", "careful")],
 )
-def test_a_direct_effect_gives_the_union_of_the_sets(k, covariance, method):
+def test_a_direct_effect_gives_the_union_of_the_sets(k, covariance, advice):
     data, stated = study(n=2000, k=k, strength=0.5, years=100), (model(k), COVARIANCES[covariance])
-
     data["y"] = data["y"] + 2 * data["x"]
+    brief = {"detail": "advice", "advice": advice}
 
     def allowed(low, high):
-        result = analyze(data, *stated, {"direct_effect": {"low": low, "high": high}})
-        return row(result["inference"], method=result["recommendation"]["inference"])
+        return row(analyze(data, *stated, brief | {"direct_effect": {"low": low, "high": high}})["inference"])
 
-    plain = ends(row(analyze(data, *stated)["inference"], method=method))
-    assert ends(allowed([0] * k, [0] * k)) == pytest.approx([plain[0], plain[-1]], rel=1e-6 if method == "ar" else 1e-2)
+    def plain(own):
+        named = {"inference": "ar"} if advice == "published" else {}
+        return ends(analyze(own, *stated, brief | named)["inference"][0])
+
+    assert ends(allowed([0] * k, [0] * k)) == pytest.approx(plain(data), rel=1e-6)
     found = allowed([-0.02, 0][:k], [0.08, 0.05][:k])
-    if method == "ar":
-        effects = [(a, b) for a in np.linspace(-0.02, 0.08, 11) for b in np.linspace(0, 0.05, 1 + 5 * (k - 1))]
-        shifted = (data | {"y": data["y"] - a * data["z1"] - b * data.get("z2", 0)} for a, b in effects)
-        union = [end for each in shifted for end in ends(analyze(each, *stated, {"inference": "ar"})["inference"][0])]
-        assert ends(found) == pytest.approx([min(union), max(union)], rel=1e-3)
+    effects = [(a, b) for a in np.linspace(-0.02, 0.08, 6) for b in np.linspace(0, 0.05, 1 + 2 * (k - 1))]
+    union = [end for a, b in effects for end in plain(data | {"y": data["y"] - a * data["z1"] - b * data.get("z2", 0)})]
+    assert ends(found) == pytest.approx([min(union), max(union)], rel=1e-3)
     assert [
         covers(allowed([-t * found["breakdown"]] * k, [t * found["breakdown"]] * k), 0) for t in (0.999, 1.001)
     ] == [False, True]
@@ -160,7 +161,7 @@ def test_a_direct_effect_is_covered_with_few_clusters():
     covered = []
     for seed in range(150):
         data = study(seed, n=300, k=1, strength=0.6)
-        options = {"direct_effect": {"low": 0, "high": 0.3}, "inference": [], "influence": False}
+        options = {"direct_effect": {"low": 0, "high": 0.3}, "detail": "advice", "influence": False}
         result = analyze(data | {"y": data["y"] + 0.3 * data["z1"]}, model(1), COVARIANCES["cluster"], options)
         covered.append(covers(result["inference"][0], 0.5))
     assert np.mean(covered) >= 0.95

@@ -18,7 +18,7 @@ def test_angrist_and_krueger_against_manyiv_and_ivmodels(api, reference):
     assert result["sample"]["n_instruments"] == 30
     assert result["first_stage"][0]["f"] == pytest.approx(4.907069, abs=5e-7)
     assert [estimate(result, "tsls"), estimate(result, "liml")] == pytest.approx([0.08911546, 0.09287642], abs=5e-9)
-    assert [f"{each['p_value']:.1e}" for each in result["inference"]] == ["1.3e-02", "1.0e-05", "1.2e-05"]
+    assert [f"{each['p_value']:.1e}" for each in result["inference"][:3]] == ["1.3e-02", "1.0e-05", "1.2e-05"]
 
 
 def test_stevenson_against_the_jive_package(api, reference):
@@ -64,7 +64,7 @@ def test_body_mass_and_coronary_disease_as_mr_divw_has_it(reference):
     result = weakiv.analyze(reference / "data/bmi_cad.csv", {"two_sample": {}})
     ivw, divw, *_ = result.estimates
     assert (ivw.estimate, result.first_stage[0].f_robust) == pytest.approx((0.3153796, 7.7812349), abs=1e-7)
-    assert (divw.estimate, divw.std_error, divw.std_error_heterogeneous) == pytest.approx(
+    assert (divw.estimate, divw.std_error_homogeneous, divw.std_error_heterogeneous) == pytest.approx(
         (0.365, 0.058, 0.0666), abs=5e-4
     )
     assert result.specification_tests[1].statistic == pytest.approx(5.3e-5, abs=5e-7)
@@ -91,3 +91,23 @@ def test_griliches_as_ivreg2_has_it_with_year_dummies(reference):
         for each in weakiv.analyze(reference / "data/griliches76.csv", line).specification_tests
     }
     assert (found["hansen_j"], found["underidentification_lm"]) == pytest.approx((11.601, 40.927), abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("file", "formula", "covariance", "expected"),
+    [
+        ("ajr2001.csv", "logpgp95 ~ 1 | avexpr ~ logem4", None, (15.7289, 19.48576)),
+        (
+            "cigarettes_sw.csv",
+            "log(packs) ~ factor(year) | log(price) ~ tax",
+            {"type": "cluster", "by": "state"},
+            (210.3689, 16.08184),
+        ),
+    ],
+)
+def test_the_small_sample_f_and_its_degrees_of_freedom_as_clubsandwich_has_them(
+    reference, file, formula, covariance, expected
+):
+    result = weakiv.analyze(reference / "data" / file, formula, covariance)
+    test = next(row for row in result.weak_instrument_tests if row.recommended)
+    assert (test.statistic, result.sample.degrees_of_freedom) == pytest.approx(expected, abs=5e-5)

@@ -15,4 +15,4 @@ def test_the_summary(reference, name):
     study = STUDIES[name]
     summary = weakiv.analyze(reference / study["file"], *study["arguments"]).recommendation.summary
     assert summary == study["summary"]
-    assert len(summary.split()) <= 90
+    assert len(summary.split()) <= 125

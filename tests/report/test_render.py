@@ -40,7 +40,7 @@ def test_each_format_gives_the_whole_result(api, bundles, case, form):
     ]
     expected += [analysis["recommendation"]["summary"][:25], *(note["message"][:25] for note in analysis["notes"])]
     assert [words for words in expected if words not in text] == []
-    assert ("Montiel Olea and Pflueger 2013" if case == "strong" else "Lewis and Mertens 2022") in text
+    assert ("Montiel Olea and Pflueger (2013)" if case == "strong" else "Lewis and Mertens (2022)") in text
 
 
 def plots(bundle):
@@ -49,9 +49,9 @@ def plots(bundle):
 
 def test_the_plots(bundles):
     assert [len(plots(bundles[case])) for case in CASES] == [4, 2, 3, 5, 2, 4]
-    assert len(plots(bundles["strong"])[1].findall("polyline")) == 3
-    assert not plots(bundles["strong"])[1].findall("polygon")
-    assert len(plots(bundles["unbounded"])[1].findall("polygon")) == 8  # two arrows for each of four sets
+    assert len(plots(bundles["strong"])[0].findall("polyline")) == 3
+    assert not plots(bundles["strong"])[0].findall("polygon")
+    assert len(plots(bundles["unbounded"])[0].findall("polygon")) == 8  # two arrows for each of four sets
     assert "12 largest of 180" in bundles["many instruments"]["html"]
 
 
@@ -138,6 +138,6 @@ def test_what_would_take_a_second_is_left_out_with_a_note(monkeypatch):
     )
     assert ["w1" in each.to_dict("coefficients")["term"] for each in (default, asked)] == [False, True]
     assert [[note.code for note in each.notes] for each in (default, asked)] == [
-        ["controls_left_out", "influence_left_out"],
+        ["influence_left_out", "controls_left_out"],
         [],
     ]

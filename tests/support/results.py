@@ -73,5 +73,5 @@ def assert_same_results(actual, expected, rel=1e-9, ignore=(), tables=TABLES):
     assert expected["estimates"]
     for table in tables:
         assert_close(actual[table], expected[table], rel, ignore, table)
-    wordy = ("summary", "headline", "estimates", "max_relative_bias")  # their figures are in the tables
+    wordy = ("summary", "headline", "estimates", "max_relative_bias", "published")  # their figures are in the tables
     assert_close(actual["recommendation"], expected["recommendation"], ignore=wordy)

@@ -1,71 +1,28 @@
-"""The main job: from a study to the whole analysis."""
+"""The main job: a design decides the advice, and the tables, the checks and the words read it."""
 
-from dataclasses import asdict
+from dataclasses import replace
 
 import numpy as np
 
-from weakiv import __version__
-from weakiv.analysis.advice.cautions import cautions
-from weakiv.analysis.advice.marks import mark
-from weakiv.analysis.advice.rules import Findings, advise
-from weakiv.analysis.advice.wording import recommend
-from weakiv.analysis.catalogue import costs
-from weakiv.analysis.checks.requested import checks
-from weakiv.analysis.context import Context
+from weakiv.analysis.advice.value import Advice
+from weakiv.analysis.advice.wording import difference
+from weakiv.analysis.checks.requested import checks, unserved_options
+from weakiv.analysis.designs.choose import Subject, control_sets, design_of
+from weakiv.analysis.designs.design import Design
+from weakiv.analysis.designs.two_sample.layout import layouts
+from weakiv.analysis.designs.two_sample.variants import read
 from weakiv.analysis.inputs.specification import several_analyses
-from weakiv.analysis.inputs.study import Study, from_request, from_table, rows_of
-from weakiv.analysis.results.bins import bin_rows
-from weakiv.analysis.results.coefficients import coefficient_rows, tabulated_estimates
-from weakiv.analysis.results.controls import control_rows
-from weakiv.analysis.results.diagnostics import (
-    add_cautions,
-    first_stage_rows,
-    instrument_rows,
-    share_rows,
-    specification_rows,
-)
-from weakiv.analysis.results.estimates import estimate_rows, recommended_rows
-from weakiv.analysis.results.event_study import period_rows
-from weakiv.analysis.results.inference import curve_rows, infer
-from weakiv.analysis.results.influence import influence_rows
-from weakiv.analysis.results.region import region_rows
-from weakiv.analysis.results.strength import strength_rows
-from weakiv.analysis.two_sample.analyze import analyze as analyze_variants
-from weakiv.analysis.two_sample.layout import layouts
-from weakiv.analysis.two_sample.variants import Variants, read
+from weakiv.analysis.inputs.study import from_request, from_table, rows_of
+from weakiv.labels import as_ratios, exponential
 from weakiv.limits import Budget
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import Inputs, Options
-from weakiv.schemas.responses import Analysis, Sample, Settings
-from weakiv.schemas.statistics import AbsorbedEffect
+from weakiv.schemas.responses import Analysis, Published, Recommendation, RecommendedEstimate, Settings
 from weakiv.tables.table import Table
+from weakiv.version import __version__
 
 
-def _rounded(value: float) -> float:
-    """So that the description of a sample is the same however its rows were ordered or read."""
-    return float(f"{value:.10g}")
-
-
-def _sample(study: Study) -> Sample:
-    reduction, form = study.reduction, study.reduction.form
-    dof = form.sampling.residual_dof
-    return Sample(
-        n=None if study.is_reported else round(form.n),
-        n_dropped=reduction.n_dropped,
-        n_singletons=reduction.n_singletons,
-        n_instruments=form.k,
-        n_endogenous=form.m,
-        n_clusters=form.sampling.n_clusters,
-        effective_clusters=form.units and _rounded(form.units.effective),
-        max_leverage=form.units and _rounded(form.units.max_leverage),
-        residual_dof=None if dof is None else round(dof),
-        covariance=study.covariance,
-        outcome=reduction.outcome,
-        absorbed=[AbsorbedEffect(**asdict(effect)) for effect in reduction.effects],
-    )
-
-
-def subject_of(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study | Variants:
+def subject_of(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Subject:
     if model is None or model.two_sample is None:
         return from_table(table, model, covariance, budget)
     layout, *others = layouts(model, covariance, table, budget)
@@ -74,54 +31,89 @@ def subject_of(table: Table, model: Model | None, covariance: Covariance | None,
     return read(layout, table, budget)
 
 
-def subject_of_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Study | Variants:
+def subject_of_request(request: Inputs, budget: Budget, shared: Table | None = None) -> Subject:
     if (table := rows_of(request, budget, shared)) is None:
         return from_request(request, budget)
     return subject_of(table, request.model, request.covariance, budget)
 
 
-def analyze(study: Study | Variants, options: Options, budget: Budget) -> Analysis:
-    if isinstance(study, Variants):
-        return analyze_variants(study, options, budget)
+def _published(advice: Advice) -> Published:
+    test, (first, *others) = advice.strength.test, advice.coefficients
+    return Published(
+        verdict=advice.verdict,
+        estimator=advice.estimator if advice.verdict == "strong" else None,
+        statistic=test and test.statistic,
+        critical_value=test and test.critical_value,
+        inference=advice.inference,
+        intervals=None if others or first.set is None else first.set.intervals,
+    )
+
+
+def _estimates(advice: Advice, as_odds_ratios: bool) -> list[RecommendedEstimate]:
+    rows = []
+    for each in advice.coefficients:
+        shown, intervals = advice.shown(each), each.set.intervals if each.set else None
+        row = RecommendedEstimate(
+            term=each.term,
+            verdict=advice.verdict_of(each),
+            estimator=shown and shown.estimator,
+            estimate=shown and shown.estimate,
+            intervals=intervals,
+        )
+        if as_odds_ratios:
+            row.ratio, row.ratio_intervals = exponential(row.estimate), as_ratios(intervals)
+        rows.append(row)
+    return rows
+
+
+def _on_the_other_procedure(design: Design) -> str:
+    """One sentence, if the procedure that was not asked for concludes something else."""
+    if design.advice is design.careful:
+        if found := difference(design.careful, design.published):
+            return f"By contrast, the published {found}, because {design.why_procedures_differ()}."
+    elif found := difference(design.published, design.careful):
+        return f"By contrast, our default {found}; the published one differs because {design.why_procedures_differ()}."
+    return design.remark_if_procedures_agree()
+
+
+def _recommendation(design: Design, more: list[str], as_odds_ratios: bool) -> Recommendation:
+    advice, first = design.advice, design.headline()
+    sentences = first, *design.sentences(), _on_the_other_procedure(design), *more
+    return Recommendation(
+        verdict=advice.verdict,
+        estimator=advice.estimator if advice.verdict == "strong" else None,
+        inference=advice.inference,
+        summary=" ".join(filter(None, sentences)),
+        headline=first,
+        estimates=_estimates(advice, as_odds_ratios),
+        max_relative_bias=advice.strength.test and advice.strength.test.max_relative_bias,
+        published=_published(design.published),
+    )
+
+
+def analyze(subject: Subject, options: Options, budget: Budget) -> Analysis:
     with np.errstate(all="ignore"):  # a result that is not finite is refused by its row, and noted
-        c = Context(study, options, budget)
-        options = c.options
-        costs.analysis(c.form.k, c.spares_large_matrices).charge(budget, "the analysis")
-        first_stage, tests, estimates = first_stage_rows(c), strength_rows(c), estimate_rows(c)
-        inferred, c.named_estimates = infer(c), tabulated_estimates(c)
-        found = Findings(first_stage, estimates, tests, [each.row for each in inferred], specification_rows(c))
-        found.inference.extend(control_rows(c))
-        instruments, curves = instrument_rows(c), curve_rows(c, inferred, estimates) if options.curves else []
-        advice = advise(c, found, recommended_rows(c, estimates))
-        mark(c, found, advice)
-        periods = period_rows(c, advice)
-        region = region_rows(c, advice.sets, estimates) if options.curves and c.form.m == 2 else []
-        add_cautions(c, found.specification, advice)
-        asked, points = checks(c), bin_rows(c)
-        found.specification.extend(asked.joint)
-        coefficients, influence, shares = coefficient_rows(c), influence_rows(c), share_rows(c)
+        design = design_of(subject, options, budget)
+        options, tables, asked = design.options, design.tables(), checks(design)
+        tables = replace(
+            tables,
+            inference=tables.inference + control_sets(design),
+            specification_tests=tables.specification_tests + asked.joint_balance,
+        )
+        as_odds_ratios = options.exponentiate and "exponentiate" not in design.unserved()
+        recommendation = _recommendation(design, asked.sentences(options.alpha), as_odds_ratios)
+        cautions = design.cautions(tables)
+    settings = {name: getattr(options, name) for name in Settings.model_fields} | {"exponentiate": as_odds_ratios}
     return Analysis(
         version=__version__,
-        recommendation=recommend(c, found, advice, asked.sentences),
-        model=study.reduction.model,
-        sample=_sample(study),
-        settings=Settings(**{name: getattr(options, name) for name in Settings.model_fields}),
-        first_stage=first_stage,
-        estimates=estimates,
-        weak_instrument_tests=tests,
-        inference=found.inference,
-        specification_tests=found.specification,
-        instruments=instruments,
-        coefficients=coefficients,
-        influence=influence,
-        shares=shares,
-        event_study=periods,
+        recommendation=recommendation,
+        model=design.model(),
+        sample=design.sample(),
+        settings=Settings(**settings),
+        **vars(tables),
         balance=asked.balance,
         compliers=asked.compliers,
         sensitivity=asked.sensitivity,
         known_sign=asked.known_sign,
-        points=points,
-        curves=curves,
-        region=region,
-        notes=c.all_notes() + cautions(c, found, advice),
+        notes=design.record.all_notes() + unserved_options(design) + cautions,
     )

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from weakiv.analysis.analyze import analyze
+from weakiv.analysis.designs.two_sample.layout import layouts
+from weakiv.analysis.designs.two_sample.variants import Variants, read
 from weakiv.analysis.inputs import study
 from weakiv.analysis.inputs.discontinuity import by_bandwidth
 from weakiv.analysis.inputs.specification import Family, horizon_of, lines_of
-from weakiv.analysis.two_sample.layout import layouts
-from weakiv.analysis.two_sample.variants import Variants, read
 from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.dialects.script import Line
@@ -49,7 +49,7 @@ def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, 
                 labels = {
                     "id": item.id,
                     "outcome": each.labels[0],
-                    "group": each.labels[1] if each.spec.group else None,
+                    "group": None if each.rows is None else each.labels[1],
                 }
                 yield _Planned(labels, partial(read, each, table, budget), item.options)
             return

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from weakiv import __version__
-from weakiv.analysis.catalogue.strength import null_distribution
+from weakiv.analysis.catalogue.strength_rows import null_distribution
 from weakiv.analysis.inputs.matrices import as_array, symmetric
 from weakiv.core.strength.critical_values import patnaik_critical_value
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.schemas.requests import CriticalValueRequest
 from weakiv.schemas.responses import CriticalValue
+from weakiv.version import __version__
 
 
 def critical_value(request: CriticalValueRequest, budget: Budget) -> CriticalValue:

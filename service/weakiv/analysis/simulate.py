@@ -7,11 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from weakiv import __version__
 from weakiv.analysis.catalogue import NAMES, costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
-from weakiv.analysis.context import Context
 from weakiv.analysis.inputs.study import from_request
+from weakiv.analysis.problem import Problem
 from weakiv.core.estimators import gmm
 from weakiv.core.reduced_form import Unavailable
 from weakiv.core.simulation import grouped
@@ -31,6 +30,7 @@ from weakiv.schemas.simulation import (
     SimulationOptions,
 )
 from weakiv.tables.table import Table
+from weakiv.version import __version__
 
 DEFAULT_DRAWS = 10_000
 _STATISTICS = {"tsls": "f_effective", "gmmf": "f_robust"}
@@ -151,9 +151,9 @@ def _from_design(request: SimulateRequest, design: GroupedDesign, count: int, bu
     )
 
 
-def _calibrated_row(c: Context[SimulationOptions], name: str, beta: float, count: int) -> SimulatedEstimator:
-    estimator, k = ESTIMATORS[name], c.form.k
-    if estimator.on_draws is None:
+def _calibrated_row(c: Problem[SimulationOptions], name: str, beta: float, count: int) -> SimulatedEstimator:
+    estimator, k = ESTIMATORS.get(name), c.form.k
+    if estimator is None or estimator.on_draws is None:
         raise Unavailable("needs_rows", "the simulation draws reduced-form coefficients, which do not determine it")
     costs.Cost(costs.draws(count * estimator.draw_cost, k), 100 * count, "Use fewer draws.").charge(
         c.budget, "the simulation"
@@ -163,7 +163,7 @@ def _calibrated_row(c: Context[SimulationOptions], name: str, beta: float, count
     return _summary(name, b - beta, None if name == "unbiased" else std_errors, beta, c.options.alpha, moments)
 
 
-def _calibrated(c: Context[SimulationOptions], count: int, progress: Callable[[int, int], None] | None) -> Simulation:
+def _calibrated(c: Problem[SimulationOptions], count: int, progress: Callable[[int, int], None] | None) -> Simulation:
     options = c.options
     try:
         _ = c.form.circle
@@ -206,4 +206,6 @@ def simulate(
     with np.errstate(all="ignore"):
         if request.design is not None:
             return _from_design(request, request.design, count, budget)
-        return _calibrated(Context(from_request(request, budget, table), request.options, budget), count, progress)
+        return _calibrated(
+            Problem.of_request(from_request(request, budget, table), request.options, budget), count, progress
+        )

@@ -12,7 +12,6 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
-from weakiv import __version__
 from weakiv.api import openapi, sample
 from weakiv.api.metrics import Metrics
 from weakiv.api.middleware import KeyGuard, Observer, respond
@@ -25,6 +24,7 @@ from weakiv.api.workers.scratch import Scratch, disk_fault
 from weakiv.errors import Busy, WeakIVError, suggest
 from weakiv.report.formats import STYLESHEET
 from weakiv.schemas.responses import ServerLimits
+from weakiv.version import __version__
 
 _STATIC = Path(__file__).parent / "static"
 _FILES = {"/": _STATIC / "index.html", "/docs": _STATIC / "docs.html", "/static/report.css": STYLESHEET}

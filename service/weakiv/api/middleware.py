@@ -11,10 +11,10 @@ from collections.abc import Collection, Mapping
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from weakiv import __version__
 from weakiv.api.metrics import Metrics
 from weakiv.api.workers.messages import Answer, fault, refusal
 from weakiv.errors import Unauthorized
+from weakiv.version import __version__
 
 log = logging.getLogger("weakiv")
 

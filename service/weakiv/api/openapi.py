@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from weakiv import __version__
 from weakiv.api.examples import EXAMPLES
 from weakiv.api.routes import ROUTES, Route
 from weakiv.api.workers.messages import PROBLEM, form_fields
 from weakiv.report.formats import BUNDLE, FORMATS, MEDIA_TYPES
 from weakiv.schemas.requests import BatchFileRequest, FileRequest
 from weakiv.schemas.responses import Bundle, Health, Problem, ServerLimits
+from weakiv.version import __version__
 
 Json = dict[str, Any]
 

@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 import weakiv
 from weakiv.cli.flags import Formula, ModelFlags, with_model_flags
-from weakiv.cli.plumbing import fields_of, model_of, progress_bar, runner_for, with_input, write
+from weakiv.cli.plumbing import fields_of, model_of, progress_bar, runner_for, text_of, with_input, write
 from weakiv.errors import InvalidInput, WeakIVError, visible
 
 WEAK_EXIT_CODE = 3
@@ -29,6 +29,16 @@ class Format(StrEnum):
     html = "html"
 
 
+class Procedure(StrEnum):
+    careful = "careful"
+    published = "published"
+
+
+Advice = Annotated[
+    Procedure | None, Option(help="`published` recommends the papers' own test and set; default careful.")
+]
+Exponentiate = Annotated[bool, Option("--exponentiate", help="With --two-sample: give odds ratios.")]
+Script = Annotated[Path | None, Option(help="A do-file or an R script, in place of --formula.")]
 Request = Annotated[
     str | None, Option(help="Any other fields, as JSON or as the path of a JSON file. Flags override it.")
 ]
@@ -44,6 +54,12 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _model_text(formula: str | None, script: Path | None) -> str | None:
+    if formula is not None and script is not None:
+        raise typer.BadParameter("give --formula or --script, not both")
+    return formula if script is None else text_of(script)
+
+
 @app.callback()
 def _weakiv(version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False) -> None:
     """Weak-instrument tests and robust inference for instrumental-variables regressions."""
@@ -55,6 +71,9 @@ def analyze(
     flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data, or a statistics document.")],
     formula: Formula = None,
+    script: Script = None,
+    advice: Advice = None,
+    exponentiate: Exponentiate = False,
     alpha: Annotated[float | None, Option(help="The level of the tests; default 0.05.")] = None,
     tau: Annotated[float | None, Option(help="The tolerated relative bias; default 0.1.")] = None,
     estimator: Estimators = None,
@@ -72,12 +91,18 @@ def analyze(
     """Test the instruments, and report what can be concluded."""
     if as_json and format not in (None, Format.json):
         raise typer.BadParameter("give --json or --format, not both")
-    fields = fields_of(
-        request,
-        **flags.sections(formula=formula),
-        options={"alpha": alpha, "tau": tau, "estimators": estimator, "inference": inference}
-        | {"balance": balance, "compliers": compliers, "curves": format is Format.html or None},
-    )
+    options = {
+        "alpha": alpha,
+        "tau": tau,
+        "advice": advice and advice.value,
+        "exponentiate": exponentiate or None,
+        "estimators": estimator,
+        "inference": inference,
+        "balance": balance,
+        "compliers": compliers,
+        "curves": format is Format.html or None,
+    }
+    fields = fields_of(request, **flags.sections(formula=_model_text(formula, script)), options=options)
     with runner_for(url, api_key) as runner, progress_bar("rows") as progress:
         analysis = runner.analyze(**with_input(file, fields), progress=progress)
     write(weakiv.render(analysis, "json" if as_json else format or "text"), output)
@@ -91,11 +116,12 @@ def statistics(
     flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data.")],
     formula: Formula = None,
+    script: Script = None,
     request: Request = None,
     output: Output = None,
 ) -> None:
     """Reduce a file to a statistics document, which holds no rows."""
-    fields = fields_of(request, **flags.sections(formula=formula))
+    fields = fields_of(request, **flags.sections(formula=_model_text(formula, script)))
     if "model" not in fields:
         raise typer.BadParameter("give --formula, or a model in --request")
     with progress_bar("rows") as progress:
@@ -111,6 +137,9 @@ def batch(
     flags: ModelFlags,
     file: Annotated[Path, Argument(help="A table of data.")],
     formula: Annotated[list[str] | None, Option("--formula", "-f", help="A model; may be repeated.")] = None,
+    script: Script = None,
+    advice: Advice = None,
+    exponentiate: Exponentiate = False,
     by: Annotated[str | None, Option(help="One analysis for each level of this column.")] = None,
     request: Annotated[str | None, Option(help="Shared fields, and any `requests`, as JSON or a JSON file.")] = None,
     url: Url = None,
@@ -119,12 +148,16 @@ def batch(
     output: Output = None,
 ) -> None:
     """Run several models, outcomes, horizons or groups on one file. It exits with 1 if any of them fails."""
-    fields = fields_of(request, ("requests",), **flags.sections(by=by))
-    how, items = fields.pop("file", None), [{"model": {"formula": each}} for each in formula or ()]
+    options = {"advice": advice and advice.value, "exponentiate": exponentiate or None}
+    fields = fields_of(request, ("requests",), **flags.sections(by=by), options=options)
+    texts = [*(formula or ()), text_of(script)] if script else formula or []
+    how, items = fields.pop("file", None), [{"model": {"formula": each}} for each in texts]
     items += [item if isinstance(item, dict) else {"model": item} for item in fields.pop("requests", [])]
     if not (items or fields.get("model")):
-        raise typer.BadParameter("give --formula, or `requests` in --request")
+        raise typer.BadParameter("give --formula or --script, or `requests` in --request")
     requests = [fields | item | {"model": fields.get("model", {}) | model_of(item)} for item in items or [{}]]
+    if flagged := {name: value for name, value in options.items() if value is not None}:
+        requests = [each | {"options": (each.get("options") or {}) | flagged} for each in requests]
     with runner_for(url, api_key) as runner, progress_bar("analyses") as progress:
         results = runner.batch(requests, file, file=how, progress=progress)
     write(weakiv.render(results, format or "text"), output)

@@ -50,6 +50,17 @@ def fields_of(text: str | None, known: tuple[str, ...] = (), /, **sections: dict
     return fields
 
 
+def text_of(script: Path) -> str:
+    """Stata saved do-files in Latin-1 before version 14, and Windows editors may save them in UTF-16."""
+    from weakiv.client.arguments import existing_file
+
+    body = existing_file(script).read_bytes()
+    try:
+        return body.decode("utf-16" if body[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return body.decode("latin-1")
+
+
 def model_of(item: dict[str, Any]) -> dict[str, Any]:
     model = item.get("model") or {}
     return model if isinstance(model, dict) else {"formula": model}

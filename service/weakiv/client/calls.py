@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
+from weakiv.analysis.designs.two_sample.layout import layouts
 from weakiv.analysis.inputs.characteristics import holds_words, named_terms
 from weakiv.analysis.inputs.specification import Family, lines_of
-from weakiv.analysis.two_sample.layout import layouts
 from weakiv.client import arguments
 from weakiv.client.arguments import Fields, R, Task, existing_file, is_file, opened, refuse_beside_data, request_fields
 from weakiv.errors import InvalidInput, WeakIVError

@@ -8,7 +8,6 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from weakiv import __version__
 from weakiv.analysis.analyze import analyze as analyze_study
 from weakiv.analysis.analyze import subject_of_request
 from weakiv.analysis.batch import batch_entries
@@ -38,6 +37,7 @@ from weakiv.schemas.simulation import SimulateRequest, Simulation
 from weakiv.schemas.statistics import StatisticsDocument
 from weakiv.schemas.validation import parse_python
 from weakiv.tables.table import Table
+from weakiv.version import __version__
 
 P = ParamSpec("P")
 _LARGE_FILE, _HELD_CELLS = 32 * MIB, 200_000_000

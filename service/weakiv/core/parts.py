@@ -14,7 +14,7 @@ import numpy as np
 
 from weakiv.core.estimators.gmm import require_identified
 from weakiv.core.reduced_form import ReducedForm, Structural
-from weakiv.core.units import Flips, Units
+from weakiv.core.units import Adjusted, Flips, Precision
 from weakiv.numerics.linalg import Array, block_traces, identity, pencil, recombine
 
 _NOTHING = 1e-12
@@ -31,25 +31,19 @@ class Part:
     """Whether its moments hardly involve the other regressors."""
 
 
-def _own_units(form: ReducedForm, part: ReducedForm, centred: Array, axes: Array) -> Units | None:
-    """Leverage is known for all the instruments together. Fewer units may carry these, which their sums then show."""
-    units = form.units
-    if units is None or units.flips is None or units.jackknife is None or units.centre is None:
-        return units and replace(units, centre=None, jackknife=None, flips=None)
-    assert part.structural is not None
-    sums, rest = centred @ units.flips.sums @ axes.T, units.flips.rest
-    rest = None if rest is None else recombine(axes @ rest @ axes.T, centred)
-    sizes = (sums[:, 1:] ** 2).sum(axis=(1, 2))
-    total = sizes.sum() + (0 if rest is None else max(block_traces(rest)[1:, 1:].trace(), 0))
-    effective = max(min(units.effective, 3 * total**2 / (sizes @ sizes + 1e-300)), 1)
-    gain = (units.jackknife.traces.diagonal() / block_traces(form.w).diagonal())[1:].mean()
-    traces = block_traces(Structural(0 * part.structural.centre, part.w).around(part.structural.centre).w)
-    jackknife = replace(units.jackknife, traces=traces * max(gain, 1 + 1 / effective), pooled=None)
-    jackknife = replace(jackknife, dof=max(min(jackknife.dof, effective - 1), 1))
-    own = replace(
-        units, effective=effective, centre=part.structural.centre, jackknife=jackknife, flips=Flips(sums, rest)
+def _own_adjusted(whole: Adjusted, kept: list[int], mixing: Array, axes: Array) -> Adjusted:
+    """Each coefficient keeps the degrees of freedom of its own instrument."""
+    variables = [0, *(j + 1 for j in kept)]
+    precisions = tuple(
+        Precision(own.dof, own.dof, own.kurtosis[variables], own.row_kurtosis[variables])
+        for own in (whole.precisions[j] for j in kept)
     )
-    return own if part.needs_unit_sums(own) else replace(own, centre=None, jackknife=None, flips=None)
+    return Adjusted(recombine(axes @ whole.w @ axes.T, mixing), mixing @ whole.pooled @ mixing.T, precisions)
+
+
+def _own_flips(whole: Flips, centred: Array, axes: Array) -> Flips:
+    rest = None if whole.rest is None else recombine(axes @ whole.rest @ axes.T, centred)
+    return Flips(centred @ whole.sums @ axes.T, rest)
 
 
 def _restricted(form: ReducedForm, kept: list[int], mixing: Array, axes: Array) -> ReducedForm:
@@ -62,11 +56,13 @@ def _restricted(form: ReducedForm, kept: list[int], mixing: Array, axes: Array) 
         basis=identity(len(axes)),
         structural=None,
         ols=None,
-        units=None,
         lee=None,
     )
+    if (units := form.units) is not None:
+        adjusted = units.adjusted and _own_adjusted(units.adjusted, kept, mixing, axes)
+        part = replace(part, units=replace(units, centre=None, jackknife=None, flips=None, adjusted=adjusted))
     if form.structural is None:
-        return replace(part, units=form.units and replace(form.units, centre=None, jackknife=None, flips=None))
+        return part
 
     def centred(whole: Array) -> Array:
         """The same map, from [y - X whole, X] to the part's variables about the same centre."""
@@ -77,8 +73,10 @@ def _restricted(form: ReducedForm, kept: list[int], mixing: Array, axes: Array) 
     centre = form.structural.centre[kept]
     structural = recombine(axes @ form.structural.w @ axes.T, centred(form.structural.centre))
     part = replace(part, structural=Structural(centre, structural))
-    whole = form.structural.centre if form.units is None or form.units.centre is None else form.units.centre
-    return replace(part, units=_own_units(form, part, centred(whole), axes))
+    if units is None or part.units is None or units.flips is None or units.centre is None:
+        return part
+    flips = _own_flips(units.flips, centred(units.centre), axes)
+    return replace(part, units=replace(part.units, centre=centre, flips=flips))
 
 
 def _without(form: ReducedForm, kept: list[int], others: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from weakiv.core.units import Flaw, Units, care_for, is_too_noisy
+from weakiv.core.units import Flaw, Units, is_too_noisy
 from weakiv.numerics.circle import Circle
 from weakiv.numerics.linalg import (
     Array,
@@ -41,6 +41,10 @@ def require_resolvable(standardised: Array) -> None:
 
 MATERIAL = 1 / 8
 """Fixed effects with this many levels to a row change conclusions, so no convention may miscount them."""
+
+
+_MISLEADING = 0.15
+"""A variance that is too small by this share makes a 5% test reject about 7% of the time."""
 
 
 def _less_material(n: float, levels: float) -> float:
@@ -219,43 +223,35 @@ class ReducedForm:
 
     @cached_property
     def flaw(self) -> Flaw | None:
-        """Why they do: too few independent units, or a variance that is some 15% too small."""
+        """Why they do: too few independent units, a variance that is too small, or heavy tails."""
         units, sampling = self.units, self.sampling
         effective = sampling.n_clusters if units is None else units.effective
         if effective is not None and self.are_too_few(effective):
             return "few"
-        return next((flaw for flaw, error in self._errors.items() if error > 0.15), None)
+        if units is None or sampling.iid:
+            return None
+        if self._lost_to_leverage > _MISLEADING:
+            return "leverage"
+        if is_too_noisy(1, units.effective_after_tails):
+            return "tails"
+        return "persistence" if units.shortfall > _MISLEADING else None
+
+    @property
+    def _lost_to_leverage(self) -> float:
+        """The share by which W should be larger, beyond its small-sample factor."""
+        units, sampling = self.units, self.sampling
+        if units is None or sampling.iid or sampling.is_adjusted:
+            return 0.0
+        return max(units.inflation / sampling.factor(self.n, sampling.residual_dof or self.n) - 1, 0)
 
     @property
     def understatement(self) -> float:
         """About how many times too small W is."""
-        return (1 + max(self._errors.get("leverage", 0), 0)) / (1 - min(self._errors.get("persistence", 0), 0.8))
-
-    @cached_property
-    def _errors(self) -> dict[Flaw, float]:
-        units, sampling = self.units, self.sampling
-        if units is None or units.jackknife is None or sampling.iid:
-            return {}
-        corrected = (
-            units.inflation if sampling.is_adjusted else sampling.factor(self.n, sampling.residual_dof or self.n)
-        )
-        return {
-            "leverage": units.inflation * units.jackknife.unmixing / corrected - 1,
-            "skewness": units.skewness**2,
-            "persistence": units.shortfall,
-        }
-
-    @cached_property
-    def care(self) -> float:
-        """How far the careful formulas take over. Under iid errors only a variance is estimated."""
-        sampling = self.sampling
-        if sampling.iid or self.units is None:
-            count = sampling.residual_dof if sampling.iid else sampling.n_clusters
-            return 0.0 if count is None else care_for(count)
-        return self.units.care
+        shortfall = 0 if self.units is None else min(self.units.shortfall, 0.8)
+        return (1 + self._lost_to_leverage) / (1 - shortfall)
 
     def needs_unit_sums(self, units: Units) -> bool:
-        return self.are_too_few(units.effective) or (units.care > 0 and not self.sampling.iid)
+        return self.are_too_few(units.effective) or (units.are_few and not self.sampling.iid)
 
     def are_too_few(self, effective_units: float) -> bool:
         return is_too_noisy(self.k, effective_units, self.sampling.residual_dof if self.sampling.iid else None)

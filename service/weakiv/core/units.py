@@ -12,12 +12,43 @@ from scipy import special
 from weakiv.numerics.linalg import Array
 
 UnitKind = Literal["row", "cluster", "period run", "area", "sector"]
-Flaw = Literal["few", "leverage", "skewness", "persistence"]
+Flaw = Literal["few", "leverage", "tails", "persistence"]
 EXACT_FIT = 1 - 1e-8
 """A leverage above this is one."""
+NORMAL_KURTOSIS = 3.0
 SLIGHT = 0.03
 """An error of this share in a variance moves a 5% test by a third of a point."""
+FEW_UNITS = 200
+"""With fewer, a report compares the large-sample results with the wild bootstrap."""
 _NOMINAL, _TOLERATED = 0.05, 0.06
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How well the units measure the noise in one coefficient's own instrument."""
+
+    dof: float
+    """Bell and McCaffrey's degrees of freedom, ν."""
+    trace_dof: float
+    """The same for the trace of W2, to which every instrument contributes."""
+    kurtosis: Array
+    """Of the units' noise: in the 2SLS residual, and then in each regressor."""
+    row_kurtosis: Array
+    """The same of the rows' noise."""
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """The covariance of the moments, adjusted for each unit's leverage. `core.small_sample` builds on it."""
+
+    w: Array
+    """CR2, which for rows is HC2, in the blocks of `ReducedForm.w`."""
+    pooled: Array
+    """The covariance of one instrument's moments if all units were equally noisy: (m + 1) x (m + 1)."""
+    precisions: tuple[Precision, ...]
+    """One for each regressor."""
+    gmmf_dof: float | None = None
+    """ν for GMMf's instrument."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +68,6 @@ class Jackknife:
     traces: Array
     """Of the blocks of W, for [y - X centre, X]."""
     dof: float
-    tails: float = 0.0
-    """What skewed or heavy-tailed first-stage residuals add to 1 / `dof`."""
-    unmixing: float = 1.0
-    """What the variance gains once the noise that many controls carry from unit to unit is put back."""
-    pooled: Array | None = None
-    """The traces if all units were equally noisy, times how far skewed residuals call for that floor."""
 
 
 @dataclass(frozen=True)
@@ -57,36 +82,29 @@ class Units:
     centre: Array | None = None
     jackknife: Jackknife | None = None
     flips: Flips | None = None
+    """These three serve rows for comparison, and are there where the units `are_few`."""
+    adjusted: Adjusted | None = None
+    """None in a sample so large and even that the adjustment would change nothing."""
     inflation: float = 1.0
     """Σ tr Z_g'(I - H0_gg)⁻¹Z_g / k: what fitting the controls takes from the moments' variance. It is 2 for pairs."""
-    skewness: float = 0.0
-    """The most that the residuals' own skewness can give a moment."""
+    kurtosis: float = NORMAL_KURTOSIS
+    """The largest among the residuals, by row."""
     shortfall: float = 0.0
     """The share of a series' long-run variance that its covariance misses."""
 
     @property
-    def careful_traces(self) -> Array | None:
-        """The jackknife adjusts twice for the controls' leverage, where once makes a variance unbiased."""
-        return None if self.jackknife is None else self.jackknife.traces * self.jackknife.unmixing / self.inflation
+    def effective_after_tails(self) -> float:
+        return discounted_for_tails(self.effective, self.kurtosis)
 
     @property
-    def care(self) -> float:
-        """0 where the large-sample formulas serve as well as the careful ones, rising to 1 where they do not."""
-        return max(
-            care_for(self.effective),
-            ramp(self.inflation, 1 + SLIGHT, 1.08),
-            ramp(self.skewness, 0.12, 0.25),
-            ramp(self.shortfall, SLIGHT, 0.08),
-        )
+    def are_few(self) -> bool:
+        """Or as good as few, because of heavy tails, leverage or persistence."""
+        return self.effective_after_tails < FEW_UNITS or self.inflation > 1 + SLIGHT or self.shortfall > SLIGHT
 
 
-def ramp(value: float, start: float, end: float) -> float:
-    """From 0 to 1, so that no rule has an edge."""
-    return min(max((value - start) / (end - start), 0.0), 1.0)
-
-
-def care_for(effective: float) -> float:
-    return ramp(1 / effective, 1 / 200, 1 / 100)
+def discounted_for_tails(dof: float, kurtosis: float) -> float:
+    """A sample variance has the relative variance (κ - 1)/n, and so is as noisy as a normal one from 2n/(κ - 1)."""
+    return 2 * dof / (max(kurtosis, NORMAL_KURTOSIS) - 1)
 
 
 def true_size(k: int, effective: float, iid_dof: float | None = None) -> float:

@@ -23,11 +23,6 @@ def polynomials(design: Discontinuity, order: int) -> tuple[Term, ...]:
     return power, power * past_cutoff(design)
 
 
-def with_one_more_order(spec: Specification, design: Discontinuity) -> Specification:
-    controls = (*polynomials(design, design.order + 1), *spec.roles.controls)
-    return replace(spec, roles=replace(spec.roles, controls=tuple(dict.fromkeys(controls))))
-
-
 def localised(spec: Specification, design: Discontinuity) -> Specification:
     bandwidth, size = design.bandwidth[0], applied("abs", _distance(design))
     share, weights = applied("/", size, number(bandwidth)), spec.weights

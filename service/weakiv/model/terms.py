@@ -185,6 +185,11 @@ class Specification:
         roles = self.roles
         return (*roles.controls, *roles.instruments, *roles.endogenous, roles.outcome)
 
+    @property
+    def has_other_outcomes(self) -> bool:
+        """Whether the guests are characteristics, and so no part of the model."""
+        return self.guests > 0 and self.roles.endogenous[-1] not in self.roles.instruments
+
     @cached_property
     def numerics(self) -> list[Atom]:
         atoms = [atom for term in self.terms for atom in term.numerics] + [each.on for each in self.roles.slopes]

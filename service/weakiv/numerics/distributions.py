@@ -27,11 +27,11 @@ def t_tail(statistic: float, dof: float | None) -> float:
     return float(t_tails(statistic, dof))
 
 
-def f_quantile(alpha: float, k: int, dof: float | None) -> float:
+def f_quantile(alpha: float, k: float, dof: float | None) -> float:
     return float(special.chdtri(k, alpha) / k if dof is None else special.fdtri(k, dof, 1 - alpha))
 
 
-def f_tail(statistic: Array | float, k: int, dof: float | None) -> Array:
+def f_tail(statistic: Array | float, k: float, dof: float | None) -> Array:
     statistic = np.maximum(statistic, 0)
     return np.asarray(special.chdtrc(k, k * statistic) if dof is None else special.fdtrc(k, dof, statistic))
 

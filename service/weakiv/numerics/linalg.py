@@ -247,3 +247,15 @@ def variances_of(turn: Array, covariance: Array) -> Array:
 def triangle_of(rows: Array) -> Array:
     """R of the QR decomposition of these vectors: column j holds vector j's coordinates on what each so far adds."""
     return np.asarray(np.linalg.qr(rows.T, mode="r"))
+
+
+def positive_part(matrix: Array, scale: Array) -> Array:
+    """A symmetric matrix without its negative eigenvalues. They are found where `scale` is I, so that units play no
+    part."""
+    size = np.sqrt(np.abs(scale.diagonal())) + 1e-150
+    values, vectors = np.linalg.eigh(scale / size / size[:, None])
+    is_kept = values > 1e-14
+    root, vectors = np.sqrt(values[is_kept]), vectors[:, is_kept]
+    white = (vectors / root).T / size
+    part = size[:, None] * (vectors * root) @ psd_root(white @ matrix @ white.T)
+    return part @ part.T

@@ -20,13 +20,14 @@ class Basis:
     factors: Factorisation
     columns: Columns
     readings: int
+    has_other_outcomes: bool
 
     @classmethod
     def of(cls, source: Source, notes: list[Note]) -> "Basis":
         gram, spec = source.gram(None), source.layout.spec
         factors = factorise(gram, rounding_floor(source, gram), source.gram)
         has_one_reading = spec.weights is None or spec.frequency or spec.covariance.kind == "iid"
-        return cls(factors, screen(source, factors, notes), 1 if has_one_reading else 2)
+        return cls(factors, screen(source, factors, notes), 1 if has_one_reading else 2, spec.has_other_outcomes)
 
     @property
     def k(self) -> int:
@@ -83,8 +84,31 @@ class Basis:
         return centred
 
     @cached_property
+    def uncentred(self) -> Array:
+        """Takes those columns to [y, X]."""
+        uncentred = self.centred.copy()
+        uncentred[0] += self.ols[0] @ self.centred[1:]
+        return uncentred
+
+    @property
+    def first_stages(self) -> Array:
+        """Z'X of the model's own regressors."""
+        return self.r[1:2] if self.has_other_outcomes else self.r[1:]
+
+    @cached_property
+    def to_noise(self) -> Array:
+        """Takes [y, X] to [y - X tsls, X], whose residuals are the noise of the two equations, each of norm one."""
+        first, turn = self.first_stages, np.eye(self.m + 1)
+        scale = np.sqrt(np.vecdot(first, first)) + 1e-150
+        tsls = np.linalg.lstsq(first.T / scale, self.r[0])[0] / scale
+        turn[0, 1 : 1 + len(first)] = -tsls
+        sizes = np.linalg.norm(turn @ self.errors, axis=1)
+        return turn / np.where(sizes > 0, sizes, 1)[:, None]
+
+    @cached_property
     def frame(self) -> Frame:
         transform, columns = self.factors.transform, self.columns
         variables = self._regression[0].T @ transform[columns.beyond_controls]
         controls, instruments = transform[columns.controls], transform[columns.instruments]
-        return Frame(controls, instruments, variables, transform[columns.residuals], self.readings)
+        noise = self.to_noise @ self.errors
+        return Frame(controls, instruments, variables, transform[columns.residuals], noise, self.readings)

@@ -58,8 +58,8 @@ def _census(moments: Moments) -> Census:
 
 def _diagnosis(source: Source, basis: Basis, census: Census, form: ReducedForm, notes: list[Note]) -> Diagnosis:
     if not source.covariance.shares:
-        return Diagnosis(source, census, KINDS[source.covariance.kind].partitions(source), form, basis.centred)
-    sectors = SectorDiagnosis(source, census, form, basis.centred)
+        return Diagnosis(source, census, KINDS[source.covariance.kind].partitions(source), form, basis)
+    sectors = SectorDiagnosis(source, census, form, basis)
     notes += sectors.notes()
     return sectors
 

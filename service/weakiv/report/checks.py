@@ -63,7 +63,7 @@ def _sensitivity(analysis: Analysis) -> Table:
             ("R², outcome", [_share(y) for _, y in shares]),
             _sets(analysis, [None, None, *(row.intervals for row in found.bounds)]),
         ],
-        f"At a robustness value the Anderson-Rubin set takes in {found.beta0:g}, or loses its bounds. "
+        f"At a robustness value the recommended set takes in {found.beta0:g}, or loses its bounds. "
         + (
             "This holds under homoskedastic errors." if found.is_exact else "Under this covariance that is approximate."
         ),

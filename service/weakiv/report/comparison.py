@@ -1,13 +1,15 @@
 """The results of a batch side by side, as a journal prints them."""
 
+import re
+from collections import Counter
 from collections.abc import Callable
 
 from weakiv.analysis.catalogue import NAMES
 from weakiv.errors import visible
-from weakiv.labels import f_figure, is_level, percent, set_in_symbols
+from weakiv.labels import f_figure, is_level, number, percent
 from weakiv.model.written import controls_of
 from weakiv.notes import Note, warning
-from weakiv.report.content import MOST_TERMS, with_error
+from weakiv.report.content import MOST_TERMS, set_on_its_scale, with_error
 from weakiv.report.document import Report, Table, heading, p_figure
 from weakiv.report.methods import cited, computed_with, covariance_in_words, deciding_row
 from weakiv.schemas.responses import Analysis, BatchResponse, BatchResult
@@ -15,6 +17,8 @@ from weakiv.schemas.rows import EstimateRow, InferenceRow
 
 _COLUMNS = 4
 """To a panel, so that the sets fit on a page."""
+_NUMBERED, _FAMILY = re.compile(r"(.*?)_?\d+"), 4
+"""From this many, controls such as reg1, reg2, ... are taken for dummies, and get one line."""
 _Line = tuple[str, list[str]]
 
 
@@ -42,6 +46,20 @@ def _unseen_controls(analysis: Analysis) -> dict[str, bool]:
     return controls_of(analysis.model.formula)
 
 
+def _families(terms: list[str]) -> dict[str, str]:
+    """For each numbered column of a family, the family's name."""
+    stems = {term: found[1] for term in terms if (found := _NUMBERED.fullmatch(term)) and not is_level(term)}
+    sizes = Counter(stems.values())
+    return {term: f"{stem}*" for term, stem in stems.items() if sizes[stem] >= _FAMILY or stem.startswith("_I")}
+
+
+def _robust_lines(analyses: list[Analysis], term: str) -> list[_Line]:
+    found = [next((own for own in each.recommendation.estimates if own.term == term), None) for each in analyses]
+    ratios = [number(own.ratio) if own and own.ratio is not None else "" for own in found]
+    sets = [(own and set_on_its_scale(own.intervals, each)) or "" for own, each in zip(found, analyses, strict=True)]
+    return [("odds ratio", ratios), ("robust set", sets)] if any(ratios) else [("robust set", sets)]
+
+
 def _coefficients(analyses: list[Analysis]) -> list[_Line]:
     cells = []
     for each in analyses:
@@ -52,13 +70,16 @@ def _coefficients(analyses: list[Analysis]) -> list[_Line]:
         cells[-1] |= {row.term: with_error(row.estimate, row.std_error) for row in own}
     regressors = list(dict.fromkeys(row.term for each in analyses for row in each.first_stage))
     others = [term for term in dict.fromkeys(term for each in cells for term in each) if term not in regressors]
-    others = sorted((term for term in others if not is_level(term)), key="(Intercept)".__eq__)[:MOST_TERMS]
+    families = _families(others)
+    others = [term for term in others if not is_level(term) and term not in families]
     lines: list[_Line] = []
-    for term in regressors + others:
+    for term in regressors + sorted(others, key="(Intercept)".__eq__)[:MOST_TERMS]:
         lines += [(label, [each.get(term, ("", ""))[i] for each in cells]) for i, label in enumerate((term, ""))]
         if term in regressors:
-            sets = (chosen_set(each, term) for each in analyses)
-            lines.append(("robust set", [(row and set_in_symbols(row)) or "" for row in sets]))
+            lines += _robust_lines(analyses, term)
+    for family in dict.fromkeys(families.values()):
+        members = {term for term in families if families[term] == family}
+        lines.append((f"{family} controls", ["yes" if members & each.keys() else "no" for each in cells]))
     return lines
 
 
@@ -104,6 +125,18 @@ _FACTS: dict[str, Callable[[Analysis], str]] = {
 }
 
 
+_EXPLAINED = {
+    "odds ratio": "With an odds ratio, the robust set is on that scale, and the estimate is its logarithm.",
+    "Effective F": "The effective F is the published first-stage statistic, for each regressor.",
+    "Strength test": "The verdict is strong if the strength test's value is above its critical value.",
+    "J, p-value": "J tests whether the instruments agree with each other.",
+    "Cochran's Q, p-value": "Cochran's Q tests whether the variants agree with each other.",
+    "Balance, p-value": "Balance tests that the instruments do not predict the characteristics.",
+    "Robustness value": "The robustness value is how much an omitted variable must explain to overturn the result.",
+    "Endogeneity, p-value": "Endogeneity tests whether OLS would do as well.",
+}
+
+
 def _panel(numbered: list[tuple[int, BatchResult]], title: str) -> Table:
     entries, analyses = [each for _, each in numbered], [each.result for _, each in numbered]
     lines: list[_Line] = [
@@ -117,11 +150,14 @@ def _panel(numbered: list[tuple[int, BatchResult]], title: str) -> Table:
         lines.append((f"{name} effects", ["yes" if name in each else "no" for each in effects]))
     lines += [(name, cells) for name, cell in _FACTS.items() if any(cells := list(map(cell, analyses)))]
     rows = [[visible(cell, 60) for cell in (name, *cells)] for name, cells in lines]
-    return Table("models", title, ["", *(f"({i})" for i, _ in numbered)], rows, 1)
+    remark = " ".join(_EXPLAINED[name] for name in dict(lines) if name in _EXPLAINED)
+    return Table("models", title, ["", *(f"({i})" for i, _ in numbered)], rows, 1, remark)
 
 
 def _columns_of(numbers: list[int], total: int) -> str:
-    return "" if len(numbers) == total else "".join(f"({i})" for i in numbers[:12]) + "..." * (len(numbers) > 12) + " "
+    if len(numbers) == total:
+        return ""
+    return "".join(f"({i})" for i in numbers[:12]) + ("... " if len(numbers) > 12 else " ")
 
 
 def notes_of(batch: BatchResponse, label: Callable[[list[int], int], str] = _columns_of) -> list[Note]:
@@ -149,12 +185,12 @@ def compose(batch: BatchResponse) -> Report:
         "robust sets are by": [each.recommendation.inference for each in results if each.recommendation.inference],
     }
     sentences = [f"The {words} {cited(names)}." for words, names in used.items() if names]
+    legend = f"Standard errors are in parentheses, and need strong instruments. The {levels} robust sets do not."
     return Report(
         "Instrumental-variables estimates",
-        f"Standard errors are in parentheses, and need strong instruments. The {levels} robust sets do not."
-        * bool(numbered),
+        legend if numbered else "",
         " ".join(f"{_columns_of(at, len(numbered))}Errors are {words}." for words, at in errors.items()),
-        [_panel(part, "Models" + ", continued" * (i > 0)) for i, part in enumerate(parts)],
+        [_panel(part, "Models, continued" if i else "Models") for i, part in enumerate(parts)],
         notes_of(batch),
         " ".join([*sentences, computed_with(batch)]),
     )

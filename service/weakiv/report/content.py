@@ -1,27 +1,35 @@
 """What the report of one analysis says."""
 
-from collections.abc import Sequence
-from itertools import groupby
-from operator import attrgetter
-
-from weakiv.analysis.advice.verdict import published
-from weakiv.analysis.catalogue import NAMES, method_name
+from weakiv.analysis.catalogue import NAMES, OURS, method_name
 from weakiv.errors import visible
-from weakiv.labels import distinct_digits, f_figure, is_level, listed, number, percent, set_in_symbols, sign_of
+from weakiv.labels import (
+    as_ratios,
+    distinct_digits,
+    exponential,
+    f_figure,
+    intervals_in_symbols,
+    is_level,
+    listed,
+    number,
+    percent,
+    sign_of_intervals,
+)
 from weakiv.notes import count
-from weakiv.report import checks
-from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate
+from weakiv.report import checks, strength
+from weakiv.report.document import Column, Report, Table, each_of, heading, p_figure, tabulate, use
 from weakiv.report.methods import covariance_in_words, methods
 from weakiv.schemas.responses import Analysis
-from weakiv.schemas.rows import EstimateRow, InferenceRow, WeakInstrumentRow
+from weakiv.schemas.rows import EstimateRow, InferenceRow, Interval
 
 MOST_TERMS, _MOST_COLUMNS = 20, 5
+_BUILT_ON_THE_ADVICE = ("bias_corrected", "by_group", "plausibly_exogenous")
+_VERDICTS = {"strong": "Strong {}", "weak": "Weak {}", "undetermined": "Strength of the {} undetermined"}
 
 
 def _regressors(analysis: Analysis, terms: list[str | None]) -> list[Column]:
-    return [("Regressor", [term or "all jointly" for term in terms])] * (
-        len(set(terms)) > 1 or analysis.sample.n_endogenous > 1
-    )
+    if len(set(terms)) > 1 or analysis.sample.n_endogenous > 1:
+        return [("Regressor", [term or "all jointly" for term in terms])]
+    return []
 
 
 def wald_interval(row: EstimateRow) -> str | None:
@@ -29,29 +37,6 @@ def wald_interval(row: EstimateRow) -> str | None:
         return None
     digits = distinct_digits([row.conf_low, row.conf_high])
     return f"[{number(row.conf_low, digits)}, {number(row.conf_high, digits)}]"
-
-
-def shown_tests(analysis: Analysis) -> list[tuple[WeakInstrumentRow, list[WeakInstrumentRow]]]:
-    """The rows behind the verdict, and then the papers' own, each with the rows of the same test at every tolerance."""
-    tests, settings = analysis.weak_instrument_tests, analysis.settings
-    names = ("ivw", "tsls", "gmmf", "liml", "gmm")[: 2 if analysis.sample.n_instruments == 1 else None]
-    papers = [row for name in names if (row := published(tests, name, settings.tau, settings.benchmark))]
-    papers += [row for row in tests if row.method == "mikusheva_sun"]
-
-    key = attrgetter("method", "estimator", "benchmark", "term")
-    own = [
-        row
-        for row in tests
-        if row.term is None
-        and row.estimator != "divw"
-        and (row.method == "graded" or row.recommended)
-        and row not in papers
-    ]
-    return [(row, [other for other in tests if key(other) == key(row)]) for row in own + papers]
-
-
-def _use(rows: Sequence[EstimateRow | InferenceRow | WeakInstrumentRow], chosen: str = "recommended") -> Column:
-    return "Use", [chosen if row.recommended else "not valid here" if row.valid is False else None for row in rows]
 
 
 def _same_as_tsls(analysis: Analysis) -> list[str]:
@@ -81,13 +66,13 @@ def _equations(analysis: Analysis) -> Table:
     has_stages = any(row.equation != "structural" for row in analysis.coefficients)
     terms = list(dict.fromkeys(order)) if len(columns) <= _MOST_COLUMNS and has_stages else []
     shown = terms if len(terms) <= MOST_TERMS else [term for term in terms if not is_level(term)][:MOST_TERMS]
+    more = f" `coefficients` has {len(terms) - len(shown):,} more terms." if len(shown) < len(terms) else ""
     return tabulate(
         "equations",
         "All three equations",
         [("Term", shown)],
         [(name, [cells.get(term) for term in shown]) for name, cells in columns.items()],
-        "Standard errors are in parentheses."
-        + f" `coefficients` has {len(terms) - len(shown):,} more terms." * (len(shown) < len(terms)),
+        f"Standard errors are in parentheses.{more}",
     )
 
 
@@ -96,6 +81,14 @@ def _estimates(analysis: Analysis) -> Table:
     rows = [row for row in analysis.estimates if row.estimator not in same[1:]]
     names = {name: " = ".join(NAMES[each] for each in same) for name in same[:1]}
     digits = [distinct_digits([row.estimate, row.estimate + (row.std_error or 0)]) for row in rows]
+    remarks = ["Wald intervals hold only with strong instruments in a large sample; report the confidence set below."]
+    if any(row.estimator == "ols" for row in rows):
+        remarks.append("OLS is for comparison.")
+    if analysis.sample.two_sample:
+        remarks.append("Debiased IVW's error allows for pleiotropy wherever the recommended set does.")
+    ratios = [exponential(row.estimate) if analysis.settings.exponentiate else None for row in rows]
+    if analysis.settings.exponentiate:
+        remarks.append("All but the odds ratio are on the log scale.")
     return tabulate(
         "estimates",
         "Estimates",
@@ -104,80 +97,13 @@ def _estimates(analysis: Analysis) -> Table:
             *_regressors(analysis, [row.term for row in rows]),
         ],
         [
+            ("Odds ratio", each_of(ratios, number)),
             ("Estimate", [number(row.estimate, d) for row, d in zip(rows, digits, strict=True)]),
             ("Std. error", each_of([row.std_error for row in rows], number)),
             (f"{level} Wald interval", [wald_interval(row) for row in rows]),
-            _use(rows),
+            use(rows),
         ],
-        "Wald intervals hold only with strong instruments in a large sample."
-        + " OLS is for comparison." * any(row.estimator == "ols" for row in rows)
-        + " Only IVW's allows for pleiotropy; report the robust set." * analysis.sample.two_sample,
-    )
-
-
-def _strength(analysis: Analysis) -> Table:
-    shown, settings = shown_tests(analysis), analysis.settings
-    rows = [row for row, _ in shown]
-    tolerances = [{each.tau: each.critical_value for each in family} for _, family in shown]
-    benchmark = "the worst-case OLS bias" if settings.benchmark == "ols" else "the estimator's worst case"
-    return tabulate(
-        "strength",
-        "Weak-instrument tests",
-        [
-            ("Estimator", [heading(NAMES[row.estimator]) for row in rows]),
-            ("Statistic", [NAMES[row.statistic_name] for row in rows]),
-        ],
-        [
-            ("Value", [f_figure(row.statistic) for row in rows]),
-            *(
-                (percent(tau), each_of([own.get(tau) for own in tolerances], f_figure))
-                for tau in sorted(set().union(*tolerances))
-            ),
-            (f"At {percent(settings.tau)}", ["passes" if row.reject_weak else "fails" for row in rows]),
-            _use(rows, "decides"),
-        ],
-        f"Under each percentage is the critical value, at the {percent(settings.alpha)} level, against a bias above "
-        f"that share of {benchmark}."
-        + " For the leave-out F it is against that size of a 5% t test."
-        * any(row.statistic_name == "f_tilde" for row in rows),
-    )
-
-
-def _one_at_a_time(analysis: Analysis) -> Table:
-    tests = {
-        row.term: row
-        for row in analysis.weak_instrument_tests
-        if row.estimator == "divw" or (row.term and row.method != "lewis_mertens")
-    }
-    return tabulate(
-        "each_strength",
-        "Strength for debiased IVW" if analysis.sample.two_sample else "Strength for each regressor, given the others",
-        [("Regressor", [*tests]), ("Statistic", [NAMES[row.statistic_name] for row in tests.values()])],
-        [
-            ("Value", [f_figure(row.statistic) for row in tests.values()]),
-            ("Critical value", [f_figure(row.critical_value) for row in tests.values()]),
-            ("Test", ["passes" if row.reject_weak else "fails" for row in tests.values()]),
-            _use(list(tests.values()), "decides"),
-        ],
-    )
-
-
-def _stock_yogo(analysis: Analysis) -> Table:
-    tests = [row for row in analysis.weak_instrument_tests if row.method == "stock_yogo"]
-    families = [list(rows) for _, rows in groupby(tests, lambda row: (row.estimator, row.benchmark))]
-    values = [{row.tau: row.critical_value for row in rows} for rows in families]
-    return tabulate(
-        "stock_yogo",
-        "Stock-Yogo critical values",
-        [
-            ("Estimator", [NAMES[rows[0].estimator] for rows in families]),
-            ("Bound on", [rows[0].benchmark for rows in families]),
-        ],
-        [
-            (percent(tau), each_of([each.get(tau) for each in values], f_figure))
-            for tau in sorted({row.tau for row in tests})
-        ],
-        "For the Cragg-Donald F, under homoskedasticity only (Stock and Yogo 2005; Skeels and Windmeijer 2018).",
+        " ".join(remarks),
     )
 
 
@@ -188,29 +114,49 @@ def _test_of_null(row: InferenceRow, alpha: float) -> str | None:
     return None if row.reject is None else f"{'<' if row.reject else '>'}{alpha:g}"
 
 
+def _whose_set(row: InferenceRow, analysis: Analysis) -> str:
+    if row.method in OURS or (row.method in _BUILT_ON_THE_ADVICE and analysis.settings.advice == "careful"):
+        return "weakiv's"
+    return "published, small-sample" if row.method in ("ar_small_sample", "wild_ar") else "published"
+
+
+def set_on_its_scale(intervals: list[Interval] | None, analysis: Analysis) -> str | None:
+    intervals = as_ratios(intervals) if analysis.settings.exponentiate else intervals
+    return None if intervals is None else intervals_in_symbols(intervals)
+
+
 def _sets(analysis: Analysis) -> Table:
     rows, nulls = analysis.inference, {row.beta0 for row in analysis.inference} - {None}
     null = f"{nulls.pop():.10g}" if len(nulls) == 1 else "beta0"
+    scale = ", odds ratios" if analysis.settings.exponentiate else ""
+    if analysis.settings.exponentiate and null == "0":
+        null = "a ratio of 1"
     return tabulate(
         "sets",
         "Confidence sets that survive weak instruments",
         [
             ("Method", [heading(method_name(row.method, row.estimator)) for row in rows]),
+            ("Source", [_whose_set(row, analysis) for row in rows]),
             *_regressors(analysis, [row.term for row in rows]),
         ],
         [
-            (f"{percent(1 - analysis.settings.alpha)} set", [set_in_symbols(row) for row in rows]),
+            (
+                f"{percent(1 - analysis.settings.alpha)} set{scale}",
+                [set_on_its_scale(row.intervals, analysis) for row in rows],
+            ),
             (f"p-value at {null}", [_test_of_null(row, analysis.settings.alpha) for row in rows]),
             ("Distortion cutoff", each_of([row.distortion_cutoff for row in rows], "{:.0%}".format)),
-            _use(rows),
+            use(rows),
         ],
     )
 
 
 def _first_stage(analysis: Analysis) -> Table:
     rows = analysis.first_stage
-    names = ("f", "f_robust", "f_effective", "f_conditional")[: 3 + (len(rows) > 1)]
-    labels = NAMES | ({"f_robust": "mean F", "f_effective": "IVW's effective F"} if analysis.sample.two_sample else {})
+    names = ["f", "f_robust", "f_effective"]
+    if len(rows) > 1:
+        names.append("f_conditional")
+    labels = NAMES | ({"f_robust": "mean F", "f_effective": "effective F"} if analysis.sample.two_sample else {})
     figures: list[Column] = [
         (heading(labels[name]), each_of([getattr(row, name) for row in rows], f_figure)) for name in names
     ]
@@ -268,35 +214,35 @@ def _sample(analysis: Analysis) -> str:
     return (f"Outcome {visible(sample.outcome, 60)}; " if sample.outcome else "") + "; ".join(parts) + "."
 
 
-def _title(analysis: Analysis) -> str:
-    """The finding, in none of the caller's own words."""
-    sets = [row for row in analysis.inference if row.recommended]
+def _finding(analysis: Analysis) -> str:
+    """In none of the caller's own words."""
+    sets = [each.intervals for each in analysis.recommendation.estimates if each.intervals is not None]
     if not sets:
-        return "No confidence set" if analysis.recommendation.verdict == "strong" else "Nothing can be concluded"
+        return "No confidence set holds" if analysis.recommendation.verdict == "strong" else "Nothing can be concluded"
+    condition = "If it is valid" if analysis.sample.n_instruments == 1 else "If they are valid"
+    signs = list(map(sign_of_intervals, sets))
     if len(sets) > 1:
-        return f"The sign is settled for {sum(bool(sign_of(row)) for row in sets)} of {len(sets)} effects"
-    if sign := sign_of(sets[0]):
-        return f"The effect is {sign}"
-    words = {"bounded": "The sign of the effect is not settled", "empty": "No one effect fits"}
-    return words.get(str(sets[0].shape), "The effect cannot be bounded")
+        return f"{condition}, the sign is settled for {sum(map(bool, signs))} of {len(sets)} effects"
+    if signs[0]:
+        return f"{condition}, the effect is {signs[0]}"
+    if not (only := sets[0]):
+        return "No one effect fits"
+    is_bounded = only[0].lower is not None and only[-1].upper is not None
+    return f"{condition}, the sign of the effect is not settled" if is_bounded else "The effect cannot be bounded"
+
+
+def _title(analysis: Analysis) -> str:
+    noun = "instrument" if analysis.sample.n_instruments == 1 else "instruments"
+    return f"{_VERDICTS[analysis.recommendation.verdict].format(noun)}. {_finding(analysis)}"
 
 
 def compose(analysis: Analysis) -> Report:
-    tables = (
-        build(analysis)
-        for build in (
-            _estimates,
-            *checks.TABLES,
-            _strength,
-            _one_at_a_time,
-            _stock_yogo,
-            _sets,
-            _first_stage,
-            _shares,
-            _equations,
-            _specification,
-        )
-    )
+    tables = [
+        _estimates(analysis),
+        _sets(analysis),
+        *strength.tables(analysis),
+        *(build(analysis) for build in (*checks.TABLES, _first_stage, _shares, _equations, _specification)),
+    ]
     return Report(
         _title(analysis),
         analysis.recommendation.summary,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from weakiv.errors import visible
 from weakiv.notes import Note
+from weakiv.schemas.rows import EstimateRow, InferenceRow, WeakInstrumentRow
 
 # A field's name in a note. A caller's own text is always inside single quotes.
 _FIELD = re.compile(r"(?<![\w'])`([a-z][a-z_0-9.]*)`(?![\w'])")
@@ -50,6 +51,17 @@ def each_of(values: Sequence[float | None], write: Callable[[float], str]) -> li
 
 def p_figure(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def use(rows: Sequence[EstimateRow | InferenceRow | WeakInstrumentRow], chosen: str = "recommended") -> Column:
+    def cell(row: EstimateRow | InferenceRow | WeakInstrumentRow) -> str | None:
+        if row.recommended:
+            return chosen
+        if row.valid is False:
+            return f"set aside: {row.caution}" if row.caution else "set aside"
+        return None
+
+    return "Use", list(map(cell, rows))
 
 
 def tabulate(key: str, title: str, labels: list[Column], figures: list[Column], remark: str = "") -> Table:

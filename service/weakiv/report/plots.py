@@ -10,8 +10,8 @@ from weakiv.analysis.catalogue import NAMES, method_name
 from weakiv.analysis.results.inference import plot_window
 from weakiv.errors import visible
 from weakiv.labels import f_figure, number, percent
-from weakiv.report.content import shown_tests
 from weakiv.report.document import heading
+from weakiv.report.strength import shown_tests
 from weakiv.report.svg import WIDTH, Drawing, Scale
 from weakiv.schemas.responses import Analysis
 from weakiv.schemas.rows import Interval

@@ -1,10 +1,10 @@
 """What the report of a simulation says."""
 
-from weakiv import __version__
 from weakiv.analysis.catalogue import NAMES
 from weakiv.labels import f_figure, number, percent
 from weakiv.report.document import Report, each_of, heading, tabulate
 from weakiv.schemas.simulation import Simulation
+from weakiv.version import __version__
 
 _SHARE = "{:.1%}".format
 

@@ -34,7 +34,7 @@ def write(report: Report) -> str:
         _paragraph(report.summary),
         _paragraph(report.sample),
         *map(_table, report.tables),
-        *["\n".join(["Notes", *notes])] * bool(notes),
+        "\n".join(["Notes", *notes]) if notes else "",
         "Methods\n" + _paragraph(report.methods, "  "),
     ]
-    return "\n\n".join(blocks) + "\n"
+    return "\n\n".join(filter(None, blocks)) + "\n"

@@ -38,6 +38,7 @@ Tau = Annotated[float, Field(ge=1e-4, le=1)]
 Seed = Annotated[int, Field(ge=0, le=2**53)]
 Draws = Annotated[int, Field(ge=100, le=2**53)]
 
+Procedure = Literal["careful", "published"]
 Benchmark = Literal["mop", "ols", "simplified"]
 CriticalValueMethod = Literal["patnaik", "monte_carlo"]
 EstimatorName = Literal[
@@ -59,6 +60,7 @@ EstimatorName = Literal[
 ]
 InferenceName = Literal[
     "ar",
+    "ar_small_sample",
     "k",
     "clr",
     "conditional_score",
@@ -76,6 +78,7 @@ InferenceName = Literal[
     "akm0",
     "plausibly_exogenous",
     "divw_score",
+    "divw_wald",
     "bias_corrected",
 ]
 Data = dict[str, list[Any]] | list[dict[str, Any]]

@@ -31,6 +31,8 @@ class Discontinuity(Input):
     cutoff: float = 0
     bandwidth: Annotated[list[Annotated[float, Field(gt=0)]], one_or_many(float), Field(min_length=1, max_length=1000)]
     """A list gives a batch."""
+    pilot_bandwidth: Annotated[float, Field(gt=0)] | None = None
+    """rdrobust's b, within which the smoothing bias is estimated. By default it is `bandwidth`."""
     kernel: Literal["triangular", "uniform", "epanechnikov"] = "triangular"
     order: Annotated[int, Field(ge=0, le=4)] = 1
     """Of the polynomial on each side."""

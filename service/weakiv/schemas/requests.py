@@ -16,6 +16,7 @@ from weakiv.schemas.base import (
     Matrix,
     Names,
     Numbers,
+    Procedure,
     Seed,
     Tau,
     one_or_many,
@@ -79,8 +80,13 @@ class Options(SharedOptions):
     beta0: Numbers = Field(default_factory=lambda: [0.0])
     """The null value, or one for each endogenous regressor. Default 0."""
     inference: Annotated[list[InferenceName], one_or_many(InferenceName)] | None = None
-    """Default `ar`, `tf` and `vtf` for one instrument, `ar`, `clr` and `conditional_score` for more; and what the
-    design calls for."""
+    """The sets to tabulate; the recommended one follows them. Default `ar`, `tf` and `vtf` for one instrument, `ar`,
+    `clr` and `conditional_score` for more; and what the design calls for."""
+    advice: Procedure = "careful"
+    """`careful` allows for the size of the sample. `published` recommends only tests and sets as their papers define
+    them."""
+    exponentiate: bool = False
+    """For a two-sample table of log odds ratios: give the recommendation as odds ratios too."""
     detail: Literal["full", "advice"] = "full"
     """`advice` gives the same recommendation sooner, with only the rows that it rests on and any that are named."""
     critical_values: CriticalValueMethod = "patnaik"
@@ -92,8 +98,9 @@ class Options(SharedOptions):
     """Adds the set `plausibly_exogenous`, which allows that much direct effect, and recommends it."""
     control_sets: Names = []
     """Controls whose coefficients get a row of `inference` too. It needs the rows."""
-    pre_periods: Names | None = None
-    """The regressors that `pre_trends` tests. By default, in `i(t, x, ref)`, those of negative periods, or else of
+    pre_periods: Annotated[list[str | float], one_or_many(str | float)] | None = None
+    """What `pre_trends` tests, as regressors or as periods.
+    By default, in `i(t, x, ref)`, those of negative periods, or else of
     periods before the reference."""
     balance: Annotated[Names, Field(max_length=200)] = []
     """Characteristics that were fixed before assignment, as columns or terms. Each takes the outcome's place."""

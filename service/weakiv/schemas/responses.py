@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from weakiv.errors import FieldError
 from weakiv.notes import Note
-from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output, Versioned
+from weakiv.schemas.base import Benchmark, CriticalValueMethod, Output, Procedure, Versioned
 from weakiv.schemas.checks import BalanceRow, ComplierRow, KnownSign, Sensitivity
 from weakiv.schemas.display import Displayed
 from weakiv.schemas.model import Covariance, Understood
@@ -40,6 +40,23 @@ class RecommendedEstimate(Output):
     """Null if the instruments are not strong and the set is not bounded."""
     intervals: list[Interval] | None
     """The recommended set; null if there is none."""
+    ratio: float | None = None
+    ratio_intervals: list[Interval] | None = None
+    """With `options.exponentiate`: the estimate and the set as odds ratios."""
+
+
+class Published(Output):
+    """What the papers' own procedure concludes, whichever advice was asked for."""
+
+    verdict: Verdict
+    estimator: str | None
+    """The estimator whose test rejects weak instruments."""
+    statistic: float | None
+    critical_value: float | None
+    """Of the test that passed, or else of the first that was tried."""
+    inference: str | None
+    intervals: list[Interval] | None
+    """With several regressors this is null, and each one's set is in `inference`."""
 
 
 class Recommendation(Output):
@@ -57,6 +74,7 @@ class Recommendation(Output):
     max_relative_bias: float | None = None
     """The largest bias that cannot be ruled out, as a share of the benchmark. Null if none under 1 can be, or if the
     test is not about bias."""
+    published: Published | None = None
 
 
 class Sample(Output):
@@ -74,6 +92,10 @@ class Sample(Output):
     """How many equal, independent units would carry as much of the instruments' variation."""
     max_leverage: float | None = None
     """The largest of any unit in the first stage. At 1 the unit is fitted exactly."""
+    degrees_of_freedom: float | None = None
+    """Of the recommended set; the least, if there are several. Null where it has none."""
+    tail_allowance: float | None = None
+    """The largest share by which heavy tails raised a variance in the recommended set."""
     residual_dof: int | None
     covariance: Covariance | None
     outcome: str | None
@@ -89,6 +111,8 @@ class Settings(Output):
     tau: float
     benchmark: Benchmark
     critical_values: CriticalValueMethod
+    advice: Procedure = "careful"
+    exponentiate: bool = False
 
 
 class Analysis(Displayed, Versioned):

@@ -29,6 +29,8 @@ class EstimateRow(Output):
     std_error: float | None = None
     std_error_heterogeneous: float | None = None
     """Allows effects to differ (Lee 2018). With `options.heterogeneous_effects` it is `std_error` too."""
+    std_error_homogeneous: float | None = None
+    """For debiased IVW: the error if there is no pleiotropy."""
     statistic: float | None = None
     p_value: float | None = None
     conf_low: float | None = None
@@ -38,6 +40,8 @@ class EstimateRow(Output):
     recommended: bool = False
     valid: bool | None = None
     """False where it may be badly biased in this sample; null where no test speaks for it."""
+    caution: str | None = None
+    """Why the row is set aside, if it is."""
 
 
 class WeakInstrumentRow(Output):
@@ -52,7 +56,7 @@ class WeakInstrumentRow(Output):
         "graded",
         "divw_condition",
     ]
-    """`graded` rows are there where the verdict cannot rest on the papers' own."""
+    """`graded` rows are our small-sample variants, on which the default verdict rests."""
     estimator: str
     term: str | None = None
     """Set where the test is of one coefficient among several."""
@@ -73,6 +77,10 @@ class WeakInstrumentRow(Output):
     recommended: bool = False
     valid: bool = True
     """False for a large-sample test in a design that it does not suit."""
+    caution: str | None = None
+    """Why the row is set aside, if it is."""
+    dof: float | None = None
+    """Of the denominator, where the reference is a noncentral F."""
 
 
 class Interval(Output):
@@ -108,6 +116,8 @@ class InferenceRow(Output):
     """False where the design, or instruments that disagree, make it unreliable."""
     target: str | None = None
     """The estimator whose average of the effects the set covers, or `constant_effect` if it assumes one effect."""
+    caution: str | None = None
+    """Why the row is set aside, if it is."""
 
 
 class SpecificationRow(Output):

@@ -49,6 +49,33 @@ class AbsorbedEffect(Input):
     """Whether it is nested in the clusters, so that all its levels count as redundant."""
 
 
+Dof = Annotated[float, Field(ge=1, le=1e18)]
+
+
+class PrecisionStatistics(Input):
+    """How well the units measure the noise in one coefficient's own instrument."""
+
+    dof: Dof
+    """Bell and McCaffrey's degrees of freedom."""
+    trace_dof: Dof
+    """The same for the trace of W2."""
+    kurtosis: Numbers
+    """Of the units' noise: in the 2SLS residual, and then in each regressor."""
+    row_kurtosis: Numbers
+
+
+class AdjustedStatistics(Input):
+    """What the default advice rests on."""
+
+    w: Matrix
+    """CR2, or for rows HC2: the whole (m + 1)k x (m + 1)k matrix, outcome first, scaled as `w` is."""
+    pooled: Matrix
+    """The covariance of one orthonormal instrument's moments if all units were equally noisy."""
+    precisions: list[PrecisionStatistics]
+    """One for each regressor."""
+    gmmf_dof: Dof | None = None
+
+
 class UnitStatistics(Input):
     """How many independent units carry the instruments. The sums are there only if they are few."""
 
@@ -61,7 +88,11 @@ class UnitStatistics(Input):
     inflation: Annotated[float, Field(ge=1, le=1e18)] = 1
     """What fitting the controls takes from the moments' variance, as a factor."""
     skewness: Annotated[float, Field(ge=0, le=1e18)] = 0
-    """The most that the residuals' skewness can give a moment."""
+    """Of format 3: the most that the residuals' skewness can give a moment."""
+    kurtosis: Annotated[float, Field(ge=0, le=1e18)] = 3
+    """The largest among the residuals, by row."""
+    adjusted: AdjustedStatistics | None = None
+    """Left out where the sample is so large and even that it would change nothing."""
     shortfall: Annotated[float, Field(ge=0, le=1)] = 0
     """The share of a series' long-run variance that `w` misses."""
     centre: Numbers | None = None
@@ -69,11 +100,11 @@ class UnitStatistics(Input):
     """Of the blocks of the CR3 or HC3 covariance for [y - X centre, X] and orthonormal instruments."""
     jackknife_dof: Annotated[float, Field(ge=1, le=1e18)] | None = None
     tails: Annotated[float, Field(ge=0, le=1e18)] = 0
-    """What heavy tails add to 1 / `jackknife_dof`."""
+    """Of format 3: what heavy tails add to 1 / `jackknife_dof`."""
     unmixing: Annotated[float, Field(ge=1, le=1e18)] = 1
-    """A factor on those traces, for the noise that many controls carry from unit to unit. `sums` have it already."""
+    """Of format 3: a factor on those traces, for the noise that many controls carry from unit to unit."""
     pooled_traces: Matrix | None = None
-    """With skewed residuals, a floor under those traces."""
+    """Of format 3: with skewed residuals, a floor under those traces."""
     sums: Matrix | None = None
     """For each of the heaviest units, Z'[y - X centre, X] adjusted for leverage: (m + 1)k numbers."""
     rest: Matrix | None = None
@@ -118,7 +149,7 @@ class Supplement(Input):
 class Statistics(Input):
     """Sums after the controls are partialled out. Only `n`, `ztx` and `w.w2` are required."""
 
-    format_version: Literal[1, 2, 3] = 1
+    format_version: Literal[1, 2, 3, 4] = 1
     version: Annotated[str, Field(max_length=40)] | None = None
     """Of weakiv, which wrote the document."""
     n: Annotated[int, Field(ge=2, le=10**18)]

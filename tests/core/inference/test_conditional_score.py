@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import weakiv
-from benchmarks.advice.ordinary import DESIGNS
+from benchmarks.advice.population import Population
 from weakiv.labels import finite_ends, holds
 
 FORMULA = "y ~ C(site) | x ~ C(site):z"
@@ -52,7 +52,8 @@ def test_with_strong_instruments_the_set_is_nearly_lee_s_interval():
 def test_it_covers_whether_effects_differ_or_instruments_are_weak(strength, effects, target):
     rng = np.random.default_rng(2)
     results = [
-        weakiv.analyze(sites(rng, 1500, strength, effects), FORMULA, None, {"detail": "advice"}) for _ in range(150)
+        weakiv.analyze(sites(rng, 1500, strength, effects), FORMULA, None, {"detail": "advice", "draws": 512})
+        for _ in range(150)
     ]
     assert np.mean([holds(chosen(each), target) for each in results]) > 0.9
     for each in results:
@@ -60,7 +61,6 @@ def test_it_covers_whether_effects_differ_or_instruments_are_weak(strength, effe
 
 
 def test_the_set_changes_smoothly_as_rows_become_many():
-    """The careful formulas give way between 100 and 200 effective units, and the draws change at 200."""
     ratios = []
     for clusters in (90, 110, 150, 190, 210, 260):
         data = sites(np.random.default_rng(3), 10 * clusters, effects=(1,) * 5, strength=2) | {
@@ -72,6 +72,6 @@ def test_the_set_changes_smoothly_as_rows_become_many():
     assert 0.93 < min(ratios) < max(ratios) < 1.1
 
 
-def test_many_heavy_instruments_leave_no_distant_piece():
-    results = DESIGNS["124 rows, 38 lognormal instruments"].analyses(4, detail="advice")
-    assert max(np.ptp(finite_ends(chosen(each))) for each in results) < 0.1
+def test_it_covers_the_population_s_average_when_very_strong_instruments_have_different_effects():
+    design = Population(200, 2, 3, instruments="lognormal", effects=0.5, concentration=300)
+    assert design.outcome(100).covers > 0.85

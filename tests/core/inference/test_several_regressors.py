@@ -85,7 +85,7 @@ def test_with_strong_instruments_it_is_near_wald_and_shorter_than_the_projection
 def test_the_wild_projection_against_a_grid(years):
     document = weakiv.statistics(study(k=3, m=2, years=years, strength=1), model(3, 2), COVARIANCES["cluster"])
     form = documents.read(document.statistics, None, Budget())[0].form
-    found = wild_ar.patterns(form, flips.flipped(form, None, 0))
+    found = wild_ar.patterns(flips.flipped(form, None, 0))
     pieces = wild_ar.projected(found, form, 0, 0.05).confidence_set().intervals
     low, high, others = pieces[0][0], pieces[-1][1], np.linspace(-1.5, 2.5, 1500)
     for b, is_kept in ((low - 0.01, False), (low + 0.01, True), (high - 0.01, True), (high + 0.01, False)):

@@ -56,7 +56,11 @@ def test_statistic_and_bounds_against_the_formulas(seed, k, m):
 
 
 def lewis_mertens_rows(data, k, m, **options):
-    return rows(analyze(data, model(k, m), options={"inference": [], **options})["weak_instrument_tests"], term=None)
+    return rows(
+        analyze(data, model(k, m), options={"inference": [], **options})["weak_instrument_tests"],
+        method="lewis_mertens",
+        term=None,
+    )
 
 
 @pytest.mark.parametrize(("k", "m"), [(6, 2), (3, 2), (5, 3)])
@@ -127,6 +131,7 @@ def test_methods_for_one_regressor_are_left_out_and_explained_if_asked_for(api):
     methods = ["k", "clr", "tf", "vtf", "conditional_wald", "jackknife_ar"]
     options = {"estimators": ["tsls", "gmmf", "jive", "ujive", "unbiased"], "inference": methods, "first_stage_sign": 1}
     asked = api.analyze(data, model(2, 2), options=options)
-    assert (asked["inference"], rows(asked["estimates"], estimator="tsls")) == ([], asked["estimates"])
-    message = row(asked["notes"], code="one_regressor_only")["message"]
+    assert rows(asked["inference"], recommended=True) == asked["inference"]
+    assert rows(asked["estimates"], estimator="tsls") == asked["estimates"]
+    message = " ".join(each["message"] for each in rows(asked["notes"], code="one_regressor_only"))
     assert all(name in message for name in ("GMMf", "UJIVE", "CLR", "VtF", "conditional Wald", "jackknife AR"))

@@ -1,1 +1,1 @@
-"""The recommendation: its rules, its wording and the cautions."""
+"""The advice as a value, the tests behind its verdict, and the sentences and notes that read it."""

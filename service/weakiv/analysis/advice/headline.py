@@ -1,87 +1,112 @@
-"""The first sentence: what can be concluded."""
+"""The first sentence: what can be concluded. Nothing here can show that an instrument is valid, so it says "if"."""
 
-from weakiv.analysis.advice.rules import Advice, Regime
+import math
+from dataclasses import dataclass
+
+from weakiv.analysis.advice.value import Advice, Coefficient
 from weakiv.analysis.catalogue import NAMES
-from weakiv.analysis.context import Context
 from weakiv.errors import quote
-from weakiv.labels import distinct_digits, finite_ends, holds, listed, number, percent, set_in_words, sign_of
-from weakiv.schemas.requests import Options
-from weakiv.schemas.responses import RecommendedEstimate
+from weakiv.labels import (
+    as_ratios,
+    distinct_digits,
+    finite_ends,
+    holds,
+    listed,
+    number,
+    percent,
+    set_in_words,
+    sign_of,
+)
 from weakiv.schemas.rows import InferenceRow
 
-_LISTED = 3
+LISTED = 3
+"""The most coefficients that a sentence goes through one by one."""
 
 
-def _figure(estimate: float, row: InferenceRow | None) -> str:
-    return number(estimate, distinct_digits(finite_ends(row)) if row else 3)
+@dataclass(frozen=True)
+class Voice:
+    """How a design speaks of its parts."""
+
+    condition: str
+    """Such as "If the instrument is valid"."""
+    outcome: str | None
+    alpha: float
+    treatment: str | None = None
+    """In place of the one regressor's name."""
+    in_odds_ratios: bool = False
+
+    @property
+    def level(self) -> str:
+        return f"{percent(1 - self.alpha)} confidence"
+
+    def scaled(self, row: InferenceRow) -> InferenceRow:
+        return row.model_copy(update={"intervals": as_ratios(row.intervals)}) if self.in_odds_ratios else row
+
+    def figure(self, estimate: float, row: InferenceRow | None) -> str:
+        digits = distinct_digits(finite_ends(self.scaled(row))) if row else 3
+        return number(math.exp(min(estimate, 700)) if self.in_odds_ratios else estimate, digits)
 
 
-def _of_one(row: InferenceRow, found: RecommendedEstimate, outcome: str | None, level: str) -> str:
-    effect = f"effect of {quote(row.term)}" + (f" on {quote(outcome)}" if outcome else "")
+def _estimate_in_words(advice: Advice, only: Coefficient, voice: Voice) -> str:
+    if (shown := advice.shown(only)) is None:
+        return ""
+    article = "an" if shown.estimator == "ivw" else "a"
+    words = f", with {article} {NAMES[shown.estimator]} estimate of {voice.figure(shown.estimate, only.set)}"
+    return f"{words} if there is no direct effect" if advice.inference == "plausibly_exogenous" else words
+
+
+def _of_one(advice: Advice, voice: Voice) -> str:
+    (only,), (row,) = advice.coefficients, advice.sets
+    effect = f"effect of {voice.treatment or quote(row.term)}" + (f" on {voice.outcome}" if voice.outcome else "")
     if row.shape == "empty":
-        return f"The data leave no single value for the {effect} that fits all the instruments at {level}."
+        return f"No single value for the {effect} fits all the instruments at {voice.level}."
     if row.shape == "real_line":
-        return f"The data rule out no value for the {effect} at {level}."
-    where, sign = set_in_words(row), sign_of(row)
+        return f"The data rule out no value for the {effect} at {voice.level}."
+    where, sign = set_in_words(voice.scaled(row)), sign_of(row)
     if row.shape == "unbounded":
-        conclusion = (
-            f"it is {sign}"
-            if sign
-            else "its sign is open"
-            if holds(row, 0)
-            else "it is not zero, but may have either sign"
+        conclusion = "its sign is open" if holds(row, 0) else "it is not zero, but may have either sign"
+        conclusion = f"it is {sign}" if sign else conclusion
+        subject = "its odds ratio" if voice.in_odds_ratios else "it"
+        return (
+            f"{voice.condition}, the data cannot bound the {effect}: at {voice.level} {subject} may be {where}, "
+            f"so {conclusion}."
         )
-        return f"The data cannot bound the {effect}: at {level} it may be {where}, so {conclusion}."
-    estimate = ""
-    if found.estimate is not None and found.estimator is not None:
-        estimate = f", with {'an' if found.estimator == 'ivw' else 'a'} {NAMES[found.estimator]} estimate"
-        estimate += f" of {_figure(found.estimate, row)}"
-        estimate += " if there is no direct effect" * (row.method == "plausibly_exogenous")
-    if sign:
-        return f"The data show a {sign} {effect}: {where} at {level}{estimate}."
-    return f"The data do not settle the sign of the {effect}: it lies {where} at {level}{estimate}."
+    where = f"an odds ratio {where}" if voice.in_odds_ratios else where
+    finding = f"the {effect} is {sign}" if sign else f"the sign of the {effect} is not settled"
+    return f"{voice.condition}, {finding}: {where} at {voice.level}{_estimate_in_words(advice, only, voice)}."
 
 
-def _of_several(sets: list[InferenceRow], found: list[RecommendedEstimate], level: str) -> str:
-    if len(sets) > _LISTED:
-        signs = [sign_of(row) or "of unsettled sign" for row in sets]
+def _of_several(advice: Advice, voice: Voice) -> str:
+    opening = f"{voice.condition}, then at {voice.level}"
+    if len(advice.sets) > LISTED:
+        signs = [sign_of(row) or "of unsettled sign" for row in advice.sets]
         counts = [
             f"{signs.count(each)} {'is' if signs.count(each) == 1 else 'are'} {each}"
-            for each in sorted(set(signs))[::-1]
+            for each in sorted(set(signs), reverse=True)
         ]
-        return f"The data show that, at {level}, of the {len(sets)} effects {listed(counts)}."
+        return f"{opening}, of the {len(signs)} effects {listed(counts)}."
 
-    def clause(row: InferenceRow, own: RecommendedEstimate) -> str:
+    def clause(own: Coefficient, row: InferenceRow) -> str:
         if row.shape in ("real_line", "empty"):
             return f"{quote(row.term)} {'fits no value' if row.shape == 'empty' else 'could be anything'}"
-        estimate = "" if own.estimate is None else f" (estimate {_figure(own.estimate, row)})"
-        return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {set_in_words(row)}{estimate}"
+        shown, where = advice.shown(own), set_in_words(voice.scaled(row))
+        where = f"with an odds ratio {where}" if voice.in_odds_ratios else where
+        estimate = "" if shown is None else f" (estimate {voice.figure(shown.estimate, row)})"
+        return f"{quote(row.term)} is {sign_of(row) or 'of unsettled sign'}, {where}{estimate}"
 
-    return f"The data show that, at {level}, the effect of {'; that of '.join(map(clause, sets, found))}."
-
-
-def conclusion(sets: list[InferenceRow], found: list[RecommendedEstimate], outcome: str | None, alpha: float) -> str:
-    level = f"{percent(1 - alpha)} confidence"
-    return _of_one(sets[0], found[0], outcome, level) if len(sets) == 1 else _of_several(sets, found, level)
+    return f"{opening} the effect of {'; that of '.join(map(clause, advice.coefficients, advice.sets))}."
 
 
-def _without_a_set(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
-    if advice.regime is Regime.LONE_UNIT:
-        assert c.form.units is not None
-        kind, name = c.form.units.kind, quote(c.form.units.lone, 120)
-        return f"Nothing can be concluded, because an instrument varies in one {kind} alone, {name}."
+def _without_a_set(advice: Advice, voice: Voice) -> str:
     why = "this input does not give a confidence set that holds here"
-    if c.options.inference is not None:
-        why = "`options.inference` left out the confidence set that holds here"
-    elif any(note.code == "costly_tests_left_out" for note in c.notes):
-        why = "the confidence sets would be slow, and were left out; `options.exhaustive` computes them"
-    known = [f"{number(each.estimate)} for {quote(each.term)}" for each in found[:_LISTED] if each.estimate is not None]
-    if known:
-        return f"The {NAMES[c.target]} estimate is {listed(known)}, but {why}."
-    return f"No conclusion about the effect is given, because {why}."
+    shown = [row for row in map(advice.shown, advice.coefficients[:LISTED]) if row is not None]
+    if not shown:
+        return f"No conclusion about the effect is given, because {why}."
+    known = [f"{voice.figure(row.estimate, None)} for {quote(row.term)}" for row in shown]
+    return f"The {NAMES[advice.estimator]} estimate is {listed(known)}, but {why}."
 
 
-def headline(c: Context[Options], advice: Advice, found: list[RecommendedEstimate]) -> str:
+def headline(advice: Advice, voice: Voice) -> str:
     if not advice.sets:
-        return _without_a_set(c, advice, found)
-    return conclusion(advice.sets, found, c.study.reduction.outcome, c.options.alpha)
+        return _without_a_set(advice, voice)
+    return _of_one(advice, voice) if len(advice.sets) == 1 else _of_several(advice, voice)

@@ -5,9 +5,10 @@
 
 from typing import Any
 
+from weakiv.analysis.catalogue.described import DESCRIBED
 from weakiv.analysis.catalogue.estimators import ESTIMATORS
 from weakiv.analysis.catalogue.inference import TESTS
-from weakiv.analysis.catalogue.method import ROWS, Method
+from weakiv.analysis.catalogue.method import ROWS, Described, Method
 from weakiv.analysis.catalogue.statistics import FIRST_STAGE, SPECIFICATION
 from weakiv.analysis.catalogue.strength import OUR_STATISTICS, STATISTICS, STRENGTH_TESTS
 
@@ -18,12 +19,11 @@ TABLES: dict[str, list[Method[Any]]] = {
     "specification_tests": list(SPECIFICATION.values()),
 }
 _METHODS = [*FIRST_STAGE.values(), *(method for methods in TABLES.values() for method in methods)]
-_DESCRIBED = {method.name: (method.label, method.source) for method in _METHODS} | STATISTICS
-NAMES = {name: label for name, (label, _) in _DESCRIBED.items()}
-SOURCES = {name: source for name, (_, source) in _DESCRIBED.items() if source}
-
-
-OURS = {method.name: method.ours for method in _METHODS if method.ours} | OUR_STATISTICS
+_ALL: list[Method[Any] | Described] = [*_METHODS, *DESCRIBED.values()]
+_LABELS_AND_SOURCES = {method.name: (method.label, method.source) for method in _ALL} | STATISTICS
+NAMES = {name: label for name, (label, _) in _LABELS_AND_SOURCES.items()}
+SOURCES = {name: source for name, (_, source) in _LABELS_AND_SOURCES.items() if source}
+OURS = {method.name: method.ours for method in _ALL if method.ours} | OUR_STATISTICS
 
 
 def method_name(method: str, estimator: str | None = None) -> str:
@@ -37,8 +37,12 @@ def needs_rows(name: str) -> bool:
 def manual_table() -> str:
     lines = ["| table | name | method | needs | source |", "|---|---|---|---|---|"]
     for table, methods in TABLES.items():
-        for i, method in enumerate(methods):
-            needs, first = ", ".join(need.words for need in method.needs), f"`{table}`" * (i == 0)
-            source = "ours, after " * bool(method.ours) + (method.source or "")
+        entries: list[tuple[Method[Any] | Described, str]] = [
+            (method, ", ".join(need.words for need in method.needs)) for method in methods
+        ]
+        entries += [(each, each.needs) for each in DESCRIBED.values() if each.table == table]
+        for i, (method, needs) in enumerate(entries):
+            first = f"`{table}`" if i == 0 else ""
+            source = f"ours, after {method.source}" if method.ours else method.source or ""
             lines.append(f"| {first} | `{method.name}` | {method.label} | {needs} | {source} |")
     return "\n".join(lines)

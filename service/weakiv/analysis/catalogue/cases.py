@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from weakiv.analysis.catalogue import costs
 from weakiv.analysis.catalogue.estimators import ESTIMATORS, chosen_estimators
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.core.inference import (
+    conditional_score,
     conditional_wald,
     flips,
     profile,
 )
 from weakiv.notes import info
 from weakiv.numerics import compass
-from weakiv.reduce.units.diagnosis import FLIPPED
 from weakiv.schemas.requests import Options
 
 CURVE_POINTS = 161
@@ -28,57 +28,51 @@ class Case(NamedTuple):
 
     regressor: int | None = 0
     estimator: str | None = None
+    """Named in the row."""
+    weight: str = "tsls"
+    """The estimator whose average of the effects `conditional_score` is about."""
 
 
-def alone_or_jointly(c: Context[Options]) -> list[Case]:
+def alone_or_jointly(c: Problem[Options]) -> list[Case]:
     return [Case(0 if c.form.m == 1 else None)]
 
 
-def each_of_several(c: Context[Options]) -> list[Case]:
+def each_of_several(c: Problem[Options]) -> list[Case]:
     return [Case(j) for j in range(c.form.m)] if c.form.m > 1 else []
 
 
-def each_or_the_one(c: Context[Options]) -> list[Case]:
+def each_or_the_one(c: Problem[Options]) -> list[Case]:
     return [Case(j) for j in range(c.form.m)]
 
 
-def wald_cases(c: Context[Options]) -> list[Case]:
+def wald_cases(c: Problem[Options]) -> list[Case]:
     if c.form.k == 1 or c.form.m > 1:
         return [Case(0, "tsls")]
-    named = [name for name in chosen_estimators(c) if ESTIMATORS[name].has_conditional_wald]
+    named = [name for name in chosen_estimators(c) if name in ESTIMATORS and ESTIMATORS[name].has_conditional_wald]
     if not named:
         message = "No estimator named has a conditional Wald test, so that of 2SLS is given."
         c.notes.append(info("wald_estimator", message))
     return [Case(0, name) for name in named or ["tsls"]]
 
 
-def each_if_affordable(c: Context[Options], label: str, cost: Callable[..., costs.Cost]) -> list[Case]:
-    """Unasked, searches are left out where they are slow, or where each coefficient has a problem of its own."""
+def each_if_affordable(c: Problem[Options], label: str, cost: Callable[..., costs.Cost]) -> list[Case]:
+    """Unasked, searches are left out where they are slow."""
     if c.options.inference is None and c.form.m > 1:
         work = c.form.m * cost(c, Case()).work / (1 + 2 * c.options.curves)
-        if c.is_separable or not c.affords(f"the {label} set of each", work):
+        if not c.affords(f"the {label} set of each", work):
             return []
     return each_of_several(c)
 
 
-def score_cases(c: Context[Options]) -> list[Case]:
-    """Where other regressors are weak, a coefficient's set needs a search too."""
-    if c.form.m == 1:
-        return [Case()]
-    searches = sum(not part.stands_alone for part, _ in c.parts) * (not c.form.sampling.iid)
-    work = (wild_cost if c.form.is_small_sample else refined_cost)(c, Case()).work / (1 + 2 * c.options.curves)
-    is_wanted = c.options.inference is not None or (c.parts and c.affords("the set of each", searches * work))
-    return each_of_several(c) if is_wanted else []
-
-
-def projection_cases(c: Context[Options]) -> list[Case]:
+def projection_cases(c: Problem[Options]) -> list[Case]:
     if c.form.sampling.iid:
         return []
-    is_usual = c.form.m <= _ALWAYS_PROJECTED and not c.is_separable
-    return each_of_several(c) if is_usual else each_if_affordable(c, "projected AR", lambda *_: costs.Cost(math.inf))
+    if c.form.m <= _ALWAYS_PROJECTED:
+        return each_of_several(c)
+    return each_if_affordable(c, "projected AR", lambda *_: costs.Cost(math.inf))
 
 
-def wald_cost(c: Context[Options], case: Case) -> costs.Cost:
+def wald_cost(c: Problem[Options], case: Case) -> costs.Cost:
     if c.form.k == 1:
         return costs.Cost(0)
     count, points = c.options.draws or conditional_wald.DEFAULT_DRAWS, _SET_POINTS + CURVE_POINTS * c.options.curves
@@ -87,12 +81,12 @@ def wald_cost(c: Context[Options], case: Case) -> costs.Cost:
     return costs.Cost(loading_sobol + work, 200 * count * c.form.k, "Use fewer draws or estimators.")
 
 
-def profile_cost(c: Context[Options], _: Case) -> costs.Cost:
+def profile_cost(c: Problem[Options], _: Case) -> costs.Cost:
     work = costs.sphere_searches(10 * (1 + c.options.curves), c.form.k, c.form.m)
     return costs.Cost(work, cure="Set `options.inference` to an empty list.")
 
 
-def wild_cost(c: Context[Options], case: Case) -> costs.Cost:
+def wild_cost(c: Problem[Options], case: Case) -> costs.Cost:
     form, count = c.form, c.options.draws or flips.DEFAULT_DRAWS
     cost = costs.sign_flips(count, form.k * (form.m + 1))
     if form.m == 1 or case.regressor is None:
@@ -100,17 +94,17 @@ def wild_cost(c: Context[Options], case: Case) -> costs.Cost:
     return cost._replace(work=cost.work + _searches(c) * count * (80 + (form.m + 1) ** 2))
 
 
-def score_cost(c: Context[Options], _: Case) -> costs.Cost:
-    count, k = c.options.draws or flips.DEFAULT_DRAWS, c.form.k - c.form.m + 1
+def score_cost(c: Problem[Options], _: Case) -> costs.Cost:
+    count, k = c.options.draws or 4 * conditional_score.DEFAULT_DRAWS, c.form.k
     work = (40 + CURVE_POINTS * c.options.curves) * (count * k * (30 + k) + 2 * k**3)
-    return costs.Cost(work, 100 * count * k + 24 * count * FLIPPED * c.is_careful, "Use fewer draws.")
+    return costs.Cost(work, 100 * max(count * k, conditional_score.FINE_CELLS), "Use fewer draws.")
 
 
-def _searches(c: Context[Options]) -> int:
+def _searches(c: Problem[Options]) -> int:
     """Evaluations of a statistic, to find the set for one coefficient among several."""
     return (profile.NODES + CURVE_POINTS * c.options.curves) * compass.evaluations(c.form.m)
 
 
-def refined_cost(c: Context[Options], _: Case) -> costs.Cost:
+def refined_cost(c: Problem[Options], _: Case) -> costs.Cost:
     k, m = c.form.k, c.form.m
     return costs.Cost(_searches(c) * (2e4 + 300 * k**2 + 2 * (k * (m + 1)) ** 2 + k**3) if m > 1 else 0)

@@ -1,26 +1,23 @@
 """The estimators."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from weakiv.analysis.catalogue import costs
+from weakiv.analysis.catalogue.described import DESCRIBED
 from weakiv.analysis.catalogue.method import (
-    DISCONTINUITY,
     LEAVE_OUT,
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
     ROWS,
-    TWO_SAMPLES,
     Method,
     always,
     by_name,
     defaults,
-    elsewhere,
-    with_ujive,
 )
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.core.estimators import cue, draws, gmm, heterogeneous, k_class, ols, ujive, unbiased
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
@@ -30,18 +27,18 @@ from weakiv.numerics.linalg import Array
 
 @dataclass(frozen=True)
 class Estimator(Method[Estimate]):
-    on_draws: Callable[[Context[Any]], draws.DrawEstimator] | None = None
+    on_draws: Callable[[Problem[Any]], draws.DrawEstimator] | None = None
     """Its form for simulated moments, if they determine it."""
     draw_cost: float = 1
     """As a multiple of 2SLS's."""
     has_conditional_wald: bool = False
     moments: Callable[[int], int] = lambda k: 0
     """How many its distribution is known to have, with k instruments."""
-    heterogeneous: Callable[[Context[Any], Estimate], Array | None] = lambda c, estimate: estimate.covariance
+    heterogeneous: Callable[[Problem[Any], Estimate], Array | None] = lambda c, estimate: estimate.covariance
     """Its covariance when effects differ and there are surplus instruments."""
 
 
-def sound_ujive(c: Context[Any]) -> str:
+def sound_ujive(c: Problem[Any]) -> str:
     """The classic form, unless the variables' levels move it."""
     with suppress(Unavailable):
         if c.form.m == 1 and ujive.depends_on_levels(c.study.leave_out):
@@ -49,7 +46,7 @@ def sound_ujive(c: Context[Any]) -> str:
     return "ujive"
 
 
-def _ujive(c: Context[Any]) -> Estimate:
+def _ujive(c: Problem[Any]) -> Estimate:
     sums = c.study.whole_leave_out if c.options.heterogeneous_effects else c.study.leave_out
     if ujive.depends_on_levels(sums):
         message = (
@@ -63,7 +60,7 @@ def _ujive(c: Context[Any]) -> Estimate:
     return ujive.classic(sums, c.options.heterogeneous_effects)
 
 
-def _efficient_root(c: Context[Any]) -> Array:
+def _efficient_root(c: Problem[Any]) -> Array:
     if c.study.member is None or c.study.member.gmm_spec is None:
         return gmm.efficient_root(c.form, gmm.tsls(c.form).coefficients)
     form = c.study.gmm_weight and c.study.gmm_weight().reduction.form
@@ -72,20 +69,20 @@ def _efficient_root(c: Context[Any]) -> Array:
     return gmm.efficient_root(form, gmm.tsls(form).coefficients)
 
 
-def _two_step(c: Context[Any]) -> Estimate:
+def _two_step(c: Problem[Any]) -> Estimate:
     has_own_weight = c.study.member is not None and c.study.member.gmm_spec is not None
     return gmm.gmm(c.form, _efficient_root(c)) if has_own_weight else gmm.two_step(c.form)
 
 
-def _as_gmm(root: Callable[[Context[Any]], Array]) -> Callable[[Context[Any], Estimate], Array]:
+def _as_gmm(root: Callable[[Problem[Any]], Array]) -> Callable[[Problem[Any], Estimate], Array]:
     return lambda c, estimate: heterogeneous.of_gmm(c.form, estimate.coefficients, root(c))
 
 
-def _as_k_class(c: Context[Any], estimate: Estimate) -> Array:
+def _as_k_class(c: Problem[Any], estimate: Estimate) -> Array:
     return heterogeneous.of_k_class(c.form, estimate.coefficients)
 
 
-def _unless_printed(c: Context[Any]) -> bool:
+def _unless_printed(c: Problem[Any]) -> bool:
     return not c.study.is_reported
 
 
@@ -166,7 +163,6 @@ ESTIMATORS = by_name(
         _ujive,
         "Kolesár 2013",
         (ONE_REGRESSOR, LEAVE_OUT),
-        with_ujive,
         heterogeneous=lambda c, _: ujive.classic(c.study.whole_leave_out, True).covariance,
     ),
     Estimator(
@@ -175,7 +171,6 @@ ESTIMATORS = by_name(
         lambda c: ujive.net(c.study.leave_out, c.options.heterogeneous_effects),
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=lambda c: with_ujive(c) and sound_ujive(c) == "ujive_net",
         heterogeneous=lambda c, _: ujive.net(c.study.leave_out, True).covariance,
     ),
     Estimator(
@@ -194,25 +189,15 @@ ESTIMATORS = by_name(
         heterogeneous=_as_gmm(lambda c: c.weight_root),
         moments=lambda k: k - 1,
     ),
-    Estimator(
-        "tsls_corrected",
-        "bias-corrected 2SLS",
-        lambda c: gmm.tsls(c.corrected.form),
-        "Calonico, Cattaneo and Titiunik 2014",
-        needs=(DISCONTINUITY,),
-        default=always,
-    ),
-    Estimator("ivw", "IVW", elsewhere, "Burgess, Butterworth and Thompson 2013", (TWO_SAMPLES,)),
-    Estimator("divw", "debiased IVW", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
 )
 
 
-def chosen_estimators(c: Context[Any]) -> list[str]:
-    """Those asked for, or the defaults; a weight matrix adds `gmm` to either."""
+def chosen_estimators(c: Problem[Any], usual: Sequence[str] | None = None) -> list[str]:
+    """Those asked for, or else the usual ones. A pasted line adds its own, and a weight matrix adds `gmm`."""
     options = c.options
-    names = defaults(ESTIMATORS, c) if options.estimators is None else options.estimators
-    if c.is_brief and options.estimators is None:
-        names = [c.target, *["tsls_corrected"] * (c.study.discontinuity is not None)]
+    names = options.estimators
+    if names is None:
+        names = defaults(ESTIMATORS, c) if usual is None else usual
     if "unbiased" in names and options.first_stage_sign is None:
         detail = "The unbiased estimator needs `first_stage_sign`, 1 or -1, known before seeing the data."
         raise InvalidInput("missing_field", detail, "/options/first_stage_sign")
@@ -221,4 +206,12 @@ def chosen_estimators(c: Context[Any]) -> list[str]:
         raise InvalidInput("missing_field", detail, "/options/weight_matrix")
     if c.study.member and c.study.member.estimator:
         names = [*names, c.study.member.estimator]
-    return list(dict.fromkeys(names + ["gmm"] * (options.weight_matrix is not None)))
+    if options.weight_matrix is not None:
+        names = [*names, "gmm"]
+    return list(dict.fromkeys(names))
+
+
+def estimate_by(c: Problem[Any], name: str) -> Estimate:
+    if name in DESCRIBED:
+        raise DESCRIBED[name].refusal()
+    return c.once(("estimate", name), lambda: ESTIMATORS[name](c))

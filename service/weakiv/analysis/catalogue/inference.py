@@ -13,33 +13,25 @@ from weakiv.analysis.catalogue.cases import (
     profile_cost,
     projection_cases,
     refined_cost,
-    score_cases,
     score_cost,
     wald_cases,
     wald_cost,
     wild_cost,
 )
-from weakiv.analysis.catalogue.estimators import ESTIMATORS, sound_ujive
+from weakiv.analysis.catalogue.estimators import estimate_by, sound_ujive
 from weakiv.analysis.catalogue.method import (
-    DISCONTINUITY,
     IID,
     LEAVE_OUT,
     ONE_INSTRUMENT,
     ONE_REGRESSOR,
-    TWO_SAMPLES,
     Method,
     Ours,
-    always,
     by_name,
-    elsewhere,
-    has_exact_subvector_sets,
     in_small_samples,
     need,
     unless_costly,
-    with_many_instruments,
-    with_ujive,
 )
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.core.inference import (
     clr,
     kleibergen,
@@ -49,19 +41,27 @@ from weakiv.core.inference import (
     wald,
 )
 from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.small_sample import Noise
 from weakiv.schemas.requests import Options
+
+
+def _unless_overidentified(c: Problem[Options], _: Case) -> str:
+    """With no surplus instrument, all estimators have the same average of the effects."""
+    return "tsls" if c.form.k == c.form.m else "constant_effect"
 
 
 @dataclass(frozen=True)
 class Inference(Method[RobustTest | Decision]):
-    cases: Callable[[Context[Options]], list[Case]] = lambda c: [Case()]
+    cases: Callable[[Problem[Options]], list[Case]] = lambda c: [Case()]
     asked_as: str | None = None
     """The name in `options.inference` that brings it, if not its own."""
-    target: Callable[[Context[Options]], str] = lambda c: "tsls" if c.form.k == c.form.m else "constant_effect"
-    """Whose average of the effects its set covers. With no surplus instrument, all estimators have the same."""
+    target: Callable[[Problem[Options], Case], str] = _unless_overidentified
+    """Whose average of the effects its set covers."""
+    noise: Callable[[Problem[Options], Case], Noise] | None = None
+    """The covariance and the degrees of freedom that it rests on, if it is AR or a test like it."""
 
 
-def _is_shift_share(c: Context[Options]) -> bool:
+def _is_shift_share(c: Problem[Options]) -> bool:
     return c.study.covariance is not None and c.study.covariance.type == "shift_share"
 
 
@@ -75,6 +75,15 @@ TESTS: dict[str, Inference] = by_name(
         "Anderson and Rubin 1949",
         default=unless_costly,
         cases=alone_or_jointly,
+        noise=lambda c, _: Noise(c.form.w, c.form.sampling.test_dof()),
+    ),
+    Inference(
+        "ar_small_sample",
+        "small-sample AR",
+        robust_tests.ar_small_sample_test,
+        "Bell and McCaffrey 2002; Imbens and Kolesár 2016",
+        needs=(ONE_INSTRUMENT,),
+        noise=robust_tests.small_sample_noise,
     ),
     Inference(
         "subvector_ar",
@@ -108,19 +117,10 @@ TESTS: dict[str, Inference] = by_name(
         robust_tests.refined_test,
         "Chaudhuri and Zivot 2011",
         needs=(_SEVERAL,),
-        ours=Ours("the exact split of the level between its two steps"),
+        ours=Ours("The level is split exactly between its two steps, which is weakiv's own refinement."),
         default=lambda c: not (c.form.sampling.iid or c.form.is_small_sample),
         cost=refined_cost,
         cases=lambda c: each_if_affordable(c, "refined projection", refined_cost) if c.form.m > 1 else [Case()],
-    ),
-    Inference(
-        "by_group",
-        "within-group",
-        robust_tests.by_group_test,
-        needs=(need("rows, and a model such as `x:C(g) ~ z:C(g)`", lambda c: bool(c.groups), "not_stacked"),),
-        default=always,
-        cases=each_or_the_one,
-        target=lambda c: "tsls",
     ),
     Inference(
         "k",
@@ -142,11 +142,12 @@ TESTS: dict[str, Inference] = by_name(
         "conditional score",
         robust_tests.conditional_score_test,
         "Lee 2018; Moreira 2003; Kleibergen 2005",
-        default=lambda c: c.form.k > 1 and unless_costly(c) and not (c.groups or has_exact_subvector_sets(c)),
-        cases=score_cases,
+        needs=(ONE_REGRESSOR,),
+        default=lambda c: c.form.k > 1 and unless_costly(c),
         cost=score_cost,
-        ours=Ours("the combination of Lee's variance with conditional critical values", ("clr", "ar")),
-        target=lambda c: "tsls" if c.has_many_instruments else c.target,
+        ours=Ours("The combination of Lee's variance with conditional critical values is weakiv's own."),
+        target=lambda c, case: case.weight,
+        noise=robust_tests.small_sample_noise,
     ),
     Inference(
         "lc",
@@ -187,12 +188,8 @@ TESTS: dict[str, Inference] = by_name(
         "wild bootstrap AR",
         robust_tests.wild_ar_test,
         "Davidson and MacKinnon 2010; Wang and Zhang 2024",
-        default=lambda c: in_small_samples(c) or (c.is_careful and c.form.k == 1),
+        default=lambda c: in_small_samples(c) or (c.has_flips and c.form.k == 1),
         cost=wild_cost,
-        ours=Ours(
-            "a guard by the jackknife and pooled variances, and with 6 or 7 units half the leverage adjustment",
-            ("akm0", "ar"),
-        ),
         cases=lambda c: alone_or_jointly(c) + each_if_affordable(c, "wild bootstrap AR", wild_cost),
     ),
     Inference(
@@ -201,7 +198,7 @@ TESTS: dict[str, Inference] = by_name(
         robust_tests.akm0_test,
         "Adão, Kolesár and Morales 2019",
         needs=(ONE_REGRESSOR, need("the `shift_share` covariance", _is_shift_share, "shift_share_only")),
-        default=always,
+        noise=robust_tests.akm0_noise,
     ),
     Inference(
         "plausibly_exogenous",
@@ -217,7 +214,6 @@ TESTS: dict[str, Inference] = by_name(
         robust_tests.jackknife_ar_test,
         "Mikusheva and Sun 2022; Ligtenberg 2023",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=with_many_instruments,
     ),
     Inference(
         "ujive_score",
@@ -225,35 +221,15 @@ TESTS: dict[str, Inference] = by_name(
         robust_tests.ujive_score_test,
         "Yap 2024",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=with_ujive,
-        ours=Ours(
-            "the variance, which takes out half of its double count of pairs", ("ujive_wald", "jackknife_ar", "clr")
-        ),
-        target=sound_ujive,
+        ours=Ours("Its variance takes out half of the double count of pairs, which is weakiv's own choice."),
+        target=lambda c, _: sound_ujive(c),
     ),
     Inference(
         "ujive_wald",
         "UJIVE Wald",
-        lambda c, _: wald.wald(ESTIMATORS[sound_ujive(c)](c), c.options.alpha, c.form.wald_dof),
+        lambda c, _: wald.wald(estimate_by(c, sound_ujive(c)), c.options.alpha, c.form.wald_dof),
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
-        default=with_many_instruments,
-        target=sound_ujive,
-    ),
-    Inference(
-        "bias_corrected",
-        "bias-corrected AR",
-        robust_tests.bias_corrected_test,
-        "Feir, Lemieux and Marmer 2016; Calonico, Cattaneo and Titiunik 2014",
-        needs=(DISCONTINUITY,),
-        default=always,
-    ),
-    Inference(
-        "divw_score",
-        "debiased IVW score",
-        elsewhere,
-        "Ye, Shao and Kang 2021",
-        needs=(TWO_SAMPLES,),
-        ours=Ours("the variance, which is the most cautious of three, and its t reference", ("clr", "ar")),
+        target=lambda c, _: sound_ujive(c),
     ),
 )

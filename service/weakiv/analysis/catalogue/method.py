@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from weakiv.analysis.catalogue.costs import Cost
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.core.reduced_form import Unavailable
 
 T = TypeVar("T", covariant=True)
-Rule = Callable[[Context[Any]], bool]
+Rule = Callable[[Problem[Any]], bool]
 
 
 class Need(NamedTuple):
     words: str
-    check: Callable[[Context[Any]], object]
+    check: Callable[[Problem[Any]], object]
     """Raises `Unavailable`, whose message becomes the note."""
 
 
@@ -25,7 +25,7 @@ ONE_INSTRUMENT = Need("one instrument", lambda c: c.form.require_one_instrument(
 
 
 def need(words: str, holds: Rule, code: str) -> Need:
-    def check(c: Context[Any]) -> None:
+    def check(c: Problem[Any]) -> None:
         if not holds(c):
             raise Unavailable(code, f"it needs {words}")
 
@@ -35,56 +35,31 @@ def need(words: str, holds: Rule, code: str) -> Need:
 IID = need("iid errors", lambda c: c.form.sampling.iid, "iid_only")
 
 
-DISCONTINUITY = need("`model.discontinuity`", lambda c: c.study.discontinuity is not None, "discontinuity_only")
-TWO_SAMPLES = need("`model.two_sample`", lambda c: False, "two_sample_only")
-
-
-def elsewhere(*_: object) -> NoReturn:
-    """For a method that `two_sample` or `checks` runs, and that stands here for its name and source."""
-    raise NotImplementedError
-
-
-def always(c: Context[Any]) -> bool:
+def always(c: Problem[Any]) -> bool:
     return True
 
 
-def in_full(c: Context[Any]) -> bool:
+def in_full(c: Problem[Any]) -> bool:
     return not c.is_brief
 
 
-def in_small_samples(c: Context[Any]) -> bool:
-    """Where the input has the sums that the small-sample methods need."""
-    units = c.form.units
-    return c.form.is_small_sample and units is not None and units.lone is None and not c.has_many_instruments
+def in_small_samples(c: Problem[Any]) -> bool:
+    """Where the large-sample results mislead, and the input has the sums that the rows for comparison need."""
+    return c.form.is_small_sample and c.has_flips
 
 
-def has_exact_subvector_sets(c: Context[Any]) -> bool:
-    """However weak the other regressors are, and however effects differ."""
-    return c.form.sampling.iid and c.form.k == c.form.m > 1 and not c.form.is_small_sample
+def unless_costly(c: Problem[Any]) -> bool:
+    return not c.is_spare
 
 
-def with_many_instruments(c: Context[Any]) -> bool:
-    return c.has_many_instruments
-
-
-def with_ujive(c: Context[Any]) -> bool:
-    return c.target.startswith("ujive") or c.has_many_instruments
-
-
-def unless_costly(c: Context[Any]) -> bool:
-    return not c.spares_large_matrices
-
-
-def never(c: Context[Any]) -> bool:
+def never(c: Problem[Any]) -> bool:
     return False
 
 
 class Ours(NamedTuple):
-    """How a method departs from its sources."""
+    """How a method departs from its sources, as a sentence for the methods paragraph."""
 
     change: str
-    nearest: tuple[str, ...] = ()
-    """The published methods to quote beside it."""
 
 
 @dataclass(frozen=True)
@@ -92,16 +67,16 @@ class Method(Generic[T]):
     name: str
     label: str
     run: Callable[..., T]
-    """Takes the `Context`, and for a robust test its `Case`."""
+    """Takes the `Problem`, and for a robust test its `Case`."""
     source: str | None = None
     needs: tuple[Need, ...] = ()
     default: Rule = never
-    """Whether it runs unasked, wherever its needs are met."""
+    """Whether it runs unasked in any design, wherever its needs are met. A design may add to these, or take away."""
     cost: Callable[..., Cost] | None = None
     """Beyond that of every analysis. It takes the arguments of `run`."""
     ours: Ours | None = None
 
-    def applies(self, c: Context[Any]) -> bool:
+    def applies(self, c: Problem[Any]) -> bool:
         try:
             for each in self.needs:
                 each.check(c)
@@ -109,12 +84,28 @@ class Method(Generic[T]):
             return False
         return True
 
-    def __call__(self, c: Context[Any], *arguments: Any) -> T:
+    def __call__(self, c: Problem[Any], *arguments: Any) -> T:
         for each in self.needs:
             each.check(c)
         if self.cost is not None:
             self.cost(c, *arguments).charge(c.budget, self.label)
         return self.run(c, *arguments)
+
+
+class Described(NamedTuple):
+    """A method that one design or check runs itself. This is all that the others know of it."""
+
+    table: str
+    name: str
+    label: str
+    source: str | None = None
+    needs: str = ""
+    code: str = ""
+    """Of the note for a request that names it elsewhere."""
+    ours: Ours | None = None
+
+    def refusal(self) -> Unavailable:
+        return Unavailable(self.code, f"it needs {self.needs}")
 
 
 M = TypeVar("M", bound=Method[Any])
@@ -124,5 +115,5 @@ def by_name(*methods: M) -> dict[str, M]:
     return {method.name: method for method in methods}
 
 
-def defaults(methods: dict[str, M], c: Context[Any]) -> list[str]:
+def defaults(methods: dict[str, M], c: Problem[Any]) -> list[str]:
     return [name for name, method in methods.items() if method.default(c) and method.applies(c)]

@@ -1,150 +1,109 @@
-"""How each test of `inference` is put together from the context."""
+"""How each test of `inference` is put together from the problem."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from weakiv.analysis.catalogue.cases import (
     Case,
-    refined_cost,
-    score_cost,
-    wild_cost,
 )
 from weakiv.analysis.catalogue.estimators import ESTIMATORS
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
+from weakiv.core import small_sample
 from weakiv.core.estimators.gmm import gmmf_root, tsls_root
 from weakiv.core.inference import (
     anderson_rubin,
+    ar_small_sample,
     conditional_score,
     conditional_wald,
     direct_effect,
     jackknife_ar,
     linear_combination,
     refined_projection,
-    subvector,
     ujive_score,
     vtf,
     wild_ar,
 )
-from weakiv.core.inference.confidence_set import KEEPS_EVERYTHING, Decision, RobustTest, either, remembered
-from weakiv.core.reduced_form import Unavailable
+from weakiv.core.inference.confidence_set import Decision, RobustTest
+from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.core.small_sample import Noise
 from weakiv.errors import InvalidInput, quote_some
 from weakiv.notes import info
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
 
 
-def jackknife_ar_test(c: Context[Options], _: Case) -> RobustTest:
+def jackknife_ar_test(c: Problem[Options], _: Case) -> RobustTest:
     if c.form.n > (most := c.budget.limits.max_jackknife_rows):
         raise Unavailable("too_many_rows", f"the limit is {most:,} rows (WEAKIV_MAX_JACKKNIFE_ROWS)")
     return jackknife_ar.jackknife_ar(c.study.leave_out, c.form.k, c.options.alpha)
 
 
-def ujive_score_test(c: Context[Options], _: Case) -> RobustTest:
+def ujive_score_test(c: Problem[Options], _: Case) -> RobustTest:
     return ujive_score.ujive_score(c.study.leave_out, c.options.alpha, c.form.wald_dof)
 
 
-def ar_test(c: Context[Options], case: Case) -> RobustTest | Decision:
+def ar_test(c: Problem[Options], case: Case) -> RobustTest | Decision:
     if case.regressor is None:
         return anderson_rubin.joint_test(c.form, c.beta0, c.options.alpha)
     return anderson_rubin.anderson_rubin(c.form, c.options.alpha)
 
 
-def wild_ar_test(c: Context[Options], case: Case) -> RobustTest | Decision:
+def wild_ar_test(c: Problem[Options], case: Case) -> RobustTest | Decision:
     patterns = c.wild_patterns
     if case.regressor is None:
         return wild_ar.joint_test(patterns, c.beta0, c.options.alpha)
     if c.form.m > 1:
-        return _wild_projection(c, case)
+        return wild_ar.projected(patterns, c.form, case.regressor, c.options.alpha)
     return wild_ar.wild_ar(patterns, c.options.alpha)
 
 
-def _searched(
-    name: str, build: Callable[[Context[Options], Case], RobustTest]
-) -> Callable[[Context[Options], Case], RobustTest]:
-    def run(c: Context[Options], case: Case) -> RobustTest:
-        if (name, case.regressor) not in c.searches:
-            c.searches[name, case.regressor] = remembered(build(c, case))
-        return c.searches[name, case.regressor]
-
-    return run
+def refined_test(c: Problem[Options], case: Case) -> RobustTest:
+    return refined_projection.refined_projection(c.form, case.regressor or 0, c.options.alpha)
 
 
-_wild_projection = _searched(
-    "wild_ar", lambda c, case: wild_ar.projected(c.wild_patterns, c.form, case.regressor or 0, c.options.alpha)
-)
-refined_test = _searched(
-    "refined", lambda c, case: refined_projection.refined_projection(c.form, case.regressor or 0, c.options.alpha)
-)
+def weight_root(form: ReducedForm, estimator: str) -> Array:
+    """UJIVE estimates the same average of the effects as 2SLS."""
+    return gmmf_root(form) if estimator == "gmmf" else tsls_root(form)
 
 
-def _projection(c: Context[Options], j: int) -> RobustTest:
-    """What holds however weak the other regressors are. If none can be computed, nothing can be ruled out."""
-    with suppress(Unavailable, np.linalg.LinAlgError, ArithmeticError):
-        if c.form.sampling.iid and not c.form.is_small_sample:
-            test = subvector.subvector_clr(c.form, j, c.options.alpha)
-        else:
-            cost, search = (wild_cost, _wild_projection) if c.form.is_small_sample else (refined_cost, refined_test)
-            cost(c, Case(j)).charge(c.budget, "the projection")
-            test = search(c, Case(j))
-        test.confidence_set()
-        return test
-    return KEEPS_EVERYTHING
+def small_sample_noise(c: Problem[Options], case: Case) -> Noise:
+    return small_sample.for_the_set(c.form, is_gmmf=case.weight == "gmmf")
 
 
-def one_among_several(c: Context[Options], j: int) -> RobustTest:
-    """The set of its own problem, which allows effects to differ; joined by a projection if the others are weak."""
-    if c.groups:
-        return by_group_test(c, Case(j))
-    if not c.parts:
-        raise Unavailable("missing_statistics", "each coefficient's own problem could not be formed")
-    part, own = c.parts[j]
-    test = conditional_score_test(own, Case())
-    assert isinstance(test, RobustTest)
-    return test if part.stands_alone else either(test, _projection(c, j))
+def ar_small_sample_test(c: Problem[Options], case: Case) -> RobustTest:
+    c.form.require_no_lone_unit()
+    return ar_small_sample.ar_small_sample(c.form, small_sample_noise(c, case), c.options.alpha)
 
 
-def conditional_score_test(c: Context[Options], case: Case) -> RobustTest | Decision:
+def conditional_score_test(c: Problem[Options], case: Case) -> RobustTest:
     form, options = c.form, c.options
-    if form.m > 1:
-        return one_among_several(c, case.regressor or 0)
     if form.k == 1:
-        return (wild_ar_test if c.is_careful else ar_test)(c, case)
-    root = gmmf_root(form) if c.target == "gmmf" else tsls_root(form)
-    flips = c.flipped if c.is_careful else None
-    return conditional_score.conditional_score(form, root, options.alpha, flips, options.draws, options.seed)
+        return ar_small_sample_test(c, case)
+    form.require_no_lone_unit()
+    noise, root = small_sample_noise(c, case), weight_root(form, case.weight)
+    return conditional_score.conditional_score(form, noise, root, options.alpha, options.draws, options.seed)
 
 
-def lc_test(c: Context[Options], case: Case) -> RobustTest:
+def lc_test(c: Problem[Options], case: Case) -> RobustTest:
     if c.form.m > 1:
         return refined_projection.profiled_lc(c.form, case.regressor or 0, c.options.alpha)
     return linear_combination.linear_combination(c.form, c.options.alpha)
 
 
-def by_group_test(c: Context[Options], case: Case) -> RobustTest:
-    group = c.groups[case.regressor or 0]
-    if group.form.units is not None and group.form.units.lone:
-        raise Unavailable("leverage_one", "one unit of a group is fitted exactly, and has no residual")
-    score_cost(group, Case()).charge(c.budget, "a group's set")
-    test = (ujive_score_test if group.has_many_instruments else conditional_score_test)(group, Case())
-    assert isinstance(test, RobustTest)
-    return test
-
-
-def bias_corrected_test(c: Context[Options], case: Case) -> RobustTest | Decision:
-    c.corrected.form.require_no_lone_unit()
-    return conditional_score_test(c.corrected, case)
-
-
-def akm0_test(c: Context[Options], _: Case) -> RobustTest:
-    """AR, with the covariance of the residuals under the null."""
+def akm0_noise(c: Problem[Options], _: Case) -> Noise:
+    """The covariance of the residuals under the null."""
     if c.form.structural is None:
         raise Unavailable("missing_statistics", "the statistics lack `w_structural`")
-    return anderson_rubin.anderson_rubin(replace(c.form, w=c.form.structural.around(np.zeros(1)).w), c.options.alpha)
+    return Noise(c.form.structural.around(np.zeros(1)).w, c.form.sampling.test_dof())
 
 
-def plausibly_exogenous_test(c: Context[Options], _: Case) -> RobustTest:
+def akm0_test(c: Problem[Options], case: Case) -> RobustTest:
+    return anderson_rubin.anderson_rubin(replace(c.form, w=akm0_noise(c, case).w), c.options.alpha)
+
+
+def direct_effects(c: Problem[Options]) -> tuple[Array, Array]:
+    """The least and the most that each instrument may have."""
     box, where = c.options.direct_effect, "/options/direct_effect"
     if box is None:
         raise InvalidInput(
@@ -157,11 +116,14 @@ def plausibly_exogenous_test(c: Context[Options], _: Case) -> RobustTest:
             f"{quote_some(c.study.reduction.instruments)}."
         )
         raise InvalidInput("wrong_shape", detail, where)
-    wild = c.wild_patterns if c.form.is_small_sample else None
-    return direct_effect.plausibly_exogenous(c.form, low, high, c.options.alpha, wild)
+    return low, high
 
 
-def vtf_test(c: Context[Options], _: Case) -> RobustTest:
+def plausibly_exogenous_test(c: Problem[Options], _: Case) -> RobustTest:
+    return direct_effect.plausibly_exogenous(c.form, *direct_effects(c), c.options.alpha)
+
+
+def vtf_test(c: Problem[Options], _: Case) -> RobustTest:
     test = vtf.vtf(c.form, c.options.alpha)
     if c.options.alpha > vtf.EXACT_UP_TO:
         message = (
@@ -171,7 +133,7 @@ def vtf_test(c: Context[Options], _: Case) -> RobustTest:
     return test
 
 
-def wald_test(c: Context[Options], case: Case) -> RobustTest:
+def wald_test(c: Problem[Options], case: Case) -> RobustTest:
     form, options, on_draws = c.form, c.options, ESTIMATORS[str(case.estimator)].on_draws
     if form.k == 1:
         return conditional_wald.exact(form, options.alpha)

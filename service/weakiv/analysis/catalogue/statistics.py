@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, TWO_SAMPLES, Method, Rule, always, by_name, elsewhere
-from weakiv.analysis.catalogue.pre_trends import before_treatment, pre_trends
-from weakiv.analysis.context import Context
+from weakiv.analysis.catalogue.joint_tests import before_treatment, pre_trends
+from weakiv.analysis.catalogue.method import IID, ONE_REGRESSOR, Method, Rule, always, by_name
+from weakiv.analysis.catalogue.supplement import supplement
+from weakiv.analysis.problem import Problem
 from weakiv.core.inference.confidence_set import Decision
 from weakiv.core.specification import endogeneity, overidentification, rank
 from weakiv.core.strength import first_stage
@@ -18,9 +19,9 @@ from weakiv.numerics.distributions import f_tail, t_tail
 class SpecificationTest(Method[float | tuple[Decision, int]]):
     """It gives its statistic; or, if it holds in any sample, a whole test and its degrees of freedom."""
 
-    dof: Callable[[Context[Any]], int] | None = None
+    dof: Callable[[Problem[Any]], int] | None = None
     """Of its chi-squared distribution, if it has one."""
-    p_value: Callable[[Context[Any], float], float] | None = None
+    p_value: Callable[[Problem[Any], float], float] | None = None
     """Where the distribution is another."""
     if_weak: str | None = None
     """What weak instruments do to it."""
@@ -28,22 +29,23 @@ class SpecificationTest(Method[float | tuple[Decision, int]]):
     """Whether it is ivreg2's, and so too large where dummies are many."""
 
 
-def _surplus(c: Context[Any]) -> int:
+def _surplus(c: Problem[Any]) -> int:
     return c.form.k - c.form.m
 
 
-def corrected(c: Context[Any], statistic: float) -> float:
+def corrected(c: Problem[Any], statistic: float) -> float:
     """One of ivreg2's chi-squared statistics, with the degrees of freedom that dummies use counted."""
     sampling, n = c.form.sampling, c.form.n
     return statistic if sampling.is_adjusted else statistic * (n - sampling.levels) / (n - sampling.absorbed)
 
 
-def _tested(c: Context[Any]) -> int:
-    assert c.supplement is not None
-    return c.supplement.tested
+def _tested(c: Problem[Any]) -> int:
+    found = supplement(c)
+    assert found is not None
+    return found.tested
 
 
-def _wu_hausman_tail(c: Context[Any], statistic: float) -> float:
+def _wu_hausman_tail(c: Problem[Any], statistic: float) -> float:
     sampling, tested = c.form.sampling, _tested(c)
     scale, dof = sampling.wald_law(tested)
     dof = dof if sampling.terms else sampling.test_dof(c.form.k - c.form.m - tested)
@@ -51,7 +53,7 @@ def _wu_hausman_tail(c: Context[Any], statistic: float) -> float:
 
 
 def _has(name: str) -> Rule:
-    return lambda c: not c.is_brief and c.supplement is not None and getattr(c.supplement, name) is not None
+    return lambda c: not c.is_brief and getattr(supplement(c), name, None) is not None
 
 
 _NO_POWER = "Weak instruments leave little power, so a large p-value is no reason to use OLS."
@@ -70,7 +72,7 @@ SPECIFICATION = by_name(
     SpecificationTest(
         "hansen_j",
         "Hansen's J",
-        lambda c: overidentification.hansen_j(c.form),
+        lambda c: c.once("hansen_j", lambda: overidentification.hansen_j(c.form)),
         default=lambda c: _surplus(c) > 0,
         ignores_dummies=True,
         dof=_surplus,
@@ -78,9 +80,9 @@ SPECIFICATION = by_name(
     SpecificationTest(
         "cue_j",
         "J at CUE",
-        lambda c: overidentification.cue_j(c.form),
+        lambda c: c.once("cue_j", lambda: overidentification.cue_j(c.form)),
         "Hansen, Heaton and Yaron 1996",
-        default=lambda c: _surplus(c) > 0 and not c.spares_large_matrices,
+        default=lambda c: _surplus(c) > 0 and not c.is_spare,
         dof=_surplus,
     ),
     SpecificationTest(
@@ -98,7 +100,7 @@ SPECIFICATION = by_name(
     SpecificationTest(
         "endogeneity",
         "endogeneity C",
-        attrgetter("supplement.endogeneity"),
+        lambda c: attrgetter("endogeneity")(supplement(c)),
         "Durbin 1954; Hayashi 2000",
         default=_has("endogeneity"),
         ignores_dummies=True,
@@ -108,7 +110,7 @@ SPECIFICATION = by_name(
     SpecificationTest(
         "wu_hausman",
         "Wu-Hausman F",
-        attrgetter("supplement.wu_hausman"),
+        lambda c: attrgetter("wu_hausman")(supplement(c)),
         "Wu 1973; Hausman 1978",
         default=_has("wu_hausman"),
         dof=_tested,
@@ -118,13 +120,10 @@ SPECIFICATION = by_name(
     SpecificationTest(
         "pre_trends",
         "effects before treatment",
-        pre_trends,
+        lambda c: c.once("pre_trends", lambda: pre_trends(c)),
         "Anderson and Rubin 1949",
         default=lambda c: bool(before_treatment(c)),
     ),
-    SpecificationTest("balance", "joint balance", elsewhere, "Goldsmith-Pinkham, Hull and Kolesár 2025"),
-    SpecificationTest("cochran_q", "Cochran's Q", elsewhere, "Bowden and others 2019", (TWO_SAMPLES,)),
-    SpecificationTest("overdispersion", "pleiotropy's variance", elsewhere, "Ye, Shao and Kang 2021", (TWO_SAMPLES,)),
     SpecificationTest(
         "hahn_hausman",
         "Hahn-Hausman",

@@ -1,1 +1,1 @@
-"""The checks that a referee asks for, each on request."""
+"""The checks that a referee asks for, each on request. They ask the design its question again."""

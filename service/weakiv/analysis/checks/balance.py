@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from weakiv.analysis.checks.outcomes import OtherOutcomes
-from weakiv.analysis.context import Context
+from weakiv.analysis.designs.design import Design
 from weakiv.analysis.inputs.characteristics import Characteristic, characteristics
+from weakiv.analysis.problem import Problem
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.labels import p_in_words
 from weakiv.model.expressions import applied
@@ -18,22 +19,21 @@ from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import Interval, SpecificationRow
 
 
-def _named(c: Context[Options], field: str) -> list[Characteristic]:
-    c.form.require_one_regressor()
-    sample, table = c.held.sample, c.study.table
+def _named(design: Design, c: Problem[Options], field: str) -> list[Characteristic]:
+    sample, table, notes = c.held.sample, c.study.table, design.record.notes
     assert table is not None
-    found = characteristics(getattr(c.options, field), f"/options/{field}", table, sample, c.notes)
+    found = characteristics(getattr(design.options, field), f"/options/{field}", table, sample, notes)
     for each in (each for each in found if np.isnan(each.values).all()):
         raise InvalidInput(
             "too_few_rows", f"{quote(each.name)} is missing in every row. Leave it out.", f"/options/{field}"
         )
     if partial := [each.name for each in found if np.isnan(each.values).any()]:
         message = f"In `{field}`, each of these is checked in the rows where it is known: {quote_some(partial)}."
-        c.notes.append(info("characteristic_missing", message))
+        notes.append(info("characteristic_missing", message))
     return found
 
 
-def _rows_known(c: Context[Options], each: Characteristic) -> int:
+def _rows_known(c: Problem[Options], each: Characteristic) -> int:
     copies = c.held.design.copies
     return round((~np.isnan(each.values) * (1 if copies is None else copies)).sum())
 
@@ -59,11 +59,13 @@ def _joint_row(outcomes: OtherOutcomes, rows: list[BalanceRow]) -> list[Specific
     ]
 
 
-def balance(c: Context[Options]) -> tuple[list[BalanceRow], list[SpecificationRow]]:
+def balance(design: Design) -> tuple[list[BalanceRow], list[SpecificationRow]]:
     """And the joint test."""
-    if not (named := _named(c, "balance")):
+    question = design.question()
+    c = question.problem
+    if not (named := _named(design, c, "balance")):
         return [], []
-    outcomes = OtherOutcomes(c, named)
+    outcomes = OtherOutcomes(question, named, design.record)
     rows = [
         BalanceRow(
             term=each.name,
@@ -84,8 +86,10 @@ def _misses_shares(intervals: list[Interval]) -> bool:
     )
 
 
-def compliers(c: Context[Options]) -> list[ComplierRow]:
-    named, sample = _named(c, "compliers"), c.held.sample
+def compliers(design: Design) -> list[ComplierRow]:
+    question = design.question()
+    c = question.problem
+    named, sample = _named(design, c, "compliers"), c.held.sample
     term, weights = sample.spec.roles.endogenous[0], np.ones(len(sample)) if sample.weights is None else sample.weights
     if term.categories or (x := sample.product(term)) is None or not _is_dummy(x):
         detail = f"Compliers are defined for a treatment that is 0 or 1, and {quote(term)} is not. Recode it."
@@ -96,7 +100,7 @@ def compliers(c: Context[Options]) -> list[ComplierRow]:
         )
         for each in named
     ]
-    fitted, rows = OtherOutcomes(c, treated).fitted if named else {}, []
+    fitted, rows = OtherOutcomes(question, treated, design.record).fitted if named else {}, []
     for each in named:
         (b, row), is_known = fitted[each.name], ~np.isnan(each.values)
         intervals = row and row.intervals
@@ -115,7 +119,7 @@ def compliers(c: Context[Options]) -> list[ComplierRow]:
             f"The compliers' share of {quote_some(failed)} lies outside 0 to 1, so some effects get a negative "
             "weight. Do not read the estimate as an average effect."
         )
-        c.notes.append(warning("monotonicity_rejected", message))
+        design.record.notes.append(warning("monotonicity_rejected", message))
     return rows
 
 
@@ -127,4 +131,6 @@ def in_words(joint: list[SpecificationRow], rows: list[ComplierRow], alpha: floa
         for row in joint
         if (p := row.p_value) is not None
     ]
-    return sentences + ["Average monotonicity is rejected."] * any(row.rejects_monotonicity for row in rows)
+    if any(row.rejects_monotonicity for row in rows):
+        sentences.append("Average monotonicity is rejected.")
+    return sentences

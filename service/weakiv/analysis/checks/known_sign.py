@@ -2,28 +2,30 @@
 
 import math
 
-from weakiv.analysis.context import Context
+from weakiv.analysis.designs.design import Design
 from weakiv.core.checks import known_sign as laws
 from weakiv.core.estimators.gmm import tsls
-from weakiv.labels import finite, number, percent
+from weakiv.core.small_sample import Noise
+from weakiv.labels import finite, percent
 from weakiv.notes import warning
 from weakiv.numerics.distributions import t_quantile
 from weakiv.schemas.checks import KnownSign
-from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import Interval
 
 
-def known_sign(c: Context[Options], sign: int) -> KnownSign:
-    form, alpha = c.form, c.options.alpha
+def known_sign(design: Design) -> KnownSign:
+    question, alpha, test = design.question(), design.options.alpha, design.advice.strength.test
+    form = question.problem.form
     form.require("zty", "w.w1", "w.w12")
-    side = sign * float(form.r[1, 0] * form.basis[0, 0])
-    f = min((row.statistic for row in c.deciding), default=float(form.r[1, 0] ** 2 / form.w[1, 1, 0, 0]))
-    least = max(math.copysign(math.sqrt(f), side) - t_quantile(2 * alpha, form.sampling.test_dof()), 0)
+    noise = question.choice.noise(question.problem) or Noise(form.w, form.sampling.test_dof())
+    side = (design.options.first_stage_sign or 1) * float(form.r[1, 0] * form.basis[0, 0])
+    f = test.statistic if test else float(form.r[1, 0] ** 2 / noise.w[1, 1, 0, 0])
+    least = max(math.copysign(math.sqrt(f), side) - t_quantile(2 * alpha, noise.dof), 0)
     trusted = laws.tolerable_endogeneity(alpha, alpha)
     lower, upper = laws.effects_within(form, trusted)
     if side < 0:
         message = "The estimated first stage has the wrong sign. Check the instrument's coding, and do not report 2SLS."
-        c.notes.append(warning("wrong_first_stage_sign", message))
+        design.record.notes.append(warning("wrong_first_stage_sign", message))
     return KnownSign(
         agrees=side > 0,
         median_bias=laws.median_bias(least) if least >= laws.LEAST_STRENGTH else None,
@@ -34,21 +36,10 @@ def known_sign(c: Context[Options], sign: int) -> KnownSign:
     )
 
 
-def in_words(found: KnownSign, is_small_sample: bool) -> str:
+def in_words(found: KnownSign) -> str:
     if not found.agrees:
         return "The first stage has the wrong sign."
-    bias = "though it is too weak for that to bound 2SLS's bias"
-    if found.median_bias is not None:
-        bias = (
-            f"which keeps 2SLS's median bias under {percent(max(math.ceil(100 * found.median_bias), 1) / 100)} of OLS's"
-        )
-    opening, (lower, upper) = (
-        f"The first stage has the expected sign, {bias}.",
-        (found.trusted_effects.lower, found.trusted_effects.upper),
-    )
-    if is_small_sample or lower is None or upper is None:
-        return opening
-    return (
-        f"{opening} The usual t interval can be trusted if endogeneity is under {found.trusted_endogeneity:.2f}, that "
-        f"is, if you know the effect to lie between {number(lower)} and {number(upper)}."
-    )
+    if found.median_bias is None:
+        return "The first stage has the expected sign, though it is too weak for that to bound 2SLS's bias."
+    share = percent(max(math.ceil(100 * found.median_bias), 1) / 100)
+    return f"The first stage has the expected sign, which keeps 2SLS's median bias under {share} of OLS's."

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakiv.analysis.catalogue.pre_trends import all_are_zero
-from weakiv.analysis.context import Context
+from weakiv.analysis.catalogue.joint_tests import all_are_zero
+from weakiv.analysis.catalogue.rows import estimate_rows, with_its_set
+from weakiv.analysis.designs.design import Question
 from weakiv.analysis.inputs.characteristics import Characteristic
 from weakiv.analysis.inputs.study import from_member
-from weakiv.analysis.results.estimates import estimate_rows
-from weakiv.analysis.results.inference import infer, with_its_set
+from weakiv.analysis.problem import Problem
+from weakiv.analysis.record import Record
 from weakiv.core.checks.outcomes import all_zero, independent, with_outcomes
 from weakiv.core.estimators import ujive
 from weakiv.core.inference.confidence_set import Decision
+from weakiv.core.inference.jackknife_ar import jackknife_ar
 from weakiv.core.inference.ujive_score import ujive_score
 from weakiv.core.reduced_form import ReducedForm, Unavailable
 from weakiv.errors import InvalidInput, quote
@@ -42,8 +44,12 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class _Group:
-    c: Context[Options]
+    question: Question
     members: list[Characteristic]
+
+    @property
+    def c(self) -> Problem[Options]:
+        return self.question.problem
 
     @cached_property
     def _spec(self) -> Specification:
@@ -91,9 +97,8 @@ class _OnTheForm(_Group):
 
     def fit(self, i: int) -> Fitted:
         own = self.c.within(with_outcomes(self._reduced[0], self._mixing(i)[None]), [0])
-        own.target = self.c.target
-        estimates, sets = estimate_rows(own), infer(own)
-        return Fitted(estimates[0].estimate if estimates else None, sets[0].row if sets else None)
+        estimates, found = estimate_rows(own, self.question.estimator), self.question.choice.inferred(own)
+        return Fitted(estimates[0].estimate if estimates else None, found.row if found else None)
 
     def joint(self, tested: list[int]) -> tuple[Decision, int]:
         form, geometry = self._reduced
@@ -102,7 +107,7 @@ class _OnTheForm(_Group):
             raise Unavailable("singular_covariance", "the instruments determine the characteristics exactly")
         stacked = with_outcomes(form, outcomes)
         if stacked.units is not None and stacked.units.flips is None and stacked.needs_unit_sums(stacked.units):
-            stacked = with_outcomes(replace(form, units=geometry.diagnosis.units(with_sums=True)), outcomes)
+            stacked = with_outcomes(replace(form, units=geometry.diagnosis.units(with_flips=True)), outcomes)
         return all_are_zero(self.c.within(stacked, [0]))
 
 
@@ -130,10 +135,12 @@ class _LeavingOut(_Group):
     def fit(self, i: int) -> Fitted:
         c, positions = self.c, np.array([self._position(self._basis, i), self._basis.columns.variables[1]])
         sums, scores = self._rows.sums_of(Pair.of(self.source, self._basis, positions))
-        estimate = (ujive.classic if c.target == "ujive" else ujive.net)(sums, False)
+        estimate = (ujive.classic if self.question.estimator == "ujive" else ujive.net)(sums, False)
         test = ujive_score(sums, c.options.alpha, self._rows.form.wald_dof)
         self._scores[i] = test.at(0.0).statistic or 0, scores
-        return Fitted(float(estimate.coefficients[0]), with_its_set(c, test, 0.0, method="ujive_score", term="").row)
+        if (method := self.question.choice.name) == "jackknife_ar":
+            test = jackknife_ar(sums, c.form.k, c.options.alpha)
+        return Fitted(float(estimate.coefficients[0]), with_its_set(c, test, 0.0, method=method, term="").row)
 
     def joint(self, tested: list[int]) -> tuple[Decision, int]:
         statistics, scores = (np.array(each) for each in zip(*(self._scores[i] for i in tested), strict=True))
@@ -144,21 +151,21 @@ class _LeavingOut(_Group):
 
 
 class OtherOutcomes:
-    def __init__(self, c: Context[Options], outcomes: list[Characteristic]) -> None:
-        self._c, self._groups = c, list(self._grouped(c, outcomes))
+    def __init__(self, question: Question, outcomes: list[Characteristic], record: Record) -> None:
+        self._record, self._groups = record, list(self._grouped(question, outcomes))
         found = {each.name: self._fit(group, i) for group in self._groups for i, each in enumerate(group.members)}
         self.fitted = {each.name: found[each.name] for each in outcomes}
 
     @staticmethod
-    def _grouped(c: Context[Options], outcomes: list[Characteristic]) -> Iterator[_OnTheForm | _LeavingOut]:
+    def _grouped(question: Question, outcomes: list[Characteristic]) -> Iterator[_OnTheForm | _LeavingOut]:
         alike: dict[bytes, list[Characteristic]] = {}
         for each in outcomes:
             alike.setdefault(np.packbits(np.isnan(each.values)).tobytes(), []).append(each)
-        leaves_out = c.target.startswith("ujive")
-        size = len(outcomes) if leaves_out else max(_MOMENTS // c.form.k - 2, 1)
+        leaves_out = question.estimator.startswith("ujive")
+        size = len(outcomes) if leaves_out else max(_MOMENTS // question.problem.form.k - 2, 1)
         for members in alike.values():
             for start in range(0, len(members), size):
-                yield (_LeavingOut if leaves_out else _OnTheForm)(c, members[start : start + size])
+                yield (_LeavingOut if leaves_out else _OnTheForm)(question, members[start : start + size])
 
     def _fit(self, group: _OnTheForm | _LeavingOut, i: int) -> Fitted:
         def fit() -> Fitted:
@@ -168,12 +175,14 @@ class OtherOutcomes:
                 reason = f"the model cannot be fitted in the rows where it is known ({error.detail.split('. ')[0]})"
                 raise Unavailable(error.code, reason) from None
 
-        return self._c.attempt(f"the check of {quote(group.members[i].name)}", fit) or Fitted(None, None)
+        return self._record.attempt(f"the check of {quote(group.members[i].name)}", fit) or Fitted(None, None)
 
     def joint(self) -> tuple[Decision, int] | None:
         """That all their coefficients are zero, if they share their rows and their test can be made."""
         group, *others = self._groups
         tested = [i for i, each in enumerate(group.members) if self.fitted[each.name].row]
+        if len(self.fitted) == 1 and (row := self.fitted[group.members[0].name].row):
+            return Decision(row.statistic, row.p_value, row.reject), 1
         try:
             return None if others or not tested else group.joint(tested)
         except (Unavailable, np.linalg.LinAlgError):

@@ -1,39 +1,63 @@
-"""Run the checks that the options ask for."""
+"""Run the checks that the options ask for, and note every option that the design cannot serve."""
 
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from weakiv.analysis.checks import balance, known_sign, sensitivity
-from weakiv.analysis.context import Context
+from weakiv.analysis.designs.design import Design
+from weakiv.notes import Note, warning
 from weakiv.schemas.checks import BalanceRow, ComplierRow, KnownSign, Sensitivity
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import SpecificationRow
 
+T = TypeVar("T")
 
-@dataclass
+
+@dataclass(frozen=True)
 class Checks:
-    balance: list[BalanceRow] = field(default_factory=list)
-    joint: list[SpecificationRow] = field(default_factory=list)
-    compliers: list[ComplierRow] = field(default_factory=list)
-    sensitivity: Sensitivity | None = None
-    known_sign: KnownSign | None = None
-    sentences: list[str] = field(default_factory=list)
-    """For the summary."""
+    balance: list[BalanceRow]
+    joint_balance: list[SpecificationRow]
+    compliers: list[ComplierRow]
+    sensitivity: Sensitivity | None
+    known_sign: KnownSign | None
+
+    def sentences(self, alpha: float) -> list[str]:
+        """For the summary."""
+        found = balance.in_words(self.joint_balance, self.compliers, alpha)
+        if self.sensitivity is not None:
+            found.append(sensitivity.in_words(self.sensitivity))
+        if self.known_sign is not None:
+            found.append(known_sign.in_words(self.known_sign))
+        return found
 
 
-def checks(c: Context[Options]) -> Checks:
-    found, options = Checks(), c.options
-    if options.balance:
-        found.balance, found.joint = c.attempt("`balance`", partial(balance.balance, c)) or ([], [])
-    if options.compliers:
-        found.compliers = c.attempt("`compliers`", partial(balance.compliers, c)) or []
-    found.sentences = balance.in_words(found.joint, found.compliers, options.alpha)
-    if options.sensitivity is not None:
-        found.sensitivity = c.attempt("`sensitivity`", partial(sensitivity.sensitivity, c, options.sensitivity))
-    if found.sensitivity is not None:
-        found.sentences.append(sensitivity.in_words(found.sensitivity))
-    if options.first_stage_sign is not None and c.form.k == 1:
-        found.known_sign = c.attempt("`known_sign`", partial(known_sign.known_sign, c, options.first_stage_sign))
-    if found.known_sign is not None:
-        found.sentences.append(known_sign.in_words(found.known_sign, c.form.is_small_sample))
-    return found
+def _is_asked(options: Options, name: str) -> bool:
+    value = getattr(options, name)
+    return value not in (Options.model_fields[name].get_default(call_default_factory=True), False, [])
+
+
+def unserved_options(design: Design) -> list[Note]:
+    return [
+        warning(reason.code, f"`options.{name}` was not applied, because {reason}.")
+        for name, reason in design.unserved().items()
+        if _is_asked(design.options, name)
+    ]
+
+
+def checks(design: Design) -> Checks:
+    unserved = design.unserved()
+
+    def run(option: str, check: Callable[[Design], T], otherwise: Any = None) -> T | Any:
+        if option in unserved or not _is_asked(design.options, option):
+            return otherwise
+        return design.record.attempt(f"`{option}`", lambda: check(design)) or otherwise
+
+    characteristics, joint = run("balance", balance.balance, ([], []))
+    return Checks(
+        characteristics,
+        joint,
+        run("compliers", balance.compliers, []),
+        run("sensitivity", sensitivity.sensitivity),
+        run("first_stage_sign", known_sign.known_sign),
+    )

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from weakiv import __version__
 from weakiv.analysis.inputs import unit_sums
 from weakiv.analysis.inputs.matrices import as_array, is_plainly_a_covariance, require_covariance, shaped, symmetric
 from weakiv.core.reduced_form import Estimate, ReducedForm, Sampling, Structural
@@ -28,6 +27,7 @@ from weakiv.reduce.moments import plain_errors
 from weakiv.reduce.reduction import Reduction
 from weakiv.schemas.model import Covariance
 from weakiv.schemas.statistics import AbsorbedEffect, Blocks, LeastSquares, Statistics, StructuralBlocks, Supplement
+from weakiv.version import __version__
 
 
 def _precision_notes(ztz: Array) -> list[Note]:
@@ -54,7 +54,7 @@ def write(reduction: Reduction, covariance: Covariance | None) -> Statistics:
 
     sums, ztz = math.sqrt(form.n) * form.r @ form.basis, form.n * (form.basis.T @ form.basis)
     return Statistics(
-        format_version=3,
+        format_version=4,
         version=__version__,
         n=round(form.n),
         ztx=(sums[1] if form.m == 1 else sums[1:].T).tolist(),
@@ -180,8 +180,8 @@ def _assumptions(document: Statistics, covariance: Covariance | None) -> list[No
         notes.append(info("small_sample_assumed", message))
     if document.units is None and (document.covariance is not None or document.n_clusters is not None):
         message = (
-            "The statistics have no `units`, so leverage and unequal clusters could not be checked, and `wild_ar` "
-            "cannot be computed. Reduce the data again to get them."
+            "The statistics have no `units`, so the sample is taken to be even, with no row or cluster that weighs "
+            "much more than the others. Reduce the data again to have that checked."
         )
         notes.append(info("no_diagnosis", message))
     if document.w_structural is None and document.w.w1 is not None and document.w.w12 is not None:
@@ -288,13 +288,13 @@ def read(document: Statistics, stated: Covariance | None, budget: Budget) -> tup
         missing=frozenset(name for name, piece in pieces.items() if piece is None),
         structural=structural,
         ols=ols,
-        units=unit_sums.read(document.units, white, n, m),
     )
     if document.tsls_heterogeneous is not None:  # under two-way clusters it need not be positive
         form = replace(form, lee=shaped(document.tsls_heterogeneous, m, m, "/statistics/tsls_heterogeneous"))
     if document.format_version == 1 and document.absorbed:
         form = _from_format_1(form)
     _check_scale(form)
+    form = replace(form, units=unit_sums.read(document.units, white, form))
     names = _names(document.endogenous, m, "x", "endogenous"), _names(document.instruments, k, "z", "instruments")
     effects = [Effect(**effect.model_dump()) for effect in document.absorbed]
     counts, leave_out = (document.n_dropped, document.n_singletons), unit_sums.read_leave_out(document.leave_out)

@@ -40,6 +40,8 @@ class Member:
     """These two are what a Stata line asks for."""
     gmm_spec: Specification | None = None
     """The same model under the covariance that weighs two-step GMM, if that is another."""
+    plain_spec: Specification | None = None
+    """Of a discontinuity: the model before its bandwidth, kernel and polynomials are put in."""
 
 
 def _with_one_role_each(roles: Roles, from_formula: bool, notes: list[Note]) -> Roles:
@@ -263,10 +265,10 @@ class Family:
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
         )
+        spec, plain = replace(spec, orders=self._declared_levels(spec, notes)), None
         if self._discontinuity is not None:
-            spec = localised(spec, self._discontinuity)
+            spec, plain = localised(spec, self._discontinuity), spec
             roles = spec.roles
-        spec = replace(spec, orders=self._declared_levels(spec, notes))
         self._budget.check(
             "max_columns",
             len(spec.terms) + len(roles.absorb) + len(roles.slopes),
@@ -293,7 +295,7 @@ class Family:
             panel=self._panel if spec.has_lags else None,
             discontinuity=self._discontinuity,
         )
-        return Member(spec, understood, notes, statement.options, statement.estimator, self._gmm_spec(spec))
+        return Member(spec, understood, notes, statement.options, statement.estimator, self._gmm_spec(spec), plain)
 
     def _gmm_spec(self, spec: Specification) -> Specification | None:
         if (weight := self._statement.gmm_weight) is None:

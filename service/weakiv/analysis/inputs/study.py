@@ -13,11 +13,10 @@ from weakiv.analysis.inputs.covariance import resolved
 from weakiv.analysis.inputs.discontinuity import require_both_sides
 from weakiv.analysis.inputs.specification import Member, specify
 from weakiv.core.estimators.gmm import tsls
-from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut, are_many
+from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
-from weakiv.model.discontinuity import with_one_more_order
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.common_series import common_series
 from weakiv.reduce.reduction import Reduction, reduce
@@ -60,18 +59,6 @@ class Study:
     def discontinuity(self) -> Discontinuity | None:
         return self.member.model.discontinuity if self.member else None
 
-    def with_one_more_order(self, budget: Budget) -> "Study":
-        """Of a discontinuity. It is then an IV model like any other."""
-        if self.table is None or self.member is None or self.discontinuity is None:
-            raise Unavailable("needs_rows", "it needs the data themselves, in memory")
-        spec = with_one_more_order(self.member.spec, self.discontinuity)
-        model = self.member.model.model_copy(update={"discontinuity": None})
-        try:
-            return from_member(self.table, replace(self.member, spec=spec, model=model), budget)
-        except InvalidInput:
-            reason = "the running variable has too few values within the bandwidth for a polynomial of one more order"
-            raise Unavailable("too_few_rows", reason) from None
-
     @property
     def serves_ujive(self) -> bool:
         """Whether UJIVE can be recommended: it could help, and the input has what its tests need."""
@@ -80,12 +67,6 @@ class Study:
             return False
         is_independent = units.kind in ("row", "cluster") and len(covariance.by or ()) < 2
         return is_independent and form.k >= SEVERAL and units.effective > FEWEST_UNITS
-
-    @property
-    def has_many_instruments(self) -> bool:
-        """Whether the design calls for the leave-out methods alone."""
-        form = self.reduction.form
-        return self.serves_ujive and form.units is not None and are_many(form.k, form.n, form.units.effective)
 
     def _affords_pass(self, controls: int, patience: float) -> bool:
         """That of the supplement. Under iid errors it takes none."""

@@ -1,1 +1,1 @@
-"""The tables of a response, built from the catalogue."""
+"""The tables of a one-sample response. They read the advice, and add rows for comparison."""

@@ -1,80 +1,52 @@
 """The `inference` and `curves` tables."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 
-from weakiv.analysis.advice.rules import wanted_sets
-from weakiv.analysis.catalogue import method_name
-from weakiv.analysis.catalogue.cases import CURVE_POINTS, Case
-from weakiv.analysis.catalogue.inference import TESTS, Inference
-from weakiv.analysis.catalogue.method import defaults
-from weakiv.analysis.context import Context
+from weakiv.analysis.advice.value import Advice
+from weakiv.analysis.catalogue import NAMES
+from weakiv.analysis.catalogue.cases import CURVE_POINTS
+from weakiv.analysis.catalogue.described import DESCRIBED
+from weakiv.analysis.catalogue.inference import TESTS
+from weakiv.analysis.catalogue.rows import Choice, Inferred
+from weakiv.analysis.problem import Problem
 from weakiv.analysis.record import Record
-from weakiv.core.inference.confidence_set import ConfidenceSet, Decision, RobustTest
-from weakiv.labels import finite, finite_ends
+from weakiv.analysis.results.tables import Comparisons
+from weakiv.labels import finite_ends
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import Options
-from weakiv.schemas.rows import CurvePoint, EstimateRow, InferenceRow, Interval
+from weakiv.schemas.rows import CurvePoint, EstimateRow, InferenceRow
 
 
-@dataclass(frozen=True)
-class Inferred:
-    row: InferenceRow
-    test: RobustTest | None = None
+def _refuse(name: str) -> NoReturn:
+    raise DESCRIBED[name].refusal()
 
 
-def intervals_of(found: ConfidenceSet) -> list[Interval]:
-    return [Interval(lower=finite(a), upper=finite(b)) for a, b in found.intervals]
+def _rows_of(c: Problem[Options], name: str, beside: Comparisons) -> list[Inferred]:
+    if name in beside.own_sets:
+        return beside.own_sets[name]()
+    if name in DESCRIBED:
+        return c.attempt(f"the {NAMES[name]} test", partial(_refuse, name)) or []
+    methods = [each for each in TESTS.values() if (each.asked_as or each.name) == name]
+    found = (Choice(method.name, case).inferred(c) for method in methods for case in method.cases(c))
+    return [each for each in found if each is not None]
 
 
-def with_its_set(record: Record, test: RobustTest, beta0: float, **labels: Any) -> Inferred:
-    found = test.confidence_set()
-
-    def row(decision: Decision) -> InferenceRow:
-        return InferenceRow(**labels, beta0=beta0, shape=found.shape, intervals=intervals_of(found), **vars(decision))
-
-    what = f"the {method_name(labels['method'], labels.get('estimator'))} statistic at beta0"
-    return Inferred(record.attempt(what, lambda: row(test.at(beta0))) or row(Decision(None, None, None)), test)
+def with_the_recommended(rows: list[Inferred], advice: Advice, options: Options) -> list[Inferred]:
+    """The recommended set follows those that were named, unless the request asks for no rows at all."""
+    if options.inference == []:
+        return []
+    own = [each.inferred for each in advice.coefficients if each.inferred is not None]
+    return rows + [each for each in own if not any(each.row is other.row for other in rows)]
 
 
-def without_a_set(decision: Decision, **labels: Any) -> Inferred:
-    return Inferred(InferenceRow(**labels, term=None, beta0=None, shape=None, intervals=None, **vars(decision)))
-
-
-def inferred(c: Context[Options], method: Inference, case: Case) -> Inferred:
-    test, labels = method(c, case), {"method": method.name, "target": method.target(c)}
-    if isinstance(test, Decision):
-        return without_a_set(test, **labels)
-    j = case.regressor or 0
-    return with_its_set(c, test, float(c.beta0[j]), term=c.terms[j], estimator=case.estimator, **labels)
-
-
-def infer(c: Context[Options]) -> list[Inferred]:
-    named = defaults(TESTS, c) if c.options.inference is None else c.options.inference
-    if c.is_brief and c.options.inference is None:
-        return next((found for name in wanted_sets(c) if (found := _if_whole(c, name, named))), [])
-    return _rows_of(c, named)
-
-
-def _if_whole(c: Context[Options], method: str, named: Sequence[str]) -> list[Inferred]:
-    """That method's rows, if it would run by default and gives a set for every regressor."""
-    name = TESTS[method].asked_as or method
-    found = _rows_of(c, [name]) if name in named or c.options.direct_effect else []
-    found = [each for each in found if each.row.method == method and each.row.term is not None]
-    return found if len(found) >= c.form.m else []
-
-
-def _rows_of(c: Context[Options], named: Sequence[str]) -> list[Inferred]:
-    asked, results = dict.fromkeys([*named, *["plausibly_exogenous"] * bool(c.options.direct_effect)]), []
-    for method in (each for name in asked for each in TESTS.values() if (each.asked_as or each.name) == name):
-        for case in method.cases(c):
-            what = f"the {'joint ' * (case.regressor is None)}{method_name(method.name, case.estimator)} test"
-            results.append(c.attempt(what, partial(inferred, c, method, case)))
-    return [result for result in results if result]
+def infer(c: Problem[Options], advice: Advice, beside: Comparisons) -> list[Inferred]:
+    usual = [] if c.is_brief else beside.sets
+    names = dict.fromkeys(usual if c.options.inference is None else c.options.inference)
+    return with_the_recommended([each for name in names for each in _rows_of(c, name, beside)], advice, c.options)
 
 
 def plot_window(term: str, rows: list[InferenceRow], estimates: list[EstimateRow]) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.analysis.results.inference import plot_window
 from weakiv.numerics.distributions import f_tail
 from weakiv.numerics.linalg import Array, contract, in_batches, solve_vectors
@@ -13,9 +13,9 @@ from weakiv.schemas.rows import EstimateRow, InferenceRow, RegionSlice
 SLICES, _STEPS = 70, 140
 
 
-def _p_values(c: Context[Options], b: Array) -> Array:
+def _p_values(c: Problem[Options], b: Array) -> Array:
     form = c.form
-    if form.is_small_sample:
+    if form.is_small_sample and c.has_flips:
         found = c.wild_patterns
         return found.p_values(np.linalg.solve(found.white.T, np.vstack((np.ones(len(b)), (found.centre - b).T))).T)
     form.require("zty", "w.w1", "w.w12")
@@ -27,7 +27,7 @@ def _p_values(c: Context[Options], b: Array) -> Array:
     return f_tail(scale * in_batches(distance, np.insert(-b, 0, 1, axis=1), form.k**2) / form.k, form.k, dof)
 
 
-def _slices(c: Context[Options], sets: list[InferenceRow], estimates: list[EstimateRow]) -> list[RegionSlice]:
+def _slices(c: Problem[Options], sets: list[InferenceRow], estimates: list[EstimateRow]) -> list[RegionSlice]:
     costs.Cost(costs.eigenproblems(SLICES * _STEPS / 30, c.form.k)).charge(c.budget, "the joint region")
     first, second = (
         np.linspace(*plot_window(t, sets, estimates), n) for t, n in zip(c.terms, (SLICES, _STEPS), strict=True)
@@ -41,5 +41,5 @@ def _slices(c: Context[Options], sets: list[InferenceRow], estimates: list[Estim
     ]
 
 
-def region_rows(c: Context[Options], sets: list[InferenceRow], estimates: list[EstimateRow]) -> list[RegionSlice]:
+def region_rows(c: Problem[Options], sets: list[InferenceRow], estimates: list[EstimateRow]) -> list[RegionSlice]:
     return c.attempt("the joint region", lambda: _slices(c, sets, estimates)) or [] if sets else []

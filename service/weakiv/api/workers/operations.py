@@ -7,14 +7,13 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from weakiv import __version__
 from weakiv.analysis.analyze import analyze, subject_of, subject_of_request
 from weakiv.analysis.batch import batch_entries
-from weakiv.analysis.context import admit_options
 from weakiv.analysis.critical_values import critical_value
+from weakiv.analysis.designs.two_sample.variants import Variants
 from weakiv.analysis.inputs import study
+from weakiv.analysis.problem import admit_options
 from weakiv.analysis.simulate import simulate
-from weakiv.analysis.two_sample.variants import Variants
 from weakiv.api.workers import bodies, multipart
 from weakiv.api.workers.messages import Answer, Job, fault, form_fields, refusal
 from weakiv.api.workers.scratch import disk_fault
@@ -37,6 +36,7 @@ from weakiv.schemas.simulation import SimulateRequest
 from weakiv.schemas.validation import parse_json, parse_python
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
+from weakiv.version import __version__
 
 M = TypeVar("M", bound=BaseModel)
 F = TypeVar("F", bound=FileRequest)

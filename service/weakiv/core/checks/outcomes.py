@@ -6,9 +6,18 @@ import numpy as np
 
 from weakiv.core.inference.confidence_set import Decision
 from weakiv.core.reduced_form import ReducedForm, Structural, Unavailable
-from weakiv.core.units import Flips
+from weakiv.core.units import Adjusted, Flips
 from weakiv.numerics.distributions import f_tail
 from weakiv.numerics.linalg import Array, identity, recombine
+
+
+def _adjusted_for(form: ReducedForm, whole: Adjusted, mixing: Array) -> Adjusted:
+    """A combination of variables is taken to have the heaviest tails among them."""
+    parts = np.abs(mixing) * np.sqrt(form.sigma.diagonal())
+    is_used, own = parts > 1e-6 * parts.max(axis=1, keepdims=True), whole.precisions[0]
+    by_unit, by_row = (np.where(is_used, each, 0).max(axis=1) for each in (own.kurtosis, own.row_kurtosis))
+    precision = replace(own, kurtosis=by_unit, row_kurtosis=by_row)
+    return Adjusted(recombine(whole.w, mixing), mixing @ whole.pooled @ mixing.T, (precision,), whole.gmmf_dof)
 
 
 def with_outcomes(form: ReducedForm, outcomes: Array) -> ReducedForm:
@@ -33,17 +42,15 @@ def with_outcomes(form: ReducedForm, outcomes: Array) -> ReducedForm:
         return np.einsum("iaja->ij", (turn @ matrix @ turn.T).reshape(2, q, 2, q))
 
     assert form.structural is not None
-    units = form.units
-    if units is not None and units.flips is not None and units.jackknife is not None and units.centre is not None:
-        turn, (sums, rest), own = about(units.centre), (units.flips.sums, units.flips.rest), units.jackknife
-        units = replace(
-            units,
-            centre=np.zeros(1),
-            flips=Flips((turn @ sums).reshape(-1, 2, size), None if rest is None else blocks(rest, turn)),
-            jackknife=replace(
-                own, traces=traces(own.traces, turn), pooled=None if own.pooled is None else traces(own.pooled, turn)
-            ),
-        )
+    if (units := form.units) is not None:
+        own = replace(units, centre=None, jackknife=None, flips=None, adjusted=None)
+        if units.flips is not None and units.centre is not None:
+            turn, rest = about(units.centre), units.flips.rest
+            flips = Flips((turn @ units.flips.sums).reshape(-1, 2, size), None if rest is None else blocks(rest, turn))
+            own = replace(own, centre=np.zeros(1), flips=flips)
+        if units.adjusted is not None and q == 1:
+            own = replace(own, adjusted=_adjusted_for(form, units.adjusted, mixing))
+        units = own
     cut = ReducedForm(
         n=form.n,
         r=(mixing @ form.r).reshape(2, size),

@@ -15,6 +15,7 @@ import numpy as np
 from weakiv.core.inference.confidence_set import ConfidenceSet
 from weakiv.core.inference.inversion import around, invert, with_ends
 from weakiv.core.reduced_form import ReducedForm, Unavailable
+from weakiv.core.small_sample import Noise
 from weakiv.numerics.circle import Axis, directions, even_angles
 from weakiv.numerics.distributions import t_quantile
 from weakiv.numerics.linalg import Array, pencil, triangle_of
@@ -24,20 +25,21 @@ from weakiv.numerics.roots import find_root
 @dataclass(frozen=True)
 class Sensitivity:
     form: ReducedForm
+    noise: Noise
     alpha: float
 
     @cached_property
     def _critical(self) -> float:
         """With the omitted variable's own degree of freedom."""
-        dof, own = self.form.sampling.residual_dof, self.form.sampling.test_dof()
+        dof, own = self.form.sampling.residual_dof, self.noise.dof
         if dof is None or dof < 2:
             raise Unavailable("missing_statistics", "it needs `residual_dof`, of 2 or more")
-        return t_quantile(self.alpha, own - (own == dof) if own else None) * math.sqrt(dof / (dof - 1))
+        return t_quantile(self.alpha, dof - 1 if own == dof else own) * math.sqrt(dof / (dof - 1))
 
     def _sizes(self, a: Array) -> tuple[Array, Array, Array]:
         """For combinations of [y, x]: the reduced form, its critical value, and the norm of its residuals."""
         form = self.form
-        noise, squares = np.vecdot(a @ form.w[:, :, 0, 0], a), np.vecdot(a @ form.sigma, a) * form.sigma_divisor
+        noise, squares = np.vecdot(a @ self.noise.w[:, :, 0, 0], a), np.vecdot(a @ form.sigma, a) * form.sigma_divisor
         return np.abs(a @ form.r[:, 0]), self._critical * np.sqrt(np.maximum(noise, 0)), np.sqrt(squares)
 
     def _margin(self, a: Array, z: float, y: float) -> Array:

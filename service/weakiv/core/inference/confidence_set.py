@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
@@ -88,5 +88,32 @@ def either(first: RobustTest, second: RobustTest) -> RobustTest:
 
 
 def remembered(test: RobustTest) -> RobustTest:
-    """For one that serves two rows."""
+    """For one that is read more than once."""
     return RobustTest(cache(test.at), cache(test.confidence_set), test.p_values)
+
+
+def holding(test: RobustTest, estimate: float, alpha: float) -> RobustTest:
+    """With weak instruments an estimate's bias can put it outside its own set. This joins it to the nearest piece."""
+    test = remembered(test)
+
+    @cache
+    def stretch() -> ConfidenceSet:
+        found = test.confidence_set()
+        if estimate in found or not math.isfinite(estimate):
+            return ConfidenceSet(())
+        ends = [end for piece in found.intervals for end in piece]
+        nearest = min(ends, key=lambda end: abs(end - estimate), default=estimate)
+        beyond = estimate + 1e-6 * (estimate - nearest)  # so that rounding leaves it inside
+        return ConfidenceSet(((min(nearest, beyond), max(nearest, beyond)),))
+
+    def at(beta0: float) -> Decision:
+        decision = test.at(beta0)
+        if decision.reject and beta0 in stretch():
+            return replace(decision, p_value=(1 + 1e-6) * alpha, reject=False)
+        return decision
+
+    def p_values(b: Array) -> Array:
+        assert test.p_values is not None
+        return np.maximum(test.p_values(b), [(1 + 1e-6) * alpha * (each in stretch()) for each in b.tolist()])
+
+    return RobustTest(at, lambda: test.confidence_set() | stretch(), test.p_values and p_values)

@@ -1,4 +1,4 @@
-"""The moments as they would be if each unit's sums had other signs: the draws behind the careful tests."""
+"""The moments as they would be if each unit's sums had other signs: the draws of the wild bootstrap."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,6 +18,7 @@ def _all_signs(units: int) -> Array:
     return 1.0 - 2 * (np.arange(2 ** (units - 1))[:, None] >> np.arange(units) & 1)
 
 
+@lru_cache(maxsize=4)
 def _drawn(units: int, normals: int, draws: int, seed: int) -> Array:
     rng, weights = np.random.default_rng(seed), np.empty((draws, units + normals))
     weights[:, :units] = 1 - 2 * rng.integers(0, 2, (draws, units), dtype=np.int8)
@@ -49,8 +50,6 @@ class Flipped:
     centre: Array
     white: Array
     moments: Array
-    terms: Array
-    """The heavy units' sums, and the Gaussian terms."""
     draws: Array
     """Of shape (patterns, m + 1, k)."""
     is_exhaustive: bool
@@ -76,4 +75,4 @@ def flipped(form: ReducedForm, draws: int | None, seed: int) -> Flipped:
     is_exhaustive = flips.rest is None and (len(sums) <= _ALL_PATTERNS_UP_TO or 2 ** (len(sums) - 1) <= count)
     weights = _all_signs(len(sums)) if is_exhaustive else _drawn(len(sums), len(terms) - len(sums), count, seed)
     drawn = (weights @ terms.reshape(len(terms), -1)).reshape(len(weights), *r.shape)
-    return Flipped(centre, white, r, terms, drawn, is_exhaustive, 0.5 ** min(form.units.count - 1, 999))
+    return Flipped(centre, white, r, drawn, is_exhaustive, 0.5 ** min(form.units.count - 1, 999))

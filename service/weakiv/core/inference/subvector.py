@@ -6,19 +6,22 @@ projection of the joint set (Dufour and Taamouti 2005), which is valid and conse
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from weakiv.core.estimators.gmm import tsls
 from weakiv.core.inference.clr import conditional_tail
 from weakiv.core.inference.confidence_set import REAL_LINE, ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.inversion import around, invert, where_forms_hold, with_ends
 from weakiv.core.inference.profile import Profile
 from weakiv.core.reduced_form import ReducedForm
+from weakiv.core.small_sample import Noise
 from weakiv.numerics import sphere
 from weakiv.numerics.circle import even_angles
 from weakiv.numerics.distributions import f_quantile, f_tail
-from weakiv.numerics.linalg import Array, block_traces, eigenvalues, in_batches, pencil, recombine, solve
+from weakiv.numerics.linalg import Array, block_traces, contract, eigenvalues, in_batches, pencil, recombine, solve
 from weakiv.numerics.roots import find_root
 
 _RIDGE = 1e-10
@@ -43,6 +46,8 @@ def _under(profile: Profile, noise: Array, level: float) -> ConfidenceSet:
 
 
 class _Homoskedastic:
+    """AR as it is when W is a multiple of I for every combination of the variables: a ratio of quadratic forms."""
+
     def __init__(self, form: ReducedForm, j: int) -> None:
         form.require("zty", "ztz", "w.w1", "w.w12")
         traces = block_traces(form.w) / form.k
@@ -114,3 +119,27 @@ def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
         return invert(lambda theta: np.sqrt(searched(theta)) - math.sqrt(level), profile.axis, nodes, tolerance)
 
     return RobustTest(at, confidence_set, lambda b: f_tail(scale * statistics(b), restrictions, dof))
+
+
+def projected_trace(form: ReducedForm, noise: Noise, j: int, alpha: float) -> RobustTest:
+    """The projection of the test of g'g over the trace of its covariance, which is the effective F of y - Xb.
+
+    This is our variant of AR. It inverts no covariance, so it serves few units, and its projection has a closed form.
+    The numerator's degrees of freedom are Satterthwaite's, the fewest among the 2SLS residual and the regressors.
+    """
+    ratio = _Homoskedastic(replace(form, w=noise.w), j)
+    combinations = np.eye(form.m + 1)
+    combinations[0, 1:] = -tsls(form).coefficients
+    blocks = contract(noise.w, combinations)
+    squares = np.einsum("ikl,ikl->i", blocks, blocks)
+    dof = max(float((blocks.trace(0, 1, 2)[squares > 0] ** 2 / squares[squares > 0]).min()), 1.0)
+
+    def p_values(b: Array) -> Array:
+        return f_tail(ratio.distance(b) / form.k, dof, noise.dof)
+
+    def at(beta0: float) -> Decision:
+        statistic = ratio.distance(np.array([beta0]))[0] / form.k
+        return Decision.by_p_value(statistic, float(f_tail(statistic, dof, noise.dof)), alpha)
+
+    level = form.k * f_quantile(alpha, dof, noise.dof)
+    return RobustTest(at, lambda: _under(ratio.profile, ratio.noise, level), p_values)

@@ -3,13 +3,6 @@
 With s_g(b) the sum over unit g of the orthonormal instruments times y - Xb, the statistic ‖Σ s_g‖² is compared
 with ‖Σ v_g s̃_g‖² over signs v. No covariance is inverted, so it serves fewer units than instruments too. Each
 pattern's comparison is a quadratic form in (1, -b), which gives the exact set on the whole line.
-
-A few heavy units among many light ones fool the flips: the residuals add to zero, so the light units always side
-with the heavy ones, and five treated rows reject 6.5% of the time. So where patterns are drawn, a value is rejected
-only if ‖Σ s_g‖² is also large beside its jackknife variance. That seldom binds otherwise.
-
-Flips also take the sums to be symmetric. A rare outcome in a small arm is not: a sample with few events there shows
-little noise. So with skewed residuals the statistic must be large beside the pooled variance too. Both guards are ours.
 """
 
 import math
@@ -26,10 +19,8 @@ from weakiv.core.inference.profile import Profile
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.numerics import compass
 from weakiv.numerics.circle import Axis, directions
-from weakiv.numerics.distributions import f_quantile, f_tail
 from weakiv.numerics.linalg import Array, in_batches
 
-_COARSE_UP_TO = 7
 _TIE = 1e-9
 
 
@@ -39,24 +30,15 @@ class Patterns:
 
     centre: Array
     white: Array
-    moments: Array
     observed: Array
     gaps: Array
     """For each pattern, the quadratic form that is not negative where it reaches the observed statistic."""
     is_exhaustive: bool
-    k: int
-    floors: Array
-    """Variances of each moment, on average, as quadratic forms: the jackknife's, the pooled one, both or none."""
-    noise_dof: float
-    """2k(G* - 1), which is lenient: this check only mends the flips."""
     least_p_value: float
 
     def p_value(self, reached: Array) -> Array:
         extra = 0 if self.is_exhaustive else 1
         return np.maximum((reached + extra) / (len(self.gaps) + extra), self.least_p_value)
-
-    def _floor(self, a: Array) -> Array:
-        return np.vecdot(a @ self.floors, a).max(axis=0, initial=1e-300)
 
     def p_values(self, a: Array) -> Array:
         forms = self.gaps.reshape(len(self.gaps), -1)
@@ -64,9 +46,7 @@ class Patterns:
         def reached(part: Array) -> Array:
             return (forms @ (part[:, :, None] * part[:, None]).reshape(len(part), -1).T >= 0).sum(axis=0)
 
-        p_values = self.p_value(in_batches(reached, a, len(forms)))
-        ratio = np.vecdot(a @ self.observed, a) / self._floor(a)
-        return np.maximum(p_values, f_tail(ratio / self.k, self.k, self.noise_dof))
+        return self.p_value(in_batches(reached, a, len(forms)))
 
     def needed(self, alpha: float) -> int:
         """How many patterns must reach the observed statistic for a value to be kept."""
@@ -78,16 +58,13 @@ class Patterns:
         if needed < 1:
             return np.full(len(a), np.inf)
         gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms.reshape(len(forms), -1).T
-        critical = np.vecdot(a @ self.observed, a) + np.partition(gaps, -needed, axis=1)[:, -needed]
-        return np.maximum(critical, self.k * f_quantile(alpha, self.k, self.noise_dof) * self._floor(a))
+        return np.vecdot(a @ self.observed, a) + np.partition(gaps, -needed, axis=1)[:, -needed]
 
     def votes(self, alpha: float) -> tuple[Array, Array]:
         """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
         if not (needed := self.needed(alpha)):
             return np.eye(len(self.white))[None], np.ones(1)
-        guards = self.k * f_quantile(alpha, self.k, self.noise_dof) * self.floors - self.observed
-        weights = np.full(len(self.gaps), (1 + 1e-9) / needed)
-        return np.vstack((self.gaps, guards)), np.append(weights, np.full(len(guards), 2))
+        return self.gaps, np.full(len(self.gaps), (1 + 1e-9) / needed)
 
     def direction(self, b: Array) -> Array:
         a = np.concatenate(([1.0], self.centre - b))
@@ -99,22 +76,13 @@ class Patterns:
         return Decision(statistic, p_value, p_value <= alpha, simulation_error=error)
 
 
-def patterns(form: ReducedForm, found: Flipped) -> Patterns:
-    assert form.units is not None
-    r, white, jackknife = found.moments, found.white, form.units.jackknife
-    if found.is_exhaustive and len(found.terms) <= _COARSE_UP_TO:
-        # So few patterns leave part of the level unspent. Half the adjustment on the observed sum spends it.
-        r = (r + found.terms.sum(axis=0)) / 2
+def patterns(found: Flipped) -> Patterns:
+    r = found.moments
     observed = r @ r.T
-    gaps = np.einsum("pik,pjk->pij", found.draws, found.draws) - (1 - _TIE) * observed
+    gaps = found.draws @ found.draws.mT - (1 - _TIE) * observed
     if found.is_exhaustive:
         gaps[0] = np.eye(len(r))  # the pattern that flips nothing is the sample itself
-    traces = [] if jackknife is None else [None if found.is_exhaustive else form.units.careful_traces, jackknife.pooled]
-    floors = white @ np.reshape([each for each in traces if each is not None], (-1, *white.shape)) @ white.T / form.k
-    dof = 2 * form.k * max(form.units.effective - 1, 1)
-    return Patterns(
-        found.centre, white, r, observed, gaps, found.is_exhaustive, form.k, floors, dof, found.least_p_value
-    )
+    return Patterns(found.centre, found.white, observed, gaps, found.is_exhaustive, found.least_p_value)
 
 
 def joint_test(found: Patterns, beta0: Array, alpha: float) -> Decision:

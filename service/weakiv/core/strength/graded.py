@@ -1,70 +1,65 @@
-"""The test behind the verdict: the papers' own in a large, even sample, which becomes the small-sample one by degrees.
+"""The test behind the default verdict: the papers' statistic on CR2, against a noncentral F. It is our variant.
 
-It is our variant. Three things move with `ReducedForm.care`: the trace of W2, the degrees of freedom that its noise
-leaves, and the trust in a bias bound that was estimated from W.
+The papers take W as known. Here the denominator of the reference has the degrees of freedom with which W is estimated,
+so the critical value falls to theirs as the units grow many.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from weakiv.core.reduced_form import ReducedForm, Unavailable
-from weakiv.core.strength.critical_values import NullDistribution
-from weakiv.core.strength.small_sample import NoisyPatnaik
-from weakiv.core.units import ramp
+from weakiv.core.reduced_form import ReducedForm
+from weakiv.core.small_sample import Noise
+from weakiv.core.strength.critical_values import NullDistribution, Patnaik
+from weakiv.core.strength.lewis_mertens import LewisMertens
+from weakiv.core.strength.small_sample import NoisyPatnaik, weakest_noise
 from weakiv.numerics.linalg import Array, block_traces, pencil
 
-_TOO_FEW_FOR_A_BOUND = 30
+_UNITS_FOR_A_WEIGHT = 30
+"""GMMf's weight is estimated from the same units as its F, which it flatters unless each instrument has this many."""
+_HOPELESS_DOF, _FEW_DOF = 3, 10
+"""With one instrument these take the critical value from 23 to 95, and to 36."""
+
+
+def can_weigh(form: ReducedForm) -> bool:
+    """Whether there are units enough for GMMf."""
+    effective = form.sampling.n_clusters if form.units is None else form.units.effective
+    return effective is None or effective >= _UNITS_FOR_A_WEIGHT * form.k
+
+
+def cannot_tell(dof: float, would_pass: bool) -> bool:
+    """Whether a test that fails says more about the units than about the instruments. `would_pass` is its result if W
+    were known."""
+    return dof < _HOPELESS_DOF or (dof < _FEW_DOF and would_pass)
 
 
 def least_bound(k: int) -> float:
-    """Nagar's term is (k - 2)/k under homoskedasticity, and vanishes at k = 2 though the exact bias does not. So two
-    instruments take the conservative bound of 1, as in Lewis and Mertens. A useless third cannot lower k times it."""
-    return min(2 / k, 1) if k > 1 else 0.0
+    """Nagar's term can vanish with two instruments, though the bias does not. So they take the conservative bound of
+    1, which is Lewis and Mertens' (2022) rule for one surplus instrument."""
+    return 1.0 if k == 2 else 0.0
 
 
-@dataclass(frozen=True)
-class Grade:
-    discount: float
-    """What multiplies the effective F."""
-    dof: float | None
-    doubt: float
-    """How far the bias bound moves from the estimated one to the conservative one."""
-    weight_discount: float
-    """What multiplies the robust F besides, since GMMf's weight is estimated from the same units."""
-
-    def bound(self, estimated: float, conservative: float) -> float:
-        return estimated + self.doubt * max(conservative - estimated, 0)
-
-    def null(self, w2: Array, alpha: float) -> NullDistribution | None:
-        return None if self.dof is None else NoisyPatnaik(w2, alpha, self.dof)
+def statistic(form: ReducedForm, noise: Noise, root: Array) -> float:
+    """The generalized effective F for the weight root' root; with several regressors, Lewis and Mertens' least one."""
+    x = form.r[1:] @ root.T
+    return pencil(x @ x.T, block_traces(root @ noise.w[1:, 1:] @ root.T))[0]
 
 
-def _careful(form: ReducedForm) -> tuple[float, float, float]:
-    """The effective F over the careful traces as a share of the usual one; their degrees of freedom; the units."""
-    units, sampling = form.units, form.sampling
-    if sampling.iid:
-        return 1.0, sampling.residual_dof or np.inf, sampling.residual_dof or np.inf
-    if units is None or units.jackknife is None:
-        if form.is_small_sample:
-            raise Unavailable("missing_statistics", "the statistics lack `units.jackknife_traces`")
-        effective = (sampling.n_clusters or np.inf) if units is None else units.effective
-        return 1.0, effective - 1, effective
-    jackknife, signal = units.jackknife, form.r[1:] @ form.r[1:].T
-    candidates = [units.careful_traces, jackknife.pooled]
-    statistic = min(pencil(signal, each[1:, 1:])[0] for each in candidates if each is not None)
-    usual = pencil(signal, block_traces(form.w[1:, 1:]))[0]
-    # Units that the controls tie together count once.
-    count = 1 / (units.inflation / (jackknife.dof + 1) + jackknife.tails)
-    return statistic / usual if usual else 1.0, max(count - 1, 1), units.effective
+def null(noise: Noise, root: Array, alpha: float) -> NullDistribution:
+    """With one regressor."""
+    w2 = root @ noise.w[1, 1] @ root.T
+    return Patnaik(w2, alpha) if noise.dof is None else NoisyPatnaik(w2, alpha, noise.dof)
 
 
-def grade(form: ReducedForm) -> Grade:
-    care, (share, dof, effective) = form.care, _careful(form)
-    noise = 0 if form.sampling.iid else 2 * form.k**2 / (effective * (form.k + 1))  # k over Hotelling's η
-    return Grade(
-        1 + care * (share - 1),
-        dof / care if care > 1e-6 else None,
-        0.0 if form.sampling.iid else care * min(_TOO_FEW_FOR_A_BOUND / effective, 1),
-        1 - ramp(noise, 0.02, 0.2),
-    )
+class JointNull(NullDistribution):
+    """Lewis and Mertens' distribution, stretched by as much as the noise in W raises Patnaik's critical value at x."""
+
+    def __init__(self, test: LewisMertens, dof: float, x: float) -> None:
+        w2, at = weakest_noise(test.form), np.array([x])
+        super().__init__(w2, test.alpha)
+        noisy, known = NoisyPatnaik(w2, test.alpha, dof), Patnaik(w2, test.alpha)
+        self._test, self._stretch = test, float(noisy.critical_values(at)[0] / known.critical_values(at)[0])
+
+    def critical_values(self, x: Array) -> Array:
+        return self._stretch * np.array([self._test.critical_value(each) for each in x.tolist()])
+
+    def p_values(self, statistic: float, x: Array) -> Array:
+        return np.array([self._test.p_value(each, statistic / self._stretch) for each in x.tolist()])

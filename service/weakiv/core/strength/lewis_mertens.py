@@ -123,10 +123,10 @@ class LewisMertens:
         quantiles = np.append(self._quantiles, special.chdtri(dof[-1], self.alpha))
         return (mean + float((scale * (quantiles - dof)).max())) / self.form.k
 
-    def p_value(self, x: float) -> float:
+    def p_value(self, x: float, statistic: float) -> float:
         """The least level at which the statistic would reject."""
         mean, dof, scale = self._imhof(x)
-        return float(special.chdtrc(dof, np.maximum(dof + (self.form.k * self.statistic - mean) / scale, 0)).max())
+        return float(special.chdtrc(dof, np.maximum(dof + (self.form.k * statistic - mean) / scale, 0)).max())
 
     @cached_property
     def largest_rejected(self) -> float | None:

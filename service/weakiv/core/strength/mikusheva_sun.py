@@ -10,7 +10,6 @@ from scipy import special
 
 from weakiv.core.inference.jackknife_ar import noise_of
 from weakiv.core.leave_out import ENOUGH_UNITS, FEWEST_UNITS, LeaveOut
-from weakiv.core.units import ramp
 
 TOLERATED_SIZE = 0.1
 _BOUNDARY = 2.5
@@ -32,7 +31,7 @@ def graded_critical_value(alpha: float, k: int, effective: float) -> float:
     would need of a few instruments, so that adding useless ones never makes it easier to pass."""
     own = critical_value(alpha)
     least = _LEAST_SIGNAL * own / critical_value(0.05) / math.sqrt(2 * k)
-    return max(own, least) / ramp(effective, FEWEST_UNITS, 2 * ENOUGH_UNITS)
+    return max(own, least) / min((effective - FEWEST_UNITS) / (2 * ENOUGH_UNITS - FEWEST_UNITS), 1)
 
 
 def p_value(value: float) -> float:

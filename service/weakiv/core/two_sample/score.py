@@ -21,6 +21,7 @@ from weakiv.numerics.circle import Axis, directions
 from weakiv.numerics.distributions import t_quantile, t_tails
 from weakiv.numerics.linalg import Array, pencil
 
+FEWEST_SURPLUS = 3
 _BARELY = 2.5
 """Standard errors. Where the other exposures' signal is less, it may be zero, and then nothing can be ruled out."""
 
@@ -32,7 +33,13 @@ class _Variance:
     dof: float | None
 
 
-def _others_are_identified(s: Summary, others: list[int]) -> bool:
+def measures_pleiotropy(s: Summary) -> bool:
+    """With one exposure that takes four variants, as in the MendelianRandomization package."""
+    return s.k - s.m >= FEWEST_SURPLUS
+
+
+def are_identified(s: Summary, others: list[int]) -> bool:
+    """Whether the variants move every combination of these exposures, which are counted from 1."""
     weakest = np.zeros(s.m + 1)
     weakest[others] = pencil(s.gram[np.ix_(others, others)], s.noise[np.ix_(others, others)])[1][0]
     own = s.covariance(weakest, weakest)
@@ -45,7 +52,7 @@ def _variances(s: Summary, a: Array, d: Array) -> list[_Variance]:
     own = np.array([[s.covariance(left, right) for right in a] for left in a])
     shared = np.array([s.covariance(each, d) for each in a])
     plain = np.einsum("ijgs,gs->ij", times(own, gamma), gamma) + dots(shared, shared.mT)
-    if s.k == s.m:
+    if not measures_pleiotropy(s):
         return [_Variance(plain, None)]
 
     # The residuals, less the part that the centred scores of all the exposures explain.
@@ -70,7 +77,7 @@ def _variances(s: Summary, a: Array, d: Array) -> list[_Variance]:
 
 def divw_score(s: Summary, j: int, alpha: float) -> RobustTest:
     others = [i for i in range(1, s.m + 1) if i != j + 1]
-    if others and not _others_are_identified(s, others):
+    if others and not are_identified(s, others):
         return KEEPS_EVERYTHING
     d = apart_from_others(s.signal, j)
     a = np.array((np.eye(s.m + 1)[0], d))

@@ -167,8 +167,8 @@ def meat(source: Source, scores: Scorer) -> Meat:
 
 def runs(source: Source) -> list[Partition]:
     """Runs of periods that are long enough to be nearly independent: 0.4 T^(2/3) of them (Lazarus, Lewis, Stock and
-    Watson 2018), fewer if the stated lags or the scores' memory are long,
-    and at least eight in all."""
+    Watson 2018), fewer if the stated lags or the scores' memory are long, and at least eight in all. Runs that the last
+    rule leaves too short for the memory get the jackknife's larger adjustment."""
     covariance, panel = source.layout.spec.covariance, source.timeline.panel
     starts = np.flatnonzero(np.diff(panel, prepend=-1))
     lengths = np.diff(starts, append=len(panel))
@@ -183,7 +183,7 @@ def runs(source: Source) -> list[Partition]:
         which
     ]
     names = tuple(name for name in (covariance.panel, covariance.time) if name is not None)
-    are_independent = covariance.lags == 0 or counts.max() == 1
+    are_too_short = counts.max() > 1 and lengths.sum() / counts.sum() < _MEMORIES_IN_A_RUN * memory
     terms, lags = source.covariance.terms, source.covariance.lags
     window = len(panel) / terms if terms else (lags or 0) + 1
-    return [Partition("period run", names, run, 0.5 if are_independent else 1.0, shortfall=min(memory / window, 1))]
+    return [Partition("period run", names, run, 1.0 if are_too_short else 0.5, shortfall=min(memory / window, 1))]

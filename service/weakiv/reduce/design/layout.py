@@ -262,6 +262,8 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
         budget.check("max_columns", len(names), "The number of expanded columns", cure, "/model")
     instruments, endogenous = spans[len(roles.controls)].start, spans[first_endogenous].start
     budget.check("max_instruments", endogenous - instruments, "The number of instruments", "Use fewer.", "/model")
-    budget.check("max_endogenous", len(names) - 1 - endogenous, "The number of endogenous regressors", "Use fewer.")
+    budget.check(
+        "max_endogenous", len(names) - 1 - endogenous - spec.guests, "The number of endogenous regressors", "Use fewer."
+    )
     n, unit = (seen.weight, 1.0) if spec.frequency else (seen.rows, seen.weight / seen.rows)
     return Layout(spec, tuple(spans), tuple(names), constant, instruments, endogenous, n, unit, seen.losses)

@@ -59,7 +59,7 @@ class StreamedCensus(Census):
     def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
         if partition.is_by_row:
             return self._source.total(partial(_heavy_rows, self.frame, count)).stacks(self.frame)
-        units, chosen = self._keys(partition), np.array([key for _, key in tally.top[:count]])
+        units, chosen = self._keys(partition), np.array([each.name for each in tally.top[:count]])
         grams = self._source.total(partial(_grams, self.frame, units, chosen, self._splits_main_effect(units)))
         return grams.stacks(self.frame, chosen.item)
 

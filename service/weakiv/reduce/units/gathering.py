@@ -1,7 +1,7 @@
 """The heaviest units' rows, from wherever the rows are."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,11 @@ class HeavyRows:
     information: Array
     plain: Array
     tilt: Array
+    weights: Array
+    levels: Array
+    """Of the largest absorbed effect."""
+    are_local: bool
+    """Whether each chunk numbers its own levels."""
 
     @classmethod
     def of(cls, design: Design, frame: Frame, information: Array, most: int) -> "HeavyRows":
@@ -54,21 +59,28 @@ class HeavyRows:
         plain = coordinates(design, rows, frame.transform, with_main=False)
         if copies is not None:
             plain = plain / np.sqrt(copies[rows, None])
-        return cls(
-            most,
-            information[rows],
-            plain,
-            _row_tilt(design, rows, design.weights_of(rows) if copies is None else np.ones(1)),
-        )
+        hat = design.effects_hat
+        weights = np.ones(len(rows)) * (design.weights_of(rows) if copies is None else 1)
+        levels = np.zeros(len(rows), dtype=int) if hat is None else hat.main[rows].astype(int)
+        tilt = _row_tilt(design, rows, weights)
+        return cls(most, information[rows], plain, tilt, weights, levels, hat is not None and hat.is_local)
 
     def __add__(self, other: "HeavyRows") -> "HeavyRows":
-        information = np.concatenate((self.information, other.information))
-        top = heaviest(information, self.most)
-        plain, tilt = np.vstack((self.plain, other.plain)), np.vstack((self.tilt, other.tilt))
-        return HeavyRows(self.most, information[top], plain[top], tilt[top])
+        if self.are_local:
+            other = replace(other, levels=other.levels + self.levels.max() + 1)
+        top = heaviest(np.concatenate((self.information, other.information)), self.most)
+        joined = (
+            np.concatenate((getattr(self, name), getattr(other, name)))[top]
+            for name in ("information", "plain", "tilt", "weights", "levels")
+        )
+        information, plain, tilt, weights, levels = joined
+        return HeavyRows(self.most, information, plain, tilt, weights, levels, self.are_local)
 
     def stacks(self, frame: Frame) -> list[Stack]:
-        return [_stack(frame, [None] * len(self.plain), self.plain[:, None], (self.plain * self.tilt)[:, None])]
+        plain = self.plain[:, None]
+        tilted = plain if (self.tilt == 1).all() else plain * self.tilt[:, None]
+        stack = _stack(frame, [None] * len(plain), plain, tilted)
+        return [replace(stack, weights=self.weights, levels=self.levels)]
 
 
 def _by_unit(units: Array, values: Array) -> Iterator[tuple[int, Array]]:

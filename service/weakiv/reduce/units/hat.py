@@ -68,13 +68,9 @@ class Projection:
     @cached_property
     def gram(self) -> Array:
         """QQ' or Q'Q, whichever is smaller."""
-        return (
-            self._basis
-            if self._is_gram
-            else self._basis @ self._basis.mT
-            if self._by_rows
-            else self._basis.mT @ self._basis
-        )
+        if self._is_gram:
+            return self._basis
+        return self._basis @ self._basis.mT if self._by_rows else self._basis.mT @ self._basis
 
     def times(self, values: Array) -> Array:
         return self.gram @ values if self._by_rows else self._basis @ (self._basis.mT @ values)
@@ -92,6 +88,8 @@ class Projection:
 
     def residual_power(self, values: Array, power: float) -> Array:
         """(I - QQ')^-power times the values."""
+        if self.gram.shape[1] == self._basis.shape[1] == 1:
+            return values * residual_power(self.gram, power)
         if power == 1 and self.gram.size and np.linalg.trace(self.gram).max() < 0.99:  # nothing is fitted exactly
             residual = np.eye(self.gram.shape[1]) - self.gram
             if self._by_rows:

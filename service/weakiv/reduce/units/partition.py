@@ -27,7 +27,7 @@ class Partition:
     of_group: Array | None = None
     """Each group's unit, where several make one; groups are numbered as `Source.groups` numbers them."""
     power: float = 0.5
-    """Of the adjustment for the controls' leverage. Units that are not quite independent take 1."""
+    """Of the adjustment for leverage: ½ for CR2, or 1 for units that are far from independent."""
     of_row: Array | None = None
     """Each row's unit, where no column names it."""
     shortfall: float = 0.0
@@ -93,7 +93,7 @@ class HeldCensus(Census):
         design, frame = self._design, self.frame
         if partition.is_by_row:
             return HeavyRows.of(design, frame, self._gauge.information, count).stacks(frame)
-        units, chosen = self.units(partition), np.array([unit for _, unit in tally.top[:count]])
+        units, chosen = self.units(partition), np.array([each.name for each in tally.top[:count]])
         position = np.full(int(tally.count), -1)
         position[chosen] = np.arange(len(chosen))
         rows, hat = np.flatnonzero((position >= 0).take(units)), design.effects_hat

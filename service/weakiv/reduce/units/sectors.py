@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakiv.core.reduced_form import ReducedForm
+from weakiv.core.reduced_form import ReducedForm, Structural
+from weakiv.core.small_sample import evenly
 from weakiv.core.units import Flips, Jackknife, Units
 from weakiv.errors import InvalidInput
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.reduce.basis import Basis
 from weakiv.reduce.covariance.shift_share import Exposure
 from weakiv.reduce.sources.source import Source
-from weakiv.reduce.units.diagnosis import FLIPPED, Diagnosis, among_heaviest, outer_blocks
+from weakiv.reduce.units.diagnosis import FLIPPED, Diagnosis
+from weakiv.reduce.units.opened import among_heaviest, outer_blocks
 from weakiv.reduce.units.partition import Census, Partition
 from weakiv.reduce.units.tally import Tally
 
@@ -29,11 +32,11 @@ class Share(NamedTuple):
 class SectorDiagnosis(Diagnosis):
     """A sector's L is the part of the instruments' sum of squares that its shock makes."""
 
-    def __init__(self, source: Source, census: Census, form: ReducedForm, centred: Array) -> None:
+    def __init__(self, source: Source, census: Census, form: ReducedForm, basis: Basis) -> None:
         self._source, self.census, self._form, self.partition = source, census, form, Partition("sector")
         self._exposure = exposure = source.held(Exposure)
         self._z = exposure.design.transformed(census.frame.instruments)
-        self._variables = centred @ exposure.design.transformed(census.frame.variables)
+        self._variables = basis.centred @ exposure.design.transformed(census.frame.variables)
         self._shocks = exposure.shocks(self._z)
         together = exposure.clusters[:, None] == exposure.clusters
         pairs = exposure.gram * (self._shocks.T @ self._shocks) * together
@@ -76,24 +79,28 @@ class SectorDiagnosis(Diagnosis):
             notes.append(warning("shares_do_not_fit", message))
         return notes
 
-    def units(self, with_sums: bool = False) -> Units:
+    def units(self, with_flips: bool = False) -> Units:
         form, tally, exposure = self._form, self._tally, self._exposure
         leverage = np.minimum(self._information / form.k, 1)
         lone = str(exposure.cluster_names[leverage.argmax()]) if leverage.max() > _LONE else None
         units = Units("sector", tally.count, tally.effective, float(leverage.max()), lone)
-        if lone or not (with_sums or form.needs_unit_sums(units)):
+        if lone or not (with_flips or form.needs_unit_sums(units)):
             return units
         # At the level of the shocks, the constant's leverage is each sector's part of the total exposure.
         size = exposure.by_cluster(exposure.sizes)
         size = np.minimum(size / size.sum(), _LONE)[:, None, None]
         sums = exposure.scores(self._shocks, self._variables) / np.sqrt(1 - size)
         residuals = self._variables - (self._variables @ self._z.T) @ self._z
-        left_out = exposure.scores(self._shocks, residuals) / np.maximum(1 - size - leverage[:, None, None], 1 - _LONE)
+        scores = exposure.scores(self._shocks, residuals)
+        unexplained = np.maximum(1 - size - leverage[:, None, None], 1 - _LONE)
+        left_out = scores / unexplained
         is_heavy = among_heaviest(self._information, FLIPPED)
         heavy, light = sums[is_heavy], sums[~is_heavy]
         assert form.structural is not None
+        cr2 = Structural(form.structural.centre, outer_blocks(scores / np.sqrt(unexplained))).around(np.zeros(form.m))
         return replace(
             units,
+            adjusted=evenly(cr2.w, tally.jackknife_dof),
             centre=form.structural.centre,
             jackknife=Jackknife(np.einsum("gik,gjk->ij", left_out, left_out), tally.jackknife_dof),
             flips=Flips(heavy, outer_blocks(light) if len(light) else None),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Frame:
     instruments: Array
     variables: Array
     residuals: Array
+    noise: Array
+    """Takes the `residuals` to those of y - X tsls and of each regressor."""
     readings: int
     """2 where there are weights that may or may not be precisions."""
 
@@ -41,13 +44,16 @@ class Stack:
     tilted: Array
     k: int
     variables: int
+    weights: Array | None = None
+    levels: Array | None = None
+    """For units that are rows: each one's weight, and its level of the largest absorbed effect."""
 
     def _split(self, rows: Array) -> tuple[Array, Array, Array, Array]:
         """The controls; those with the instruments; the instruments; the variables."""
         first = rows[..., : -self.variables]
         return first[..., : -self.k], first, first[..., -self.k :], rows[..., -self.variables :]
 
-    @property
+    @cached_property
     def information(self) -> Array:
         """Each unit's L."""
         z = self._split(self.plain)[2]
@@ -56,6 +62,10 @@ class Stack:
     @cached_property
     def _controls(self) -> Projection:
         return Projection(self._split(self.tilted)[0])
+
+    @cached_property
+    def _first_stage(self) -> Projection:
+        return Projection(self._split(self.tilted)[1])
 
     @property
     def inflated(self) -> Array:
@@ -66,7 +76,7 @@ class Stack:
     def largest_leverage(self) -> tuple[float, object | None]:
         """Of the first stage, and a unit that it fits exactly. What the controls alone fit exactly is passed over."""
         controls, first, _, _ = self._split(self.tilted)
-        gram, chosen = Projection(first).gram, np.arange(len(first))
+        gram, chosen = self._first_stage.gram, np.arange(len(first))
         if len(gram) > 8 and self.plain is self.tilted:
             # A few products bound each largest eigenvalue, which spares most of the eigenproblems.
             bound = np.linalg.norm(np.linalg.matrix_power(gram, 4), axis=(1, 2)) ** 0.25
@@ -84,20 +94,58 @@ class Stack:
             leverage = np.where(leverage > 0, 1 - ratio * (1 - leverage), 0)
         return float(leverage.max()), None
 
-    def sums(self, fit: Array, power: float) -> Array:
-        """Z' times the variables and times their first-stage residuals, each as it is and adjusted.
+    def _residuals(self, rows: Array, fit: Array) -> Array:
+        _, _, z, variables = self._split(rows)
+        return variables - z @ fit.T
 
-        The variables are adjusted for the controls' leverage, by `power`, and the residuals for the first stage's.
-        """
+    def plain_sums(self, fit: Array) -> Array:
+        """Z' times the variables' first-stage residuals, of shape (units, variables, k). `fit` is Z' times them."""
+        return self._residuals(self.plain, fit).mT @ self._split(self.plain)[2]
+
+    def adjusted(self, fit: Array, power: float) -> "AdjustedSums":
+        """With each unit's instruments multiplied by (I - H_gg)^-power, for the first stage's H: CR2 at ½, CR3 at 1."""
+        z, (_, first, tilted_z, _) = self._split(self.plain)[2], self._split(self.tilted)
+        adjusted = self._first_stage.residual_power(tilted_z if power == 1 else z, power)
+        return AdjustedSums(self, self._residuals(self.tilted, fit).mT @ adjusted, z, tilted_z, adjusted, first, power)
+
+    def null_sums(self, power: float) -> tuple[Array, Array]:
+        """Z' times the variables themselves: as they are, and adjusted for the controls' leverage."""
         _, _, z, variables = self._split(self.plain)
-        _, first, tilted_z, tilted = self._split(self.tilted)
-        null = self._controls.residual_power(tilted, power)
-        left_out = Projection(first).residual_power(tilted - tilted_z @ fit.T, 1)
-        return np.array(
-            (
-                variables.mT @ z,
-                null.mT @ (tilted_z if power == 1 else z),
-                (variables - z @ fit.T).mT @ z,
-                left_out.mT @ tilted_z,
-            )
-        )
+        _, _, tilted_z, tilted = self._split(self.tilted)
+        return variables.mT @ z, self._controls.residual_power(tilted, power).mT @ (tilted_z if power == 1 else z)
+
+
+class Contributions(NamedTuple):
+    """What each unit gives to the variance of one instrument's moment, if the errors are iid."""
+
+    information: Array
+    """Its L, for this instrument."""
+    own: Array
+    """The mean of its squared sum."""
+    shared: Array
+    """Its coordinates in the first stage. Fitting that makes two units' sums covary by minus their inner product."""
+    in_level: Array
+    """For a row, its coordinate in its level of the largest effect, which `shared` leaves out."""
+    tilted: Array
+    """Its L, adjusted for the leverage of that effect."""
+
+
+@dataclass(frozen=True)
+class AdjustedSums:
+    stack: Stack
+    sums: Array
+    """Of shape (units, variables, k)."""
+    _z: Array
+    _tilted_z: Array
+    _adjusted: Array
+    _first_stage: Array
+    _power: float
+
+    def along(self, direction: Array) -> Contributions:
+        """For the instrument Z times this unit vector."""
+        z, tilted, adjusted = (each @ direction for each in (self._z, self._tilted_z, self._adjusted))
+        information, tilted_information = np.vecdot(z, z), np.vecdot(tilted, tilted)
+        own = np.vecdot(tilted, adjusted) if self._power == 1 else information
+        in_level = adjusted[:, 0] * np.sqrt(np.maximum(tilted_information / (information + 1e-300) - 1, 0))
+        shared = np.einsum("gr,grp->gp", adjusted, self._first_stage)
+        return Contributions(information, own, shared, in_level, tilted_information)

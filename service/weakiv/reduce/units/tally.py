@@ -1,15 +1,15 @@
 """Sums of each unit's information, L_g, and which units hold most. Chunks of a table add up."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
-from weakiv.core.units import EXACT_FIT
-from weakiv.numerics.linalg import Array, used_columns
+from weakiv.core.units import EXACT_FIT, NORMAL_KURTOSIS
+from weakiv.numerics.linalg import Array, gram_of_rows, used_columns
 from weakiv.reduce.covariance.scores import Scorer
 from weakiv.reduce.design.blocks import Block, DenseBlock
 from weakiv.reduce.design.layout import cell_name
@@ -27,10 +27,17 @@ def heaviest(information: Array, count: int) -> Array:
     return top[(-information[top]).argsort(kind="stable")]
 
 
-def _sizes(residuals: Array, copies: Array | None) -> Array:
-    """|r|² in each row. Σ |r|² r measures the skewness of orthonormal residuals (Móri, Rohatgi and Székely 1994)."""
-    squares = np.einsum("ij,ij->j", residuals, residuals)
-    return squares if copies is None else squares / np.sqrt(copies)
+def _noise(frame: Frame, block: Block, residuals: Array) -> Array:
+    """Each row's noise in each reading of the weights, of shape (readings, variables, rows)."""
+    noise = frame.noise @ residuals
+    return noise[None] if frame.readings == 1 or block.root is None else np.array((noise, noise / block.root))
+
+
+class Heavy(NamedTuple):
+    information: float
+    name: object
+    weight: float
+    """The mean of its rows' weights, each counted by its information."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,11 @@ class Tally:
     count: float
     powers: Array
     """Σ L, Σ L^1.5, Σ L² and Σ L³. Weights that are not precisions make each L larger by its weight: a second row."""
-    skews: Array
-    top: list[tuple[float, object]] = field(default_factory=list)
-    """The heaviest groups, with their names."""
+    squares: Array
+    fourths: Array
+    """In each reading, Σ ee' and Σ e⁴ over the rows' noise e. A tally of groups has only the diagonal of the first."""
+    top: list[Heavy] = field(default_factory=list)
+    """The heaviest groups."""
     max_leverage: float = 0.0
     lone: str | None = None
     """These two are for rows. A group's come from its own rows."""
@@ -49,14 +58,17 @@ class Tally:
     def of(cls, readings: Array, copies: Array | None = None) -> "Tally":
         each = readings if copies is None else readings * copies
         powers = [each.sum(axis=1), *(np.vecdot(each, other) for other in (np.sqrt(readings), readings, readings**2))]
-        return cls(each.shape[1] if copies is None else float(copies.sum()), np.array(powers).T, np.zeros(1))
+        count = each.shape[1] if copies is None else float(copies.sum())
+        return cls(count, np.array(powers).T, np.zeros((1, 1, 1)), np.zeros((1, 1)))
 
     @classmethod
     def of_groups(cls, readings: int, names: Callable[[Array], list[object]], sums: Array) -> "Tally":
         """From the groups' sums of `Information`."""
         own, top = cls.of(sums[:readings]), heaviest(sums[0], MOST_EXAMINED)
-        listed = list(zip(sums[0, top].tolist(), names(top), strict=True))
-        return cls(own.count, own.powers, sums[readings:].sum(axis=1), listed)
+        weights = sums[readings - 1, top] / (sums[0, top] + 1e-300)
+        listed = list(map(Heavy, sums[0, top].tolist(), names(top), weights.tolist()))
+        squares, fourths = sums[readings:].sum(axis=1).reshape(2, readings, -1)
+        return cls(own.count, own.powers, squares[..., None] * np.eye(squares.shape[1]), fourths, listed)
 
     @property
     def effective(self) -> float:
@@ -68,18 +80,18 @@ class Tally:
         instruments with heavy tails strong twice as often as it should."""
         return max(min(float(self.powers[0, 1] ** 2 / self.powers[0, 3]), self.effective) - 1, 1)
 
-    def skewness(self, n: float, residuals: slice = slice(None)) -> float:
-        """That of the residuals, less what normal ones would show by chance, times Σ L^1.5 / (Σ L)^1.5."""
-        own = self.skews[residuals]
-        squared = n * float(own @ own) - 4 * len(own) * (len(self.skews) + 2) / n
-        return math.sqrt(max(squared, 0)) * float(self.powers[0, 1] / self.powers[0, 0] ** 1.5)
+    def kurtosis(self, n: float) -> Array:
+        """Of the rows' noise, by reading and variable. A variable with no noise counts as normal."""
+        variances = self.squares.diagonal(0, 1, 2)
+        return np.where(variances > 0, n * self.fourths / np.maximum(variances, 1e-150) ** 2, NORMAL_KURTOSIS)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             self.count + other.count,
             self.powers + other.powers,
-            self.skews + other.skews,
-            sorted(self.top + other.top, key=lambda entry: -entry[0])[:MOST_EXAMINED],
+            self.squares + other.squares,
+            self.fourths + other.fourths,
+            sorted(self.top + other.top, key=lambda entry: -entry.information)[:MOST_EXAMINED],
             max(self.max_leverage, other.max_leverage),
             self.lone or other.lone,
         )
@@ -87,18 +99,18 @@ class Tally:
 
 @dataclass(frozen=True)
 class Information(Scorer):
-    """Each row's L, in each reading, and its skews, as scores, so that any source can add them up by group."""
+    """Each row's L and the powers of its noise, in each reading, as scores, which any source can add by group."""
 
     frame: Frame
 
     @property
     def size(self) -> int:
-        return self.frame.readings + len(self.frame.residuals)
+        return self.frame.readings * (1 + 2 * len(self.frame.noise))
 
     def __call__(self, block: Block) -> Array:
         own = self.frame.read(block.squared_norms(self.frame.instruments), block.root)
-        residuals = block.transformed(self.frame.residuals)
-        return np.vstack((own, residuals * _sizes(residuals, block.copies)))
+        squares = _noise(self.frame, block, block.transformed(self.frame.residuals)).reshape(-1, own.shape[1]) ** 2
+        return np.vstack((own, squares, squares**2 if block.copies is None else squares**2 / block.copies))
 
 
 def _row_name(design: Design, row: int) -> str:
@@ -115,7 +127,9 @@ class Gauge:
     def __init__(self, design: Design, frame: Frame, by_row: bool) -> None:
         self._design, self._frame, self.by_row = design, frame, by_row
         self._information, self._heard = np.empty(len(design.sample)), 0
-        self._largest, self._lone, self._skews = 0.0, -1, np.zeros(len(frame.residuals))
+        self._largest, self._lone = 0.0, -1
+        self._squares = np.zeros((frame.readings, len(frame.noise), len(frame.noise)))
+        self._fourths = np.zeros((frame.readings, len(frame.noise)))
         self.control_leverage: Array | None = None
         """Each row's, if they came in one block and are exact."""
 
@@ -146,7 +160,10 @@ class Gauge:
         else:
             np.einsum("ij,ij->j", instruments, instruments, out=own)
         residuals = block.transformed(self._frame.residuals) if residuals is None else residuals
-        self._skews += np.vecdot(residuals, _sizes(residuals, block.copies))
+        noise = _noise(self._frame, block, residuals)
+        self._squares += [gram_of_rows(each) for each in noise]
+        squares = np.square(noise, out=noise)
+        self._fourths += np.vecdot(squares, squares if block.copies is None else squares / block.copies)
         if self.by_row and block.copies is not None:
             own /= block.copies
         if self.by_row and self._may_hold_the_largest(block, own):
@@ -165,7 +182,7 @@ class Gauge:
     def information(self) -> Array:
         """For independent rows, of one copy."""
         if self._heard < len(self._information):
-            self._heard, self._skews = 0, 0 * self._skews
+            self._heard, self._squares, self._fourths = 0, 0 * self._squares, 0 * self._fourths
             for block in self._design.blocks():
                 self.hear(block)
         return self._information
@@ -179,8 +196,10 @@ class Gauge:
         parts = (slice(start, start + _CACHED_ROWS) for start in range(0, len(self.information), _CACHED_ROWS))
         own = reduce(add, (Tally.of(self._readings(part), None if copies is None else copies[part]) for part in parts))
         lone = None if self._lone < 0 else _row_name(self._design, self._lone)
-        return replace(own, skews=self._skews, max_leverage=1.0 if lone else self._largest, lone=lone)
+        leverage = 1.0 if lone else self._largest
+        return replace(own, squares=self._squares, fourths=self._fourths, max_leverage=leverage, lone=lone)
 
     def tally_of(self, units: Array) -> Tally:
         sums = np.array([np.bincount(units, each) for each in self._readings()])
-        return replace(Tally.of_groups(len(sums), np.ndarray.tolist, sums), skews=self._skews)
+        groups = Tally.of_groups(len(sums), np.ndarray.tolist, sums)
+        return replace(groups, squares=self._squares, fourths=self._fourths)

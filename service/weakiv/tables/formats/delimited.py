@@ -30,6 +30,9 @@ from weakiv.tables.header import (
 _DECLARED = re.compile(rb'"?sep=([\t,;|])"?[\t,;|]*\n')
 _HEAD_BYTES = 2**18
 
+_DELIMITERS = "\t;|,"
+_QUOTED, _NO_DELIMITERS = re.compile(r'(?<![^\s;|,])"[^"\n]*"'), str.maketrans("", "", _DELIMITERS)
+
 
 def _rows(lines: str, delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
     return csv.reader(io.StringIO(lines, newline="\n"), delimiter=delimiter, skipinitialspace=True)
@@ -49,10 +52,19 @@ def _head_rows(head: str, delimiter: str) -> list[list[str]]:
     return rows
 
 
+def _fits_exactly(head: str, delimiter: str) -> bool:
+    """Whether it gives the first line and all the others the same number of fields."""
+    rows = [row for row in _head_rows(head, delimiter) if filled(row)]
+    return len(rows) > 1 and len(rows[0]) > 1 and len(set(map(len, rows))) == 1
+
+
 def _sniff(head: str) -> str:
     """The first delimiter that splits the lines evenly. The comma is last, since numbers and names contain it."""
-    evenness = {}
-    for delimiter in "\t;|,":
+    head = _QUOTED.sub(lambda found: found[0].translate(_NO_DELIMITERS), head)
+    if exact := [delimiter for delimiter in _DELIMITERS if _fits_exactly(head, delimiter)]:
+        return exact[0]
+    evenness = {}  # with a title, a footer or short rows, the most even one serves
+    for delimiter in _DELIMITERS:
         rows = _head_rows(head, delimiter)
         width, share = _usual_width(rows)
         evenness[delimiter] = sum(len(row) > 1 for row in rows) / max(len(rows), 1) + share if width > 1 else 0

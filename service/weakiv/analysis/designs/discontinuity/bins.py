@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weakiv.analysis.context import Context
+from weakiv.analysis.problem import Problem
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import PlotPoint
 
@@ -10,7 +10,7 @@ _MOST_BINS = 20
 """On each side."""
 
 
-def bin_rows(c: Context[Options]) -> list[PlotPoint]:
+def bin_rows(c: Problem[Options]) -> list[PlotPoint]:
     if (design := c.study.discontinuity) is None or c.study.table is None or c.is_brief:
         return []
     sample, roles = c.held.sample, c.held.sample.spec.roles

@@ -1,12 +1,13 @@
 """Read and check the variants of one analysis."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from weakiv.analysis.designs.two_sample.layout import WHERE, Layout
 from weakiv.analysis.inputs.matrices import as_array, symmetric
-from weakiv.analysis.two_sample.layout import WHERE, Layout
 from weakiv.core.two_sample.summary import Summary
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.limits import Budget
@@ -16,9 +17,11 @@ from weakiv.notes import Note, count, info, warning
 from weakiv.numerics.linalg import Array, eigenvalues
 from weakiv.reduce.design.sample import complete_rows, require_rows
 from weakiv.schemas.model import TwoSample
+from weakiv.tables.derived import Derived
 from weakiv.tables.table import Table
 
 _SMALLEST, _NEARLY_SINGULAR = 1e-30, 1e-4
+_POSITION = re.compile(r"[1-9][0-9]*(\.[0-9]*)?([eE]\+?[0-9]{1,2})?")
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,40 @@ class Variants:
     exposures: list[str]
     n_dropped: int
     notes: list[Note]
+    places: tuple[Array, Array] | None = None
+    """Each one's chromosome, by a number or -1, and its position or NaN."""
 
 
-def _rows_of_the_pair(layout: Layout, table: Table) -> Array:
-    kept = np.ones(len(table), dtype=bool)
-    for name, level in filter(None, (layout.spec.group, layout.spec.stack)):
-        kept &= table.factor(name).codes == table.factor(name).labels.index(level)
-    return np.flatnonzero(kept)
+def _labels(table: Table, name: str, rows: Array) -> Array:
+    """With "" for missing."""
+    factor = table.factor(name)
+    return np.array([*factor.labels, ""], dtype=object)[factor.codes[rows]]
+
+
+def _require_same_alleles(layout: Layout, table: Table, rows: Array, names: list[str]) -> None:
+    def alleles(column: str) -> Array:
+        """R reads a column of T as TRUE."""
+        return np.array(
+            [{"TRUE": "T", "1": "T"}.get(each.upper(), each.upper()) for each in _labels(table, column, rows)]
+        )
+
+    for first, second in layout.alleles:
+        ours, theirs = alleles(first), alleles(second)
+        if len(differing := np.flatnonzero((ours != theirs) & (ours != "") & (theirs != ""))):
+            detail = (
+                f"{quote(first)} and {quote(second)} differ for {count(len(differing), 'variant')}: "
+                f"{quote_some([names[i] for i in differing])}. Their effects may have opposite signs. Harmonise the "
+                "table first, as `TwoSampleMR::harmonise_data()` does."
+            )
+            raise InvalidInput("alleles_differ", detail, WHERE)
+
+
+def _places(layout: Layout, table: Table, rows: Array) -> tuple[Array, Array] | None:
+    if layout.place is None:
+        return None
+    chromosome, position = layout.place
+    numbers = [float(each) if _POSITION.fullmatch(each) else np.nan for each in _labels(table, position, rows)]
+    return table.factor(chromosome).codes[rows], np.array(numbers)
 
 
 def _names(layout: Layout, table: Table, rows: Array) -> list[str]:
@@ -118,18 +148,43 @@ def _overlap(given: TwoSample, m: int, notes: list[Note]) -> Array:
     return _correlations(whole, "overlap_correlation", "It is the traits' correlation times the share of overlap.")
 
 
-def _linkage(given: TwoSample, rows: Array, candidates: list[Array], notes: list[Note]) -> Array:
+def _by_name(layout: Layout, table: Table, rows: Array, size: int, notes: list[Note]) -> Array | None:
+    """Where these rows stand in a matrix that several pairs of traits share. It follows the order in which the
+    variants first occur in the table."""
+    if layout.rows is None or size == len(table):
+        return None
+    if layout.name is None:
+        message = "The variants have no names, so `correlation` is taken to follow the rows of each pair of traits."
+        notes.append(warning("correlation_order", message))
+        return None
+    order = {name: i for i, name in enumerate(dict.fromkeys(_names(layout, table, np.arange(len(table)))))}
+    at = np.array([order[name] for name in _names(layout, table, rows)])
+    if len(order) == size:
+        return at
+    if (np.diff(at) < 0).any():
+        detail = (
+            "The pairs of traits list their variants in different orders, so one `correlation` cannot follow them all. "
+            f"Give it for all {len(order):,} variants, in the order in which they first occur."
+        )
+        raise InvalidInput("wrong_shape", detail, f"{WHERE}/correlation")
+    return None
+
+
+def _linkage(layout: Layout, table: Table, rows: Array, offered: Array, notes: list[Note]) -> Array:
     """The matrix may be that of the rows that are used, or of any larger set that they were chosen from."""
+    given, candidates = layout.given, [rows, offered, np.arange(len(table))]
     if given.correlation is None:
         return np.ones((len(rows), 1, 1))
     matrix = as_array(given.correlation, where := f"{WHERE}/correlation")
-    if (own := next((each for each in candidates if matrix.shape == (len(each),) * 2), None)) is None:
+    at = _by_name(layout, table, rows, len(matrix), notes)
+    if at is None:
+        at = next((each.searchsorted(rows) for each in candidates if len(matrix) == len(each)), None)
+    if at is None or matrix.shape[0] != matrix.shape[1]:
         detail = (
             f"`correlation` is {matrix.shape[0]} x {matrix.shape[1]}, but the table has {len(candidates[1]):,} "
             f"variants, of which {len(rows):,} are used. Give a row and a column for each, in the table's order."
         )
         raise InvalidInput("wrong_shape", detail, where)
-    at = own.searchsorted(rows)
     matrix = _correlations(matrix[np.ix_(at, at)], "correlation", "Prune variants that nearly repeat others.")
     if len(rows) > 5 and matrix.min() >= 0 and np.count_nonzero(matrix > 0.01) > 0.9 * matrix.size:
         message = "No entry of `correlation` is negative. It must hold r, signed for the effects' alleles, and not r²."
@@ -140,30 +195,38 @@ def _linkage(given: TwoSample, rows: Array, candidates: list[Array], notes: list
 def read(layout: Layout, table: Table, budget: Budget) -> Variants:
     budget.admit_table(table.stated_rows or 0, len(layout.columns))
     table.load(layout.columns)
-    spec, notes, offered = layout.spec, list(layout.notes), _rows_of_the_pair(layout, table)
+    spec, notes = layout.spec, list(layout.notes)
+    offered = np.arange(len(table)) if layout.rows is None else layout.rows
     if layout.keep and (unwanted := int((np.nan_to_num(table.numbers(layout.keep)[offered]) == 0).sum())):
         spec = replace(spec, filter=both(spec.filter, column(layout.keep)))
         notes.append(info("mr_keep", f"Dropped {count(unwanted, 'variant')} whose `mr_keep` is not true."))
-    sample = complete_rows(table, spec)
+    sample = complete_rows(table if layout.rows is None else Derived(table, offered), spec)
     require_rows(len(sample), sample.losses)
     notes += table.notes + replace(sample.losses, filtered=sample.losses.filtered * bool(layout.spec.filter)).notes()
     limit = "max_variants" if layout.given.correlation is None else "max_instruments"
     budget.check(limit, len(sample), "The number of variants", "Use fewer.", WHERE)
 
-    rows = np.arange(len(table)) if sample.rows is None else sample.rows
+    rows = offered if sample.rows is None else offered[sample.rows]
     values, names = (
         np.array([sample.numbers[Atom(name)] for name in layout.effects + layout.errors], dtype=float),
         _names(layout, table, rows),
     )
+    _require_same_alleles(layout, table, rows, names)
     kept = _once_each(names, values, notes)
     rows, (effects, errors), m = rows[kept], np.split(values[:, kept], 2), len(layout.effects) - 1
     _check_scale(layout, table, rows, effects, errors, notes)
     if len(rows) < m:
         detail = f"The model is not identified: it has fewer variants ({len(rows)}) than exposures ({m}). Add variants."
         raise InvalidInput("underidentified", detail, WHERE)
-    linkage = _linkage(layout.given, rows, [rows, offered, np.arange(len(table))], notes)
+    linkage = _linkage(layout, table, rows, offered, notes)
     shape = (m + 1, *linkage.shape[:2])
     summary = Summary(effects.reshape(shape), errors.reshape(shape), _overlap(layout.given, m, notes), linkage)
     return Variants(
-        summary, [names[i] for i in kept], layout.labels[0], layout.labels[1:], len(offered) - len(rows), notes
+        summary,
+        [names[i] for i in kept],
+        layout.labels[0],
+        layout.labels[1:],
+        len(offered) - len(rows),
+        notes,
+        _places(layout, table, rows),
     )

@@ -1,4 +1,4 @@
-"""The tables of a two-sample analysis."""
+"""The rows that the two-sample methods give, for the advice and the tables alike."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,15 +9,15 @@ from typing import NoReturn
 import numpy as np
 
 from weakiv.analysis.catalogue import NAMES
-from weakiv.analysis.catalogue.strength import null_distribution, patnaik_rows, tolerances
+from weakiv.analysis.catalogue.rows import Inferred, wald_row, with_its_set, without_a_set
+from weakiv.analysis.catalogue.strength_rows import null_distribution, patnaik_rows, tolerances
+from weakiv.analysis.designs.two_sample.variants import Variants
 from weakiv.analysis.record import Record
-from weakiv.analysis.results.estimates import wald_row
-from weakiv.analysis.results.inference import Inferred, with_its_set, without_a_set
-from weakiv.analysis.two_sample.variants import Variants
 from weakiv.core.inference.confidence_set import Decision
+from weakiv.core.inference.wald import wald
 from weakiv.core.reduced_form import Estimate, Unavailable
 from weakiv.core.two_sample import estimators, strength
-from weakiv.core.two_sample.score import divw_score
+from weakiv.core.two_sample.score import divw_score, measures_pleiotropy
 from weakiv.core.two_sample.summary import Summary, times
 from weakiv.core.two_sample.wang_kang import WangKang
 from weakiv.labels import finite
@@ -38,19 +38,23 @@ from weakiv.schemas.rows import (
 
 _SEARCHED = 200
 """Correlated variants, up to which AR, K and CLR take about a second."""
+_MOST_ROWS, _BYTES = 200_000, 4000
+"""In a table, and what a variant and exposure take in all the tables, as objects and then as JSON."""
 
 
 def _needs_rows() -> NoReturn:
     raise Unavailable("one_sample_only", "the method is not for two-sample summary data")
 
 
-class Tables(Record):
+class Methods(Record):
     def __init__(self, variants: Variants, options: Options, budget: Budget) -> None:
         super().__init__(variants.notes)
         self.variants, self.options, self._budget = variants, options, budget
         self.s, self.terms, self.is_brief = variants.summary, variants.exposures, options.detail == "advice"
         self._beta0 = self.null_values(options.beta0, self.s.m)
         self._spend("the variants", 30 * (self.s.m + 1) ** 2)
+        self._estimates: dict[str, list[EstimateRow]] = {}
+        self._sets: dict[str, list[Inferred]] = {}
         # One variant has one ratio, and no scatter to debias it by.
         self.estimator, self.method = ("ivw", "ar") if self.s.k == 1 else ("divw", "divw_score")
 
@@ -109,6 +113,7 @@ class Tables(Record):
             p_value=float(f_tail(mean, self.s.k, None)),
         )
 
+    @cached_property
     def first_stage(self) -> list[FirstStageRow]:
         return [self._first_stage(j) for j in range(self.s.m)]
 
@@ -125,27 +130,31 @@ class Tables(Record):
                 EstimateRow(estimator=name, term=t, estimate=b)
                 for t, b in zip(self.terms, found.coefficients, strict=True)
             ]
-        wider = (
-            estimators.divw(self.s, with_pleiotropy=True).std_errors
-            if name == "divw"
-            else errors
-            if name == "ivw"
-            else None
-        )
-        errors = wider if self.options.heterogeneous_effects and wider is not None else errors
-        wider_ones = [None] * self.s.m if wider is None else wider.tolist()
-        each = zip(
-            self.terms, found.coefficients.tolist(), errors.tolist(), wider_ones, self._beta0.tolist(), strict=True
-        )
-        return [wald_row(name, *figures, self.options.alpha, None) for figures in each]
+        plain, wider = errors, errors if name == "ivw" else None
+        if name == "divw":
+            wider = estimators.divw(self.s, with_pleiotropy=True).std_errors
+        # Debiased IVW's error assumes what its recommended set does.
+        if wider is not None and (self.options.heterogeneous_effects or measures_pleiotropy(self.s)):
+            errors = wider
+        rows = []
+        for j, (term, b) in enumerate(zip(self.terms, found.coefficients.tolist(), strict=True)):
+            allowing = None if wider is None else float(wider[j])
+            row = wald_row(name, term, b, float(errors[j]), allowing, float(self._beta0[j]), self.options.alpha, None)
+            row.std_error_homogeneous = float(plain[j]) if name == "divw" else None
+            rows.append(row)
+        return rows
 
     def estimates_by(self, name: str) -> list[EstimateRow]:
-        return self.attempt(f"the {NAMES[name]} estimate", partial(self._estimate_rows, name)) or []
+        if name not in self._estimates:
+            self._estimates[name] = (
+                self.attempt(f"the {NAMES[name]} estimate", partial(self._estimate_rows, name)) or []
+            )
+        return self._estimates[name]
 
     def estimates(self) -> list[EstimateRow]:
-        usual = (
-            [self.estimator] if self.is_brief or self.s.k == 1 else ["ivw", "divw", *["gmmf"] * (self.s.m == 1), "cue"]
-        )
+        usual = ["ivw", "divw", "gmmf", "cue"] if self.s.m == 1 else ["ivw", "divw", "cue"]
+        if self.is_brief or self.s.k == 1:
+            usual = [self.estimator]
         names = usual if self.options.estimators is None else self.options.estimators
         return [row for name in dict.fromkeys(names) for row in self.estimates_by(name)]
 
@@ -175,8 +184,10 @@ class Tables(Record):
                 ("graded", "weighted_condition", strength.weighted_condition(self.s, j)),
             )
         ]
-        return rows[: 1 + (rows[0].reject_weak > rows[1].reject_weak)]
+        published, weighted = rows
+        return rows if published.reject_weak and not weighted.reject_weak else [published]
 
+    @cached_property
     def strength(self) -> list[WeakInstrumentRow]:
         steps = [partial(self._condition_rows, j) for j in range(self.s.m)]
         if self.s.m == 1:
@@ -186,13 +197,18 @@ class Tables(Record):
         return [row for step in steps for row in self.attempt("a test of strength", step) or ()]
 
     def _inferred(self, name: str) -> list[Inferred]:
-        s, alpha, target = self.s, self.options.alpha, "divw" if name == "divw_score" else "constant_effect"
+        s, alpha, target = self.s, self.options.alpha, "divw" if name.startswith("divw") else "constant_effect"
         if name == "ar" and s.m > 1:
             statistic = estimators.distance(s, self._beta0) / s.k
             decision = Decision.by_p_value(statistic, float(f_tail(statistic, s.k, None)), alpha)
             return [without_a_set(decision, method=name, target=target)]
         if name == "divw_score":
             tests = [divw_score(s, j, alpha) for j in range(s.m)]
+        elif name == "divw_wald":
+            found = estimators.divw(s, with_pleiotropy=measures_pleiotropy(s))
+            assert found.covariance is not None
+            each_alone = (Estimate(found.coefficients[[j]], found.covariance[[j]][:, [j]]) for j in range(s.m))
+            tests = [wald(each, alpha, None) for each in each_alone]
         elif name in ("ar", "k", "clr"):
             tests = [getattr(self._tests, name)(float(self._cue.coefficients[0]) if s.gram[1, 1] else 0.0)]
         else:
@@ -200,14 +216,20 @@ class Tables(Record):
         each = zip(tests, self._beta0.tolist(), self.terms, strict=True)
         return [with_its_set(self, test, null, method=name, term=term, target=target) for test, null, term in each]
 
+    def sets_by(self, name: str) -> list[Inferred]:
+        if name not in self._sets:
+            self._sets[name] = self.attempt(f"the {NAMES[name]} test", partial(self._inferred, name)) or []
+        return self._sets[name]
+
     def inference(self) -> list[Inferred]:
-        names: list[str] = [self.method]
+        names: list[str] = [] if self.is_brief else [self.method]
         if self.options.inference is not None:
             names = list(self.options.inference)
-        elif not self.is_brief and self.s.k > 1:
-            names += ["ar"] if self.s.m > 1 else ["ar", "k", "clr"] * self._affords_searches
-        steps = ((f"the {NAMES[name]} test", partial(self._inferred, name)) for name in dict.fromkeys(names))
-        return [each for step in steps for each in self.attempt(*step) or ()]
+        elif not self.is_brief and self.s.m > 1:
+            names.append("ar")
+        elif not self.is_brief and self.s.k > 1 and self._affords_searches:
+            names += ["ar", "k", "clr"]
+        return [each for name in dict.fromkeys(names) for each in self.sets_by(name)]
 
     def _heterogeneity(self) -> list[SpecificationRow]:
         q, dof = estimators.distance(self.s, self._cue.coefficients), self.s.k - self.s.m
@@ -216,8 +238,19 @@ class Tables(Record):
             SpecificationRow(method="overdispersion", statistic=estimators.overdispersion(self.s)),
         ]
 
+    @cached_property
     def specification(self) -> list[SpecificationRow]:
         return (self.attempt("Cochran's Q", self._heterogeneity) or []) if self.s.k > self.s.m else []
+
+    @cached_property
+    def _listed(self) -> int:
+        """How many variants the tables with a row for each variant and exposure hold."""
+        count = min(self.s.k, _MOST_ROWS // self.s.m)
+        self._budget.hold("the rows of the variants", "Set `options.detail` to `advice`.", _BYTES * count * self.s.m)
+        if count < self.s.k:
+            message = f"`influence` and `points` hold the {count:,} variants that matter most, of {self.s.k:,}."
+            self.notes.append(info("variants_left_out", message))
+        return count
 
     def instruments(self) -> list[InstrumentRow]:
         if self.s.m > 1 or self.is_brief:
@@ -245,7 +278,7 @@ class Tables(Record):
         order = np.argsort(
             -np.nan_to_num(np.abs(estimates - whole.coefficients) / whole.std_errors, nan=np.inf).max(axis=1),
             kind="stable",
-        )
+        )[: self._listed]
         return [
             InfluenceRow(
                 unit=self.variants.names[i], term=term, leverage=h, estimate=finite(b), f_effective=finite(own)
@@ -259,11 +292,13 @@ class Tables(Record):
     def points(self) -> list[PlotPoint]:
         if self.is_brief:
             return []
-        effects, errors = (each.reshape(self.s.m + 1, -1).tolist() for each in (self.s.effects, self.s.errors))
+        shown = np.sort(np.argsort(-(self.s.r[1:] ** 2).sum(axis=0).ravel(), kind="stable")[: self._listed])
+        effects, errors = (
+            each.reshape(self.s.m + 1, -1)[:, shown].tolist() for each in (self.s.effects, self.s.errors)
+        )
+        names = [self.variants.names[i] for i in shown.tolist()]
         return [
             PlotPoint(term=term, name=name, x=x, y=y, x_error=x_error, y_error=y_error)
             for j, term in enumerate(self.terms, 1)
-            for name, x, y, x_error, y_error in zip(
-                self.variants.names, effects[j], effects[0], errors[j], errors[0], strict=True
-            )
+            for name, x, y, x_error, y_error in zip(names, effects[j], effects[0], errors[j], errors[0], strict=True)
         ]

@@ -1,16 +1,19 @@
 """Which columns of a summary table hold what, and which pairs of an exposure and an outcome it stacks."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import count, takewhile
+from itertools import chain, count, takewhile
 
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote, quote_some
 from weakiv.limits import Budget
+from weakiv.model.columns import Columns
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
 from weakiv.model.terms import Atom, Roles, Specification, Term
 from weakiv.notes import Note, info
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.model import Covariance, Model, TwoSample
 from weakiv.tables.table import Table
 
@@ -33,6 +36,13 @@ _USUAL = {
 }
 """Those of TwoSampleMR, MendelianRandomization and MVMR. Several exposures are numbered from 1."""
 _NAMES = ("SNP", "snps", "rsid", "variant")
+_ALLELES = [
+    (f"{kind}_allele{mark}exposure", f"{kind}_allele{mark}outcome") for kind in ("effect", "other") for mark in "._"
+]
+_PLACES = [
+    *((f"chr{end}", f"pos{end}") for end in (".exposure", "_exposure", "", ".outcome", "_outcome")),
+    *(("chromosome", "position"), ("chr", "position"), ("chr", "bp"), ("chrom", "pos"), ("chr_name", "chrom_start")),
+]
 
 
 @dataclass(frozen=True)
@@ -47,15 +57,21 @@ class Layout:
     spec: Specification
     given: TwoSample
     notes: list[Note]
+    alleles: list[tuple[str, str]]
+    """Pairs of columns that must agree."""
+    place: tuple[str, str] | None
+    """The chromosome and the position."""
+    traits: list[str]
+    """The columns that tell stacked traits apart."""
+    rows: Array | None = None
+    """Of this pair of traits, if there are others."""
 
     @property
     def columns(self) -> dict[str, bool]:
         """Those that it reads, and whether each must hold numbers."""
-        labelling = [self.name, *(column for column, _ in filter(None, (self.spec.group, self.spec.stack)))]
+        labelling = [self.name, *self.traits, *chain(*self.alleles), *(self.place or ())]
         return (
-            dict.fromkeys(filter(None, labelling), False)
-            | self.spec.columns
-            | dict.fromkeys([self.keep] if self.keep else (), True)
+            dict.fromkeys(filter(None, labelling), False) | self.spec.columns | ({self.keep: True} if self.keep else {})
         )
 
 
@@ -109,38 +125,65 @@ def _specification(table: Table, used: list[str], text: str | None, notes: list[
     return spec
 
 
-def _traits(table: Table, role: str, used: list[str]) -> tuple[str | None, str | None]:
-    """The columns that tell a harmonised table's traits apart, and that name them."""
+def _present_pairs(table: Table, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    found = (_present(table, pair) for pair in pairs)
+    return [(each[0], each[1]) for each in found if len(each) == 2]
+
+
+def _trait_columns(table: Table, role: str, used: list[str]) -> list[str]:
+    """Those of a harmonised table that tell its traits apart. The one that names them comes last."""
     found = [name for name in _present(table, (f"id.{role}", role)) if name not in used]
     table.load(found)
-    found = [name for name in found if len(table.factor(name))]
-    return max(found, key=lambda name: len(table.factor(name)), default=None), found[-1] if found else None
+    return [name for name in found if len(table.factor(name))]
+
+
+def _cell(table: Table, name: str, row: int) -> str | None:
+    code = int(table.factor(name).codes[row])
+    return None if code < 0 else table.factor(name).labels[code]
+
+
+def _trait_labels(table: Table, columns: list[str], rows: list[int], default: str) -> list[str]:
+    """For the first row of each pair. Studies of one trait are told apart by their ids."""
+    cells = [tuple(_cell(table, name, row) for name in columns) for row in rows]
+    studies = Counter(each[-1:] for each in set(cells))
+    labels = []
+    for each in cells:
+        name = next(filter(None, reversed(each)), default) if len(rows) > 1 else (each and each[-1]) or default
+        labels.append(f"{name} ({each[0]})" if studies[each[-1:]] > 1 else name)
+    return labels
+
+
+def _passing_the_filter(whole: Layout, table: Table) -> Array:
+    if whole.spec.filter is None:
+        return np.arange(len(table))
+    table.load(whole.spec.columns)
+    return np.flatnonzero(np.nan_to_num(Columns(table, whole.spec, stata_missing=False).numbers(whole.spec.filter)[0]))
 
 
 def _stacked(whole: Layout, table: Table, budget: Budget) -> list[Layout]:
-    traits = [_traits(table, role, whole.effects + whole.errors) for role in ("outcome", "exposure")]
-    traits[1] = traits[1] if len(whole.effects) == 2 else (None, None)
-    codes = np.array([table.factor(key).codes if key else np.zeros(len(table), dtype=int) for key, _ in traits])
-    if not len(table):
+    """One for each pair of traits of which the filter leaves anything."""
+    used = whole.effects + whole.errors
+    outcome = _trait_columns(table, "outcome", used)
+    exposure = _trait_columns(table, "exposure", used) if len(whole.effects) == 2 else []
+    whole = replace(whole, traits=outcome + exposure)
+    if not whole.traits or not len(passing := _passing_the_filter(whole, table)):
         return [whole]
-    for (key, _), own in zip(traits, codes, strict=True):
-        if key and own.min() < 0:
-            raise table.bad_value("missing_label", key, int(own.argmin()), "the trait has no label. Give it one.")
-    first_rows = np.sort(np.unique(codes, axis=1, return_index=True)[1])
+    for columns in filter(None, (outcome, exposure)):
+        if (unlabelled := np.max([table.factor(name).codes[passing] for name in columns], axis=0) < 0).any():
+            row = int(passing[unlabelled.argmax()])
+            raise table.bad_value("missing_label", columns[0], row, "the trait has no label. Give it one.")
+    pairs = np.unique([table.factor(name).codes for name in whole.traits], axis=1, return_inverse=True)[1].ravel()
+    first_rows = np.sort(passing[np.unique(pairs[passing], return_index=True)[1]]).tolist()
     budget.check("max_batch", len(first_rows), "The number of pairs of traits", "Split the table.", WHERE)
-
-    def cell(name: str | None, row: int) -> str | None:
-        code = -1 if name is None else int(table.factor(name).codes[row])
-        return None if name is None or code < 0 else table.factor(name).labels[code]
-
-    def pair(row: int) -> Layout:
-        group, stack = ((key, str(cell(key, row))) if key and len(first_rows) > 1 else None for key, _ in traits)
-        labels = [cell(name, row) or own for (_, name), own in zip(traits, whole.labels, strict=False)]
-        return replace(
-            whole, labels=labels + whole.labels[2:], spec=replace(whole.spec, group=group or stack, stack=stack)
+    labels = (
+        _trait_labels(table, columns, first_rows, whole.labels[i]) for i, columns in enumerate((outcome, exposure))
+    )
+    return [
+        replace(
+            whole, labels=[*own, *whole.labels[2:]], rows=np.flatnonzero(pairs == pairs[row]) if pairs.any() else None
         )
-
-    return [pair(row) for row in first_rows.tolist()]
+        for row, *own in zip(first_rows, *labels, strict=True)
+    ]
 
 
 def layouts(model: Model, covariance: Covariance | None, table: Table, budget: Budget) -> list[Layout]:
@@ -160,4 +203,5 @@ def layouts(model: Model, covariance: Covariance | None, table: Table, budget: B
     names = [table.resolve(given.name, f"{WHERE}/name", notes)] if given.name else _present(table, _NAMES)
     name, keep = (next(iter(each), None) for each in (names, _present(table, ("mr_keep", "mr.keep", "mr keep"))))
     spec = _specification(table, effects + errors, model.filter, notes)
-    return _stacked(Layout(effects, errors, effects, name, keep, spec, given, notes), table, budget)
+    alleles, place = _present_pairs(table, _ALLELES), next(iter(_present_pairs(table, _PLACES)), None)
+    return _stacked(Layout(effects, errors, effects, name, keep, spec, given, notes, alleles, place, []), table, budget)

@@ -1,0 +1,1 @@
+"""A fuzzy regression discontinuity."""

@@ -1,0 +1,1 @@
+"""Several endogenous regressors, among them event studies and stacked samples."""

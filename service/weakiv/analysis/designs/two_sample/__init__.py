@@ -1,0 +1,1 @@
+"""Two-sample summary data, as in Mendelian randomisation: a table with one row for each variant."""

@@ -1,1 +1,0 @@
-"""From a table of variants to the whole analysis."""
