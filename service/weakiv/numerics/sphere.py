@@ -11,7 +11,8 @@ import numpy as np
 
 from weakiv.numerics.linalg import Array, contract, in_batches, solve_vectors
 
-_STARTS = 3
+_STARTS, _MOST_STARTS = 3, 6
+_OF_THE_GAP = 1e-3
 
 
 @cache
@@ -58,8 +59,11 @@ def least_direction(r: Array, span: Array) -> tuple[Array, Array]:
     return ((a @ r) ** 2).sum(axis=1), a
 
 
-def descend(r: Array, w: Array, span: Array, a: Array) -> tuple[Array, Array]:
-    """Damped Newton from each unit vector in `a`, within the rows of its `span`."""
+def descend(r: Array, w: Array, span: Array, a: Array, level: float | None = None) -> tuple[Array, Array]:
+    """Damped Newton from each unit vector in `a`, within the rows of its `span`.
+
+    If all that matters is on which side of a `level` the minimum lies, it is found to a share of its gap from that.
+    """
     a, value, damping = a.copy(), _objective(r, w, a), np.ones(len(a))
     active = np.arange(len(a))
     for _ in range(100):
@@ -68,7 +72,8 @@ def descend(r: Array, w: Array, span: Array, a: Array) -> tuple[Array, Array]:
         trial /= np.linalg.norm(trial, axis=1, keepdims=True)
         reached = _objective(r, w, trial)
         # So near a minimum the objective cannot see the gain, but the step still sharpens the point.
-        settled = promised * damping[active] < 1e-11 * (1 + value[active])
+        slack = 0 if level is None else _OF_THE_GAP * np.abs(value[active] - level)
+        settled = promised * damping[active] < 1e-11 * (1 + value[active]) + slack
         better = (reached < value[active]) | (settled & (damping[active] == 1))
         a[active[better]], value[active[better]] = trial[better], reached[better]
         damping[active] = np.where(better, np.minimum(1, 4 * damping[active]), damping[active] / 4)
@@ -78,18 +83,20 @@ def descend(r: Array, w: Array, span: Array, a: Array) -> tuple[Array, Array]:
     return value, a
 
 
-def minimise(r: Array, w: Array, span: Array) -> tuple[Array, Array]:
+def minimise(r: Array, w: Array, span: Array, level: float | None = None) -> tuple[Array, Array]:
     """The least objective, and its direction, over each span of orthonormal rows in a stack."""
     count, size, _ = span.shape
     points = spread(size) @ span
     values = _objective(r, w, points)
     if size == 2:  # on a circle, spend the starts on separate valleys
         values[(values > np.roll(values, 1, axis=1)) | (values > np.roll(values, -1, axis=1))] = np.inf
-    chosen = np.argsort(values, axis=1)[:, : _STARTS * (size - 1)]
+    chosen = np.argsort(values, axis=1)[
+        :, : _STARTS * (size - 1) if level is None else min(_STARTS * (size - 1), _MOST_STARTS)
+    ]
     starts = np.concatenate(
         (least_direction(r, span)[1][:, None], np.take_along_axis(points, chosen[:, :, None], axis=1)), axis=1
     )
     each = starts.shape[1]
-    value, a = descend(r, w, np.repeat(span, each, axis=0), starts.reshape(count * each, -1))
+    value, a = descend(r, w, np.repeat(span, each, axis=0), starts.reshape(count * each, -1), level)
     best = np.arange(count) * each + value.reshape(count, each).argmin(axis=1)
     return value[best], a[best]

@@ -33,9 +33,11 @@ def draws(count: float, k: int) -> float:
     return count * (_DRAW + _DRAW_PER_PAIR * k**2)
 
 
-def analysis(k: int, is_spare: bool) -> Cost:
+def analysis(k: int, m: int, is_spare: bool) -> Cost:
+    """Each further regressor has a problem of its own, and the joint tests take eigenproblems of all the moments."""
     cure = "Use fewer instruments, or fewer requests in a batch."
-    return Cost(4 * MILLISECOND + eigenproblems(3 if is_spare else _IN_EVERY_ANALYSIS, k), cure=cure)
+    several = 0 if m == 1 else 20 * m * MILLISECOND + eigenproblems(2, k * (m + 1))
+    return Cost(4 * MILLISECOND + eigenproblems(3 if is_spare else _IN_EVERY_ANALYSIS, k) + several, cure=cure)
 
 
 def sphere_searches(count: float, k: int, m: int) -> float:
@@ -44,9 +46,9 @@ def sphere_searches(count: float, k: int, m: int) -> float:
 
 
 def sharp_bound(k: int, m: int) -> Cost:
-    """Lewis and Mertens' search holds m^4 k numbers for each of its starts."""
-    work = 10 * MILLISECOND + m**4 * (2 * MILLISECOND + 30 * _SMALL_MATRIX * k**2)
-    return Cost(work, 4000 * m**4 * k, "Use fewer regressors.")
+    """Lewis and Mertens' search takes about 600 m² steps for each benchmark, each of some products of m²k²."""
+    work = 10 * MILLISECOND + 1200 * m**2 * (1e5 + 4 * (m * k) ** 2 + 10 * m**3)
+    return Cost(work, 4000 * m * k * (4 * m + k), "Use fewer regressors.")
 
 
 def simulated_critical_values(count: int, k: int) -> Cost:

@@ -25,7 +25,7 @@ def _lewis_mertens_bounds(c: Problem[Options], test: LewisMertens) -> dict[str, 
         message = "With fewer than two surplus instruments the Lewis-Mertens test uses its conservative bound."
         median = " With as many instruments as regressors 2SLS has no mean, so the test concerns its median bias."
         c.notes.append(info("conservative_bound", message + median if form.k == form.m else message))
-    elif form.m <= _ALWAYS_SHARP or c.affords("the sharp Lewis-Mertens bound", 10 * cost.work):
+    elif form.m <= _ALWAYS_SHARP or c.affords("the sharp Lewis-Mertens bound", 20 * cost.work):
         cost.charge(c.budget, "the Lewis-Mertens test")
     else:
         return {

@@ -32,7 +32,7 @@ def design_of(subject: Subject, options: Options, budget: Budget) -> Design:
     if isinstance(subject, Variants):
         return TwoSample(subject, options, budget)
     design = for_problem(Problem.of_request(subject, options, budget))
-    costs.analysis(design.form.k, design.problem.is_spare).charge(budget, "the analysis")
+    costs.analysis(design.form.k, design.form.m, design.problem.is_spare).charge(budget, "the analysis")
     return design
 
 

@@ -44,6 +44,12 @@ class Profile:
         span[:, -1, -2], span[:, -1, -1] = -np.sin(theta), np.cos(theta)
         return span
 
+    def weakest_of_the_others(self) -> Array:
+        """The combination of the other regressors that the instruments move least. If a test accepts it, then huge
+        coefficients on it are accepted beside any value of this one, and no search is needed."""
+        others = self.r[:-2]
+        return np.append(np.linalg.eigh(others @ others.T).eigenvectors[:, 0], (0, 0))
+
     def confidence_set(self, margin: Callable[[Array], Array]) -> ConfidenceSet:
         """For a margin that is searched for, and so good to a few digits. Nodes gather around LIML."""
         values, vectors = np.linalg.eigh(self.r @ self.r.T)

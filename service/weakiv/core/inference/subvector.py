@@ -99,9 +99,9 @@ def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
     exact = _Homoskedastic(form, j) if form.sampling.iid and "ztz" not in form.missing else None
     profile, w = (exact.profile, form.w) if exact else standardised(form, j)
 
-    def searched(theta: Array) -> Array:
+    def searched(theta: Array, against: float | None = None) -> Array:
         size = 8 * m * k * (k + (m + 1) ** 2)
-        return in_batches(lambda part: sphere.minimise(profile.r, w, profile.spans(part))[0], theta, size)
+        return in_batches(lambda part: sphere.minimise(profile.r, w, profile.spans(part), against)[0], theta, size)
 
     def statistics(b: Array) -> Array:
         return (exact.distance(b) if exact else searched(profile.axis.angle(b))) / restrictions
@@ -113,10 +113,14 @@ def profiled_ar(form: ReducedForm, j: int, alpha: float) -> RobustTest:
     def confidence_set() -> ConfidenceSet:
         if exact:
             return _under(profile, exact.noise, level)
-        a = sphere.minimise(profile.r, w, np.eye(m + 1)[None])[1][0]
-        nodes = with_ends(np.concatenate((even_angles(64), around(np.array([math.atan2(-a[-2], a[-1])]), 0.02))))
+        others = profile.weakest_of_the_others()
+        if (others @ profile.r) @ solve(contract(w, others), others @ profile.r) < level:
+            return REAL_LINE
+        a = sphere.minimise(profile.r, w, np.eye(m + 1)[None], level)[1][0]
+        centre = np.array([math.atan2(-a[-2], a[-1])])
+        nodes = with_ends(np.concatenate((even_angles(max(128 // m, 16)), around(centre, 0.02))))
         tolerance = 1e-7 / max(10, np.abs(profile.r).max())
-        return invert(lambda theta: np.sqrt(searched(theta)) - math.sqrt(level), profile.axis, nodes, tolerance)
+        return invert(lambda theta: np.sqrt(searched(theta, level)) - math.sqrt(level), profile.axis, nodes, tolerance)
 
     return RobustTest(at, confidence_set, lambda b: f_tail(scale * statistics(b), restrictions, dof))
 

@@ -8,11 +8,11 @@ pattern's comparison is a quadratic form in (1, -b), which gives the exact set o
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from weakiv.core.inference.confidence_set import REAL_LINE, Decision, RobustTest
+from weakiv.core.inference.confidence_set import REAL_LINE, ConfidenceSet, Decision, RobustTest
 from weakiv.core.inference.flips import Flipped
 from weakiv.core.inference.inversion import where_forms_hold
 from weakiv.core.inference.profile import Profile
@@ -40,13 +40,19 @@ class Patterns:
         extra = 0 if self.is_exhaustive else 1
         return np.maximum((reached + extra) / (len(self.gaps) + extra), self.least_p_value)
 
+    @cached_property
+    def _halves(self) -> tuple[Array, Array, Array]:
+        """The forms are symmetric, so their upper triangles hold them."""
+        rows, columns = np.triu_indices(len(self.observed))
+        return rows, columns, np.ascontiguousarray((self.gaps[:, rows, columns] * np.where(rows == columns, 1, 2)).T)
+
+    def _gaps_at(self, a: Array) -> Array:
+        """For each direction, every pattern's."""
+        rows, columns, halves = self._halves
+        return (a[:, rows] * a[:, columns]) @ halves
+
     def p_values(self, a: Array) -> Array:
-        forms = self.gaps.reshape(len(self.gaps), -1)
-
-        def reached(part: Array) -> Array:
-            return (forms @ (part[:, :, None] * part[:, None]).reshape(len(part), -1).T >= 0).sum(axis=0)
-
-        return self.p_value(in_batches(reached, a, len(forms)))
+        return self.p_value(in_batches(lambda part: (self._gaps_at(part) >= 0).sum(axis=1), a, len(self.gaps)))
 
     def needed(self, alpha: float) -> int:
         """How many patterns must reach the observed statistic for a value to be kept."""
@@ -54,11 +60,12 @@ class Patterns:
 
     def critical_values(self, a: Array, alpha: float) -> Array:
         """Of the observed statistic, in each direction."""
-        forms, needed = self.gaps[self.is_exhaustive :], self.needed(alpha) - self.is_exhaustive
+        needed = self.needed(alpha) - self.is_exhaustive
         if needed < 1:
             return np.full(len(a), np.inf)
-        gaps = (a[:, :, None] * a[:, None]).reshape(len(a), -1) @ forms.reshape(len(forms), -1).T
-        return np.vecdot(a @ self.observed, a) + np.partition(gaps, -needed, axis=1)[:, -needed]
+        gaps = self._gaps_at(a)[:, self.is_exhaustive :]
+        gaps.partition(-needed, axis=1)
+        return np.vecdot(a @ self.observed, a) + gaps[:, -needed]
 
     def votes(self, alpha: float) -> tuple[Array, Array]:
         """Quadratic forms, and their weights: a value is kept where those that are not negative weigh 1 in all."""
@@ -133,6 +140,9 @@ def projected(found: Patterns, form: ReducedForm, j: int, alpha: float) -> Robus
             p_value = float(found.p_value(np.array(needed)))
         return found.decision(p_value, None, alpha)
 
-    return RobustTest(
-        at, lambda: profile.confidence_set(partial(least, excess)) if needed > floor else REAL_LINE, p_values
-    )
+    def confidence_set() -> ConfidenceSet:
+        if needed <= floor or excess(profile.weakest_of_the_others()[None] @ turn)[0] < 0:
+            return REAL_LINE
+        return profile.confidence_set(partial(least, excess))
+
+    return RobustTest(at, confidence_set, p_values)
