@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from weakiv.errors import InvalidInput, LimitExceeded, quote
 
@@ -26,7 +26,7 @@ class Limits:
     max_instruments: int = 1_000
     max_variants: int = 200_000
     max_endogenous: int = 30
-    max_formula_length: int = 20_000
+    max_formula_length: int = 200_000
     max_batch: int = 1_000
     max_draws: int = 1_000_000
     max_jackknife_rows: int = 20_000_000
@@ -66,6 +66,13 @@ def local_limits() -> Limits:
     return Limits(**values)
 
 
+class Usage(NamedTuple):
+    work: float = 0.0
+    held: float = 0.0
+    step: float = 0.0
+    """The memory of the largest step, which is free again afterwards."""
+
+
 class Budget:
     """What one request has left. Work is in arithmetic operations, about 1e10 to the second."""
 
@@ -73,7 +80,11 @@ class Budget:
         self.limits = limits or local_limits()
         self.out_of_work = False
         """Whether any step was refused for its work, even one whose refusal a batch went on from."""
-        self._work = self._held = 0.0
+        self._work = self._held = self._step = 0.0
+
+    @property
+    def usage(self) -> Usage:
+        return Usage(self._work, self._held, self._step)
 
     def check(self, limit: str, size: float, what: str, cure: str, where: str = "") -> None:
         allowed = getattr(self.limits, limit)
@@ -82,6 +93,7 @@ class Budget:
 
     def spend(self, what: str, cure: str, work: float = 0.0, memory: float = 0.0) -> None:
         """Refuse a step before it starts. Work adds up over the request; memory is per step."""
+        self._step = max(self._step, memory)
         if self._held + memory > self.limits.max_memory_bytes:
             self.check("max_memory_bytes", self._held + memory, f"The memory in bytes needed for {what}", cure)
         if self._work + work > self.limits.max_work:

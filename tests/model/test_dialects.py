@@ -10,7 +10,7 @@ from tests.support import FUZZ_EXAMPLES
 from tests.support.designs import study, take
 from tests.support.results import analyze, assert_same_but_for_ivreg2s_count, assert_same_results, codes, note, row
 from weakiv.limits import Budget
-from weakiv.model import dialects
+from weakiv.model import dialects, scripts
 from weakiv.tables.columns import table_of
 
 DATA = study(n=600, k=2, years=12) | {"g": np.random.default_rng(0).integers(1, 5, 600)}
@@ -250,9 +250,13 @@ MUTANTS = st.builds(
 def test_any_text_gives_a_model_or_an_error_that_points_at_the_place(text):
     try:
         table = table_of(DATA, Budget())
-        outcome = all(dialects.parse(line, table, []).outcomes for line in dialects.lines(text, table))
-    except weakiv.InvalidInput as refusal:
-        outcome = refusal.detail.startswith(("At position", "In line", "No line")) or refusal.code == "unknown_column"
+        outcome = all(dialects.parse(line, table, []).outcomes for line in scripts.lines(text, table, Budget()))
+    except (weakiv.InvalidInput, weakiv.LimitExceeded) as refusal:
+        outcome = refusal.detail.startswith(("At position", "Line ", "No line", "No call")) or refusal.code in (
+            "unknown_column",
+            "max_formula_length",
+            "max_batch",
+        )
     assert outcome
 
 

@@ -138,8 +138,6 @@ def test_several_lines_give_a_column_each():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("gen q = w^2\nivreg2 y q (x = z)", "gen"),
-        ("drop if w > 0\nivreg2 y (x = z)", "drop"),
         ("ivprobit y (x = z)", "ivprobit"),
         ("ivreg2 y $controls (x = z)", "controls"),
         ("xtset id year\nivreg2 y (x = z), dkraay(3) cluster(id)", "dkraay"),

@@ -6,13 +6,20 @@ AER is in Debian. The other two programs are tested where R can load them.
 import json
 import subprocess
 
+import polars as pl
 import pytest
 
 import weakiv
+from tests.model.test_pasted import DATA
 from tests.support import ROOT
 
 pytestmark = pytest.mark.system
 BRIEF = {"detail": "advice", "estimators": "tsls", "inference": []}
+
+
+def require(package):
+    if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True, check=False).returncode:
+        pytest.skip(f"R has no package {package}")
 
 
 def pasted(path, model):
@@ -28,11 +35,8 @@ def pasted(path, model):
 @pytest.mark.parametrize("program", ["AER::ivreg", "ivreg::ivreg", "feols"])
 def test_random_formulas(api, tmp_path, monkeypatch, program):
     package = program.partition("::")[0].replace("feols", "fixest")
-    if (
-        package != "AER"
-        and subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True, check=False).returncode
-    ):
-        pytest.skip(f"R has no package {package}")
+    if package != "AER":
+        require(package)
     monkeypatch.setenv("WEAKIV_URL", api.url)
     monkeypatch.setenv("LC_ALL", "C.UTF-8")
     command = ["Rscript", "tests/system/random_formulas.R", tmp_path, "300", program]
@@ -58,3 +62,43 @@ def test_random_formulas(api, tmp_path, monkeypatch, program):
     assert len(cases) > 270
     assert not wrong, "\n".join(wrong)
     assert all(len(refused.get(way, ())) < 0.1 * len(cases) for way in ("fitted", "whole_call"))
+
+
+FRAMES = (
+    "e <- d",
+    "e <- subset(d, m > -0.5)",
+    "e <- d[d$g != 2, ]\ne <- e |> subset(w > mean(w) | h == 1)",
+    "d$unused <- 1\nsubset(d, !is.na(gm) & year > 2001) -> e",
+)
+ENDINGS = {
+    "AER": [
+        f"m <- ivreg(y ~ x + w | z + w, data = e)\n{last}"
+        for last in (
+            "m",
+            "coeftest(m, sandwich)",
+            'coeftest(m, vcov = vcovHC(m, type = "HC1"))',
+            'coeftest(m, vcovHC, type = "HC0")',
+        )
+    ],
+    "fixest": [
+        "m <- feols(y ~ w | x ~ z, e)\nsummary(m, cluster = ~id)",
+        "feols(y ~ w | g | x ~ z, e) |> summary(~id)",
+        'm <- feols(y ~ w | x ~ z, e)\nsummary(m, se = "hetero")',
+        "feols(y ~ w + factor(id) | x ~ z, e, cluster = ~id)",
+        'feols(y ~ w | year | x ~ z, e, panel.id = ~id + year, vcov = "cluster")',
+        'feols(y ~ w | year[[pop]] + id | x ~ z, e, vcov = "cluster")',
+    ],
+}
+
+
+@pytest.mark.parametrize("package", list(ENDINGS))
+def test_scripts_that_set_the_data_or_the_covariance_outside_the_call(tmp_path, package):
+    if package != "AER":
+        require(package)
+    scripts = [f"library({package})\n{frame}\n{ending}" for frame in FRAMES for ending in ENDINGS[package]]
+    (tmp_path / "scripts.json").write_text(json.dumps(scripts))
+    pl.DataFrame(DATA, nan_to_null=True).write_csv(tmp_path / "d.csv")
+    subprocess.run(["Rscript", "tests/system/scripts_in_r.R", tmp_path], cwd=ROOT, timeout=300, check=True)
+    for script, expected in zip(scripts, json.loads((tmp_path / "found.json").read_text()), strict=True):
+        row = weakiv.analyze(tmp_path / "d.csv", script, options=BRIEF).estimates[0]
+        assert [row.estimate, row.std_error] == pytest.approx(expected, rel=1e-5), script

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.system
 FUZZ = (
     "tests/tables/test_harmful_files.py::test_our_own_readers_take_any_damage",
     "tests/model/test_dialects.py",
+    "tests/model/test_scripts.py",
 )
 
 

@@ -12,12 +12,21 @@ from weakiv.analysis.designs.design import Design
 from weakiv.analysis.designs.two_sample.layout import layouts
 from weakiv.analysis.designs.two_sample.variants import read
 from weakiv.analysis.inputs.specification import several_analyses
-from weakiv.analysis.inputs.study import from_request, from_table, rows_of
+from weakiv.analysis.inputs.study import Study, from_request, from_table, rows_of
 from weakiv.labels import as_ratios, exponential
 from weakiv.limits import Budget
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import Inputs, Options
-from weakiv.schemas.responses import Analysis, Published, Recommendation, RecommendedEstimate, Settings
+from weakiv.schemas.responses import (
+    Analysis,
+    Published,
+    Recommendation,
+    RecommendedEstimate,
+    Script,
+    ScriptStep,
+    Settings,
+)
+from weakiv.schemas.rows import Interval
 from weakiv.tables.table import Table
 from weakiv.version import __version__
 
@@ -53,6 +62,7 @@ def _estimates(advice: Advice, as_odds_ratios: bool) -> list[RecommendedEstimate
     rows = []
     for each in advice.coefficients:
         shown, intervals = advice.shown(each), each.set.intervals if each.set else None
+        intervals = [Interval(lower=None, upper=None)] if advice.rules_out_nothing else intervals
         row = RecommendedEstimate(
             term=each.term,
             verdict=advice.verdict_of(each),
@@ -91,6 +101,19 @@ def _recommendation(design: Design, more: list[str], as_odds_ratios: bool) -> Re
     )
 
 
+def _script(subject: Subject) -> Script | None:
+    member = subject.member if isinstance(subject, Study) else None
+    if member is None or (line := member.line) is None or line.source is None or line.text.startswith("weakiv("):
+        return None
+    later = [line.later_covariance[0]] if line.later_covariance else []
+    steps = dict.fromkeys([*(step.source for step in member.steps), *later])
+    return Script(
+        line=line.source.number,
+        text=line.source.tidied,
+        steps=[ScriptStep(line=each.number, text=each.tidied) for each in steps],
+    )
+
+
 def analyze(subject: Subject, options: Options, budget: Budget) -> Analysis:
     with np.errstate(all="ignore"):  # a result that is not finite is refused by its row, and noted
         design = design_of(subject, options, budget)
@@ -108,6 +131,7 @@ def analyze(subject: Subject, options: Options, budget: Budget) -> Analysis:
         version=__version__,
         recommendation=recommendation,
         model=design.model(),
+        script=_script(subject),
         sample=design.sample(),
         settings=Settings(**settings),
         **vars(tables),

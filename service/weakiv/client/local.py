@@ -25,7 +25,7 @@ from weakiv.client.arguments import (
     opened,
     refuse_beside_data,
 )
-from weakiv.client.calls import json_columns
+from weakiv.client.columns import with_plain_data
 from weakiv.core.leave_out import MANY
 from weakiv.limits import MIB, Budget
 from weakiv.notes import Note
@@ -66,7 +66,7 @@ def _in_chunks(
         return None
     member = specify(request.model, request.covariance, table, budget)
     spec, notes = member.spec, list[Note]()
-    if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec) or member.gmm_spec:
+    if not (isinstance(table, FileTable) and table.reader.streams) or obstacle(spec) or member.gmm_spec or member.steps:
         return None
     # Text is slow to parse, and absorbing takes many passes. Other files are read again, and need no room.
     keep = bool(spec.roles.absorb) or not table.reader.style.is_typed
@@ -112,11 +112,7 @@ def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDoc
 
 
 def _batch(task: Task[BatchResponse], budget: Budget) -> BatchResponse:
-    """An item's own data may be anything that `analyze` takes."""
-    items = [
-        item | {"data": json_columns(item["data"], [item])} if "data" in item else item
-        for item in task.fields["requests"]
-    ]
+    items = list(map(with_plain_data, task.fields["requests"]))
     request, progress = parse_python(BatchRequest, {"requests": items}), task.progress
     with _table_for(task, budget) as table:
         return BatchResponse(

@@ -1,6 +1,5 @@
 """The values of expressions on a table."""
 
-from dataclasses import replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, number
-from weakiv.model.terms import Specification
+from weakiv.model.terms import Clock, Specification
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.tables import extended
@@ -25,12 +24,12 @@ class _Order(NamedTuple):
     notes: list[Note]
 
 
-def _order(table: Table, time: str, panel: tuple[str, ...]) -> _Order:
+def _order(table: Table, time: str, panel: tuple[str, ...], stated_step: int | None) -> _Order:
     notes: list[Note] = []
     clock, units = table.factor(time), [table.factor(name) for name in panel]
     rows = np.flatnonzero(reduce(np.logical_and, (each.codes >= 0 for each in (clock, *units))))
-    levels = periods(clock, time, "/model/time", notes, table.day_first)
-    if (step := int(np.gcd.reduce(levels))) > 1:
+    levels = periods(clock, time, "/model/time", notes, table.day_first, stated_step)
+    if (step := 1 if stated_step else int(np.gcd.reduce(levels))) > 1:
         notes.append(
             info("time_step", f"The values of {quote(time)} are {step:,} apart, so that counts as one period.")
         )
@@ -53,14 +52,18 @@ def _order(table: Table, time: str, panel: tuple[str, ...]) -> _Order:
 class Columns:
     """A missing value gives a missing result, except in Stata's comparisons, where it is larger than any number."""
 
-    def __init__(self, table: Table, spec: Specification, stata_missing: bool) -> None:
-        self._table, self._spec, self._stata = table, spec, stata_missing
+    def __init__(self, table: Table, clock: Clock, stata_missing: bool, scope: Expression | None = None) -> None:
+        self._table, self._clock, self._stata, self._within = table, clock, stata_missing, scope
         self._earlier: dict[int, Array] = {}
+
+    @classmethod
+    def of_model(cls, table: Table, spec: Specification, stata_missing: bool) -> "Columns":
+        return cls(table, spec.clock, stata_missing, spec.scope)
 
     @cached_property
     def _order(self) -> _Order:
-        time, panel = str(self._spec.time), self._spec.panel
-        order = self._table.shared(("order", time, panel), lambda: _order(self._table, time, panel))
+        time, panel, step = clock = self._clock
+        order = self._table.shared(("order", clock), lambda: _order(self._table, str(time), panel, step))
         self._table.notes += [note for note in order.notes if note not in self._table.notes]
         return order
 
@@ -68,6 +71,12 @@ class Columns:
         """For each row, the one that many periods earlier in its panel, or -1."""
         if lag not in self._earlier:
             rows, unit, period, _ = self._order
+            if self._clock.step and lag % (spacing := max(int(np.gcd.reduce(period)), 1)):
+                detail = (
+                    f"The periods are {spacing * self._clock.step:,} apart, so to Stata a lag of {abs(lag):,} finds no "
+                    f"row. Add `delta({spacing * self._clock.step})` to `xtset`, or write lags that fit the spacing."
+                )
+                raise InvalidInput("too_few_rows", detail, "/model/formula")
             at = np.clip(np.arange(len(rows)) - lag, 0, len(rows) - 1)
             if ((np.diff(period) > 1) & (np.diff(unit) == 0)).any():  # gaps, so it may be nearer
                 distinct, rank = compact(period)
@@ -110,12 +119,9 @@ class Columns:
     @cached_property
     def _scope(self) -> Array:
         """The rows over which a mean is taken: all of them, but for those that left the data before the call."""
-        if self._spec.scope is None:
+        if self._within is None:
             return np.ones(len(self._table), dtype=bool)
-        return (
-            np.nan_to_num(Columns(self._table, replace(self._spec, scope=None), False).numbers(self._spec.scope)[0])
-            != 0
-        )
+        return np.nan_to_num(Columns(self._table, self._clock, False).numbers(self._within)[0]) != 0
 
     def _codes(self, name: str) -> Array:
         """Each row's position among a factor's declared levels, from 1."""
@@ -159,14 +165,15 @@ class Columns:
             return np.broadcast_to(extended.missing(np.array([expression.value])), len(undefined))
         if operator in ("row_number", "n"):
             return (
-                np.arange(1.0, len(undefined) + 1)
-                if operator == "row_number"
-                else np.full(len(undefined), 1.0 * len(undefined))
+                self._table.row_numbers() if operator == "row_number" else np.full(len(undefined), 1.0 * len(undefined))
             )
         if operator == "as.numeric":
             return self._codes(expression.operands[0].value)
         if operator == "is.na":
             return self._is_missing(expression.operands[0]) * 1.0
+        if operator == "isTRUE":
+            plain = Columns(self._table, self._clock, False, self._within)
+            return (np.nan_to_num(plain.numbers(expression.operands[0])[0]) != 0) * 1.0
         if operator == "text" or expression.compares_text():
             return self._of_text(expression if expression.operands else Expression("==", (expression, expression)))
         values = [self._values(each, undefined) for each in expression.operands]

@@ -83,7 +83,7 @@ class Expression(NamedTuple):
 
     @property
     def is_condition(self) -> bool:
-        return self.operator in (*COMPARISONS, "&", "|", "!", "%in%", "is.na")
+        return self.operator in (*COMPARISONS, "&", "|", "!", "%in%", "is.na", "isTRUE")
 
     def compares_text(self) -> bool:
         return any(each.operator == "text" for each in self.operands)

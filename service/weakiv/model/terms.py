@@ -105,6 +105,19 @@ class Slope(NamedTuple):
         return f"{'^'.join(self.grouping)}[[{self.on}]]"
 
 
+class Clock(NamedTuple):
+    """What orders the rows for lags."""
+
+    time: str | None = None
+    panel: Grouping = ()
+    step: int | None = None
+    """The length of a period, as Stata's `delta()`. Without it, the spacing of the data says."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.panel if self.time is None else (self.time, *self.panel)
+
+
 @dataclass(frozen=True)
 class Roles:
     outcome: Term
@@ -148,6 +161,8 @@ class CovarianceSpec:
     homoskedastic: bool = False
     shocks: tuple[float, ...] = ()
     """Of each sector, period by period."""
+    time_step: int | None = None
+    """See `Clock.step`."""
 
 
 @dataclass(frozen=True)
@@ -178,6 +193,14 @@ class Specification:
     """The part of the filter that R applies before it takes a column's mean."""
     orders: tuple[tuple[str, tuple[str, ...]], ...] = ()
     """The levels of each factor that has an order of its own."""
+    time_step: int | None = None
+    """See `Clock.step`."""
+    counts_every_dummy: bool = False
+    """Whether dummies use degrees of freedom even if they are nested in the clusters, as in other programs."""
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.time, self.panel, self.time_step)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -212,6 +235,10 @@ class Specification:
     @cached_property
     def has_lags(self) -> bool:
         return any(node.operator in ("lag", "difference") for each in self.expressions for node in each.walk())
+
+    @cached_property
+    def counts_rows(self) -> bool:
+        return any(node.operator == "row_number" for each in self.expressions for node in each.walk())
 
     @cached_property
     def needs_whole_table(self) -> bool:

@@ -198,6 +198,17 @@ def _specification(analysis: Analysis) -> Table:
     )
 
 
+def _script(analysis: Analysis) -> Table:
+    script = analysis.script
+    rows = [*script.steps, script] if script and script.steps else []
+    return tabulate(
+        "script",
+        "The lines of the script that this model rests on",
+        [("Line", [str(row.line) for row in rows]), ("Statement", [visible(row.text, 80) for row in rows])],
+        [],
+    )
+
+
 def _sample(analysis: Analysis) -> str:
     sample = analysis.sample
     parts = [count(sample.n_instruments, "variant" if sample.two_sample else "instrument")]
@@ -241,7 +252,7 @@ def compose(analysis: Analysis) -> Report:
         _estimates(analysis),
         _sets(analysis),
         *strength.tables(analysis),
-        *(build(analysis) for build in (*checks.TABLES, _first_stage, _shares, _equations, _specification)),
+        *(build(analysis) for build in (*checks.TABLES, _first_stage, _shares, _equations, _specification, _script)),
     ]
     return Report(
         _title(analysis),

@@ -57,17 +57,13 @@ def _joint(analysis: Analysis) -> Table:
         remarks.append("For the leave-out F the percentage is the largest size of a 5% t test.")
     if any(row.method == "graded" for row in rows):
         remarks.append("The small-sample test is weakiv's variant of the published one, as the methods describe.")
-    statistics = [
-        "effective F" if (row.estimator, row.statistic_name) == ("ivw", "f_generalized") else NAMES[row.statistic_name]
-        for row in rows
-    ]
     return tabulate(
         "strength",
         "Weak-instrument tests",
         [
             ("Estimator", [heading(NAMES[row.estimator]) for row in rows]),
             ("Test", list(map(whose, rows))),
-            ("Statistic", statistics),
+            ("Statistic", [NAMES[row.statistic_name] for row in rows]),
         ],
         [
             ("Value", [f_figure(row.statistic) for row in rows]),

@@ -183,6 +183,8 @@ class BatchItem(AnalyzeRequest):
     """One analysis. Without an input of its own it uses the batch's `data`."""
 
     id: str | int | None = None
+    categories: dict[str, list[str]] | None = None
+    """The columns of its own `data` that are factors, which JSON cannot say, each with its levels in order."""
 
 
 class BatchRequest(Input):

@@ -115,11 +115,26 @@ class Settings(Output):
     exponentiate: bool = False
 
 
+class ScriptStep(Output):
+    """A statement of a pasted script."""
+
+    line: int
+    text: str
+
+
+class Script(ScriptStep):
+    """The statement that a model came from."""
+
+    steps: list[ScriptStep]
+    """Those that chose its rows, made its columns or set its covariance, in order."""
+
+
 class Analysis(Displayed, Versioned):
     """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
 
     recommendation: Recommendation
     model: Understood | None = None
+    script: Script | None = None
     sample: Sample
     settings: Settings
     first_stage: list[FirstStageRow]
@@ -228,6 +243,8 @@ class _BatchEntry(Output):
     outcome: str | None = None
     horizon: int | None = None
     group: str | None = None
+    line: int | None = None
+    """Of a pasted script."""
 
 
 class BatchResult(_BatchEntry):

@@ -1,6 +1,6 @@
 """Reduce a Spark DataFrame to a statistics document. It needs the extra `spark`, on the executors too."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from weakiv.analysis.inputs.specification import specify
 from weakiv.analysis.inputs.study import from_source
@@ -26,6 +26,9 @@ class _Header(MappingTable):
     def levels(self, name: str) -> None:
         """Spark has no factors."""
 
+    def column(self, name: str) -> NoReturn:
+        raise InvalidInput("unsupported_command", "Its columns are not made in Spark. Add them to the frame.", "/model")
+
     def is_logical(self, name: str) -> bool:
         return name in self._logicals
 
@@ -42,5 +45,7 @@ def statistics(df: Any, model: ModelLike, covariance: CovarianceLike = None) -> 
 
     request, budget = parse_python(FileRequest, request_fields(model, covariance)), Budget()
     member = specify(request.model, request.covariance, _Header(df.dtypes), budget)
+    if member.steps:
+        raise member.steps[0].source.refusal("changes the data, which is not followed in Spark. Do that to the frame.")
     with spark_source(df, member.spec, budget) as source:
         return from_source(source, member).document()

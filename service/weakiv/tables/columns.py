@@ -152,7 +152,7 @@ class MappingTable(ColumnsTable):
         return plain_column(self._columns[self._keys[name]])
 
     def levels(self, name: str) -> list[str] | None:
-        return _categories(getattr(self._columns[self._keys[name]], "dtype", None))
+        return self.declared.get(name, _categories(getattr(self._columns[self._keys[name]], "dtype", None)))
 
 
 class PandasTable(ColumnsTable):

@@ -175,9 +175,29 @@ def _of_day_counts(values: Array) -> tuple[Array, str | None] | None:
     return found, f"{_UNITS[12 // step]}, counted in days"
 
 
-def periods(time: Factor, name: str, where: str, notes: list[Note], day_first: bool | None = None) -> Array:
-    """Each level's period. Whole numbers and calendar periods keep their gaps; the rest are ranked."""
+def periods(
+    time: Factor, name: str, where: str, notes: list[Note], day_first: bool | None = None, step: int | None = None
+) -> Array:
+    """Each level's period. With a `step`, whole numbers are taken as they stand, as Stata takes them."""
     values = time.levels if time.levels.dtype != object else np.array([label_order(each)[0] for each in time.labels])
+    if step is None or not len(values):
+        return _as_they_appear(time, values, name, where, notes, day_first)
+    are_whole = (values == np.rint(values)).all() and np.abs(values).max() < 2**53
+    found = (
+        (values - values.min()).astype(np.int64)
+        if are_whole
+        else _as_they_appear(time, values, name, where, notes, day_first)
+    )
+    if (found % step).any():
+        detail = f"The periods in {quote(name)} are not multiples of {step:,} apart. Correct `delta()`."
+        raise InvalidInput("ambiguous_time", detail, where)
+    return found // step
+
+
+def _as_they_appear(
+    time: Factor, values: Array, name: str, where: str, notes: list[Note], day_first: bool | None
+) -> Array:
+    """Whole numbers and calendar periods keep their gaps; the rest are ranked."""
     if not len(values):
         return np.zeros(0, dtype=np.int64)
     unit: str | None = None

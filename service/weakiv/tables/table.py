@@ -167,6 +167,8 @@ class Table(ABC):
         """Where else a column that is not found might be."""
         self.matrices: dict[str, list[str]] = {}
         """Names that stand for several columns."""
+        self.declared: dict[str, list[str]] = {}
+        """The levels of factors, where the request states them."""
         self.day_first: bool | None = None
         self.memo: dict[object, Any] | None = None
         """Set while several analyses use this table."""
@@ -191,9 +193,21 @@ class Table(ABC):
     @abstractmethod
     def factor(self, name: str) -> Factor: ...
 
+    @property
+    def positions(self) -> Array | None:
+        """Of its rows among those that were sent, where a script has dropped some."""
+        return None
+
+    def row_numbers(self) -> Array:
+        return np.arange(1.0, len(self) + 1)
+
+    def between(self, first: str, last: str) -> list[str]:
+        """The columns from one to another, in the table's order."""
+        return self.names[self.names.index(first) : self.names.index(last) + 1]
+
     def levels(self, name: str) -> list[str] | None:
         """Of a column that is declared to be categories, as an R factor is: in their order, or none if it has none."""
-        return None
+        return self.declared.get(name)
 
     def is_text(self, name: str) -> bool:
         """Whether its type is declared to be text."""

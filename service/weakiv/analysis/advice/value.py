@@ -53,6 +53,8 @@ class Advice:
     coefficients: tuple[Coefficient, ...]
     noises: tuple[Noise, ...] = ()
     """What the sets take the moments' covariance to be, where they rest on one."""
+    rules_out_nothing: bool = False
+    """Whether every set is known to be invalid, so that the whole line is all that can be reported."""
 
     @property
     def verdict(self) -> Verdict:

@@ -118,7 +118,7 @@ class _LeavingOut(_Group):
         assert study.table is not None
         assert study.member is not None
         if self._spec.filter != study.member.spec.filter:
-            study = from_member(study.table, replace(study.member, spec=self._spec), self.c.budget)
+            study = from_member(replace(study.member, spec=self._spec), self.c.budget)
         if study.rows is None:
             raise Unavailable("needs_rows", "the method needs each row's leverage")
         return study.rows

@@ -16,6 +16,7 @@ from weakiv.model.terms import Atom, Specification, Term
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.sample import Sample
+from weakiv.schemas.requests import Options
 from weakiv.tables.table import Table
 
 _MOST = 200
@@ -62,7 +63,7 @@ def characteristics(
     names: list[str], where: str, table: Table, sample: Sample, notes: list[Note]
 ) -> list[Characteristic]:
     """Categories give a dummy for every level."""
-    columns, found = Columns(table, sample.spec, stata_missing=False), list[Characteristic]()
+    columns, found = Columns.of_model(table, sample.spec, stata_missing=False), list[Characteristic]()
     rows = np.arange(len(table)) if sample.rows is None else sample.rows
     for term in named_terms(names, where, table, notes):
         choices = []
@@ -77,4 +78,14 @@ def characteristics(
                 raise InvalidInput("too_many_terms", detail, where)
             whole = reduce(lambda left, right: applied("*", left, right), (each for _, each in parts))
             found.append(Characteristic(":".join(name for name, _ in parts), whole, columns.numbers(whole)[0][rows]))
+    return found
+
+
+def columns_of_checks(options: Options, table: Table) -> dict[str, bool]:
+    """Those that `balance` and `compliers` read, and whether each must hold numbers."""
+    found = dict[str, bool]()
+    for field in ("balance", "compliers"):
+        for term in named_terms(getattr(options, field), f"/options/{field}", table, []):
+            for name, as_numbers in (use for atom in term.atoms for use in atom.source.uses(not atom.categorical)):
+                found[name] = found.get(name) or (as_numbers and not holds_words(table, name))
     return found

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -10,13 +11,14 @@ from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings,
 from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
 from weakiv.errors import InvalidInput, pointer, quote, quote_some
 from weakiv.limits import Budget
-from weakiv.model import dialects
+from weakiv.model import dialects, scripts
+from weakiv.model.dialects.line import Line
 from weakiv.model.dialects.role_lists import Entries
-from weakiv.model.dialects.script import Line
 from weakiv.model.dialects.statement import Statement
 from weakiv.model.discontinuity import localised
 from weakiv.model.exogeneity import check_exogeneity
 from weakiv.model.expressions import Expression, applied, both, lagged
+from weakiv.model.stage import Stage, Step
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
 from weakiv.model.terms import Atom, Roles, Specification, Term
@@ -38,10 +40,21 @@ class Member:
     options: dict[str, Any]
     estimator: str | None
     """These two are what a Stata line asks for."""
+    table: Table
+    """As the script has left it, if the model comes from one."""
+    line: Line | None
+    steps: list[Step]
+    """Those of the script that its rows and columns depend on."""
     gmm_spec: Specification | None = None
     """The same model under the covariance that weighs two-step GMM, if that is another."""
     plain_spec: Specification | None = None
     """Of a discontinuity: the model before its bandwidth, kernel and polynomials are put in."""
+
+    def sent_columns(self, columns: dict[str, bool] | None = None) -> dict[str, bool]:
+        """Those of the table that was sent which these come from; by default, those of the model."""
+        if columns is None:
+            columns = self.spec.columns | (self.gmm_spec.columns if self.gmm_spec else {})
+        return self.table.sent_columns(columns, self.spec.counts_rows) if isinstance(self.table, Stage) else columns
 
 
 def _with_one_role_each(roles: Roles, from_formula: bool, notes: list[Note]) -> Roles:
@@ -134,7 +147,7 @@ def lines_of(model: Model | None, covariance: Covariance | None, table: Table, b
     )
     budget.check("max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model")
     formula = with_a_stand_in(model, table).formula
-    return [None] if formula is None else [*dialects.lines(formula, table)]
+    return [None] if formula is None else [*scripts.lines(formula, table, budget)]
 
 
 def horizon_of(outcome: Term) -> int:
@@ -170,6 +183,7 @@ class Family:
         self, model: Model | None, line: Line | None, covariance: Covariance | None, table: Table, budget: Budget
     ) -> None:
         assert model is not None
+        self._line, table = line, table if line is None or line.data is None else line.data
         self._table, self._budget, self._notes = table, budget, list[Note]()
         self._statement, self._model = statement, model = _statement(
             with_a_stand_in(model, table), line, table, self._notes
@@ -184,6 +198,8 @@ class Family:
             {"type": "driscoll_kraay" if self._panel else "hac"} if self.has_horizons and len(self.outcomes) > 1 else {}
         )
         self._covariance = specify_covariance(covariance, statement, model, table, self._notes, usual)
+        if self._covariance.time == self._time:
+            self._covariance = replace(self._covariance, time_step=statement.time_step)
         self._weights = statement.weights or _weights(model.weights, table, self._notes)
         self._filter = self._condition()
         self._check_weights()
@@ -195,11 +211,11 @@ class Family:
         own = self._statement.condition
         if not (self._model.filter or "").strip():
             return own
-        if own is not None and self._statement.is_stata:
-            raise InvalidInput("conflicting_fields", "The line has an `if`. Add the `filter` to it.", "/model/filter")
         cursor = Cursor(str(self._model.filter), "/model/filter", self._table, self._notes)
         condition = arithmetic.single(cursor)
         cursor.finish("`&`, `|`")
+        if own is not None and self._statement.is_stata:  # the line's rule for missing values is not the filter's
+            condition = applied("isTRUE", condition)
         return both(own, condition)
 
     def _check_weights(self) -> None:
@@ -218,7 +234,7 @@ class Family:
             raise InvalidInput("conflicting_fields", detail, "/model/weight_type")
 
     def _roles(self, outcome: Term, notes: list[Note]) -> Roles:
-        statement, (levels, slopes) = self._statement, self._statement.effects
+        statement, (levels, slopes, _) = self._statement, self._statement.effects
         if statement.absorbs_panel and self._panel:
             levels = tuple(dict.fromkeys(((self._panel,), *levels)))
         intercept = self._model.intercept and statement.intercept is not False
@@ -264,6 +280,8 @@ class Family:
             statement.is_stata and statement.condition is not None,
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
+            time_step=statement.time_step,
+            counts_every_dummy=statement.counts_every_dummy,
         )
         spec, plain = replace(spec, orders=self._declared_levels(spec, notes)), None
         if self._discontinuity is not None:
@@ -295,7 +313,9 @@ class Family:
             panel=self._panel if spec.has_lags else None,
             discontinuity=self._discontinuity,
         )
-        return Member(spec, understood, notes, statement.options, statement.estimator, self._gmm_spec(spec), plain)
+        table, asked = self._table, (statement.options, statement.estimator)
+        steps = table.steps_behind(spec.columns, spec.counts_rows) if isinstance(table, Stage) else []
+        return Member(spec, understood, notes, *asked, table, self._line, steps, self._gmm_spec(spec), plain)
 
     def _gmm_spec(self, spec: Specification) -> Specification | None:
         if (weight := self._statement.gmm_weight) is None:
@@ -319,10 +339,20 @@ class Family:
                 notes.append(warning("factor_as_number", message))
         return tuple(found.items())
 
-    def specifications(self) -> Iterator[Specification]:
+    def members(self) -> list[Member]:
         """Enough to tell which columns are read."""
-        members = [self.member(outcome, None if self.by is None else "") for outcome in self.outcomes]
-        return (spec for member in members for spec in (member.spec, member.gmm_spec) if spec)
+        return [self.member(outcome, None if self.by is None else "") for outcome in self.outcomes]
+
+
+@contextmanager
+def naming(line: Line | None) -> Iterator[None]:
+    """A refusal says which line of a script it is about, unless it names one already."""
+    try:
+        yield
+    except InvalidInput as error:
+        if line is None or line.source is None or line.source.number == 1 or error.detail.startswith("Line "):
+            raise
+        raise InvalidInput(error.code, f"In line {line.source.number}: {error.detail}", error.errors) from None
 
 
 def lags_without_time() -> InvalidInput:
@@ -342,7 +372,13 @@ def specify(model: Model | None, covariance: Covariance | None, table: Table, bu
     if len(by_bandwidth(model)) > 1:
         raise several_analyses("/model/discontinuity/bandwidth")
     line, *others = lines_of(model, covariance, table, budget)
-    family = None if others else Family(model, line, covariance, table, budget)
+    if others and line and all(each and each.refusal for each in (line, *others)):
+        others = []  # to say why is of more use
+    with naming(None if others else line):
+        return _only_member(None if others else Family(model, line, covariance, table, budget), line)
+
+
+def _only_member(family: Family | None, line: Line | None) -> Member:
     if family is None or len(family.outcomes) > 1 or family.by is not None:
         raise several_analyses("/model/by" if family and family.by else "/model/formula" if line else "/model/outcome")
     return family.member(family.outcomes[0])

@@ -141,7 +141,8 @@ def from_source(source: Source, member: Member) -> Study:
         else None
     )
     shared = common_series(source.sample) if isinstance(source, InMemory) else []
-    notes = member.notes + reduction.notes + shared
+    of_steps = dict.fromkeys(note for step in member.steps for note in step.notes)
+    notes = [*member.notes, *of_steps, *reduction.notes, *shared]
     if member.model.discontinuity is not None:
         notes = [
             replace(each, message=each.message.replace("The filter", "The bandwidth, with any filter,"))
@@ -158,7 +159,8 @@ def from_source(source: Source, member: Member) -> Study:
     )
 
 
-def from_member(table: Table, member: Member, budget: Budget) -> Study:
+def from_member(member: Member, budget: Budget) -> Study:
+    table = member.table
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
         source = InMemory(table, member.spec, budget)
@@ -167,15 +169,15 @@ def from_member(table: Table, member: Member, budget: Budget) -> Study:
         whole = from_source(source, member)
     if member.gmm_spec is not None:
         whole = replace(
-            whole, gmm_weight=partial(from_member, table, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)
+            whole, gmm_weight=partial(from_member, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)
         )
     parts = [replace(member, spec=replace(member.spec, stack=each)) for each in source.layout.stacked_groups()]
-    groups = [partial(from_member, table, each, budget) for each in parts if len(parts) == whole.reduction.form.m]
+    groups = [partial(from_member, each, budget) for each in parts if len(parts) == whole.reduction.form.m]
     return replace(whole, groups=groups, table=table)
 
 
 def from_table(table: Table, model: Model | None, covariance: Covariance | None, budget: Budget) -> Study:
-    return from_member(table, specify(model, covariance, table, budget), budget)
+    return from_member(specify(model, covariance, table, budget), budget)
 
 
 def rows_of(request: Inputs, budget: Budget, shared: Table | None) -> Table | None:

@@ -15,7 +15,7 @@ _LARGE_ANSWER = 2**15
 
 
 def pieces(job: Job, budget: Budget) -> Iterator[bytes]:
-    """A body on disk is removed once it has been read."""
+    """A body on disk is removed once it has been read, unless other workers read it too."""
     size, cure = 0, "Send less, or reduce the rows locally with `weakiv statistics`."
     with io.BytesIO(job.body) if isinstance(job.body, bytes) else job.body.open("rb") as raw:
         stream = gzip.GzipFile(fileobj=raw) if job.is_gzipped else raw
@@ -29,7 +29,7 @@ def pieces(job: Job, budget: Budget) -> Iterator[bytes]:
         except (gzip.BadGzipFile, zlib.error, EOFError):
             detail = "The body is not complete gzip, as its Content-Encoding says. Compress it, or remove the header."
             raise UnreadableInput("invalid_gzip", detail) from None
-    if isinstance(job.body, Path):
+    if isinstance(job.body, Path) and job.share is None:
         job.body.unlink()
 
 

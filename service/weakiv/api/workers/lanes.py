@@ -5,12 +5,13 @@ runs out it becomes a heavy one, so the cost need not be guessed from the bytes,
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import replace
 
 from weakiv.api.metrics import Metrics
 from weakiv.api.settings import Settings
+from weakiv.api.workers import spreading
 from weakiv.api.workers.messages import Answer, Job
 from weakiv.api.workers.pool import Pool, Run
 from weakiv.errors import Busy
@@ -75,23 +76,54 @@ class Lanes:
     def _is_final(self, answer: Answer, job: Job) -> bool:
         return not answer.out_of_work or job.limits == self._small_limits
 
+    @asynccontextmanager
+    async def _heavy_place(self) -> AsyncIterator[None]:
+        async with self._heavy_workers:
+            self._heavy_running += 1
+            try:
+                yield
+            finally:
+                self._heavy_running -= 1
+
+    async def _perform(self, jobs: list[Job]) -> list[Answer]:
+        """Each in a worker of its own. If the caller leaves, all are stopped."""
+        runs = list[Run]()
+        try:
+            await self._pool.until_live(self._heavy_running + 1)  # the last one is for small requests
+            for job in jobs:
+                runs.append(await self._pool.start(job))
+            return [await asyncio.shield(run.answer) for run in runs]
+        finally:
+            await asyncio.gather(*(run.stop() for run in runs))
+
+    async def _spread(self, job: Job) -> Answer | None:
+        """Over this request's own place, and every heavy one that is free."""
+        async with AsyncExitStack() as places:
+            workers = 1
+            while not self._heavy_workers.locked():
+                await places.enter_async_context(self._heavy_place())
+                workers += 1
+            answers = await self._perform(spreading.shares(job, workers))
+        return await asyncio.to_thread(spreading.joined, answers, job)
+
     async def _run_heavy(self, job: Job, run: Run | None) -> Answer:
         """A small job that is still running keeps its worker if a heavy place is free, and else starts again."""
         if run is not None and self._heavy_workers.locked():
             await asyncio.shield(run.stop())
             run = None
-        async with self._heavy_workers:
-            self._heavy_running += 1
+        async with self._heavy_place():
+            is_spread = spreading.can_spread(job) and not self._heavy_workers.locked()
             try:
-                if run is not None and self._is_final(answer := await asyncio.shield(run.answer), job):
+                if (
+                    run is not None
+                    and not is_spread
+                    and self._is_final(answer := await asyncio.shield(run.answer), job)
+                ):
                     return answer
-                await self._pool.until_live(self._heavy_running + 1)  # the last one is for small requests
-                run = await self._pool.start(job)
-                return await asyncio.shield(run.answer)
             finally:
                 if run is not None:
                     await run.stop()
-                self._heavy_running -= 1
+            return (await self._spread(job) if is_spread else None) or (await self._perform([job]))[0]
 
     async def run(self, ticket: Ticket, job: Job, caller_leaves: Callable[[], Awaitable[object]]) -> Answer:
         if not self._pool.is_running:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from weakiv.errors import WeakIVError
-from weakiv.limits import Limits
+from weakiv.limits import Limits, Usage
 from weakiv.schemas.validation import problem
 
 HEADER_BYTES = 8
@@ -29,6 +29,8 @@ class Job:
     """A folder that the HTTP process removes afterwards, whatever becomes of the worker."""
     is_gzipped: bool = False
     accepts_gzip: bool = False
+    share: tuple[int, int] | None = None
+    """Of a batch that is spread over several workers: which of them this is, and how many there are."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Answer:
     """Some step was refused for its work, so a larger allowance would give another answer."""
     trace: list[str] | None = None
     is_gzipped: bool = False
+    usage: Usage | None = None
+    """Of a share of a batch, whose body has one result to a line."""
 
 
 def form_fields(operation: str) -> tuple[str, ...]:

@@ -1,20 +1,22 @@
 """What each route does, from the bytes of its request to the bytes of its answer. This runs in a worker."""
 
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
 from weakiv.analysis.analyze import analyze, subject_of, subject_of_request
-from weakiv.analysis.batch import batch_entries
+from weakiv.analysis.batch import Share, batch_entries
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.designs.two_sample.variants import Variants
 from weakiv.analysis.inputs import study
 from weakiv.analysis.problem import admit_options
 from weakiv.analysis.simulate import simulate
-from weakiv.api.workers import bodies, multipart
+from weakiv.api.workers import bodies, multipart, spreading
 from weakiv.api.workers.messages import Answer, Job, fault, form_fields, refusal
 from weakiv.api.workers.scratch import disk_fault
 from weakiv.errors import InvalidInput, LimitExceeded, WeakIVError
@@ -76,11 +78,10 @@ def _uploaded(job: Job, kind: type[F], budget: Budget) -> Iterator[tuple[Table, 
     from weakiv.tables.files import open_table  # loads polars
 
     assert job.scratch is not None
-    upload = multipart.split(
-        bodies.pieces(job, budget), job.content_type, job.scratch, form_fields(job.operation), budget
-    )
+    folder = job.scratch if job.share is None else Path(tempfile.mkdtemp(dir=job.scratch))
+    upload = multipart.split(bodies.pieces(job, budget), job.content_type, folder, form_fields(job.operation), budget)
     request = _with_shorthands(upload, kind, budget)
-    with open_table(upload.file, request.file, budget, job.scratch) as table:
+    with open_table(upload.file, request.file, budget, folder) as table:
         yield table, request
 
 
@@ -123,11 +124,11 @@ def _statistics_file(job: Job, budget: Budget) -> Answer:
 
 def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None = None) -> Answer:
     """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
-    entries = batch_entries(request, budget, table)
+    entries = batch_entries(request, budget, table, share=Share(*job.share or ()))
     if job.format != "json":
         return _formatted(BatchResponse(version=__version__, results=list(entries)), job)
-    results = b",".join(_json(entry).body for entry in entries)
-    return Answer(b'{"version":"%b","results":[%b]}' % (__version__.encode(), results))
+    results = [_json(entry).body for entry in entries]
+    return spreading.whole(results) if job.share is None else Answer(b"\n".join(results), usage=budget.usage)
 
 
 def _batch_file(job: Job, budget: Budget) -> Answer:

@@ -32,6 +32,26 @@ _ASKS, _BETWEEN_ASKS = 25, 0.02
 _START_SECONDS, _PATIENCE = 120, 10
 
 
+class CannotStart(OSError):
+    """A worker ended, or hung, before it was ready."""
+
+
+def _why_no_start(status: int | None) -> str:
+    ending = f"was not ready within {_START_SECONDS} s"
+    if status is not None:
+        ending = f"ended {f'by signal {-status}' if status < 0 else f'with status {status}'} before it was ready"
+    cause = "Any message of its own is above. Check the memory that the server may use, and that weakiv imports."
+    if os.name == "posix":
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            cause = (
+                f"Virtual memory is limited to {limit / 2**30:.1f} GiB (`ulimit -v`), and numerical libraries reserve "
+                "far more of it than they use. Lift that limit, and set WEAKIV_MAX_MEMORY_BYTES instead."
+            )
+    return f"A worker {ending}. {cause}"
+
+
 async def _answer_from(worker: Process) -> Answer:
     assert worker.stdout is not None
     size = int.from_bytes(await worker.stdout.readexactly(HEADER_BYTES))
@@ -120,6 +140,11 @@ class Pool:
         )
         try:
             await asyncio.wait_for(_answer_from(worker), _START_SECONDS)
+        except (EOFError, TimeoutError) as failure:
+            await asyncio.wait([asyncio.ensure_future(worker.wait())], timeout=1)
+            status = worker.returncode
+            await _kill(worker)
+            raise CannotStart(_why_no_start(None if isinstance(failure, TimeoutError) else status)) from None
         except BaseException:
             await _kill(worker)
             raise
@@ -137,9 +162,9 @@ class Pool:
                 while worker not in self._workers:
                     try:
                         worker, self._cannot_start = await self._spawn(), False
-                    except (OSError, EOFError):
+                    except OSError as failure:
                         self._cannot_start = True
-                        log.error("a worker could not be started")
+                        log.error("a worker could not be started", extra={"fields": {"reason": str(failure)}})
                         await asyncio.sleep(1)
         finally:
             with suppress(ProcessLookupError):
@@ -149,7 +174,14 @@ class Pool:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await asyncio.to_thread(sweep, self._settings.temp_dir)
-        workers = await asyncio.gather(*(self._spawn() for _ in range(self._settings.workers + 1)))
+        started = await asyncio.gather(
+            *(self._spawn() for _ in range(self._settings.workers + 1)), return_exceptions=True
+        )
+        workers = [each for each in started if isinstance(each, Process)]
+        if failure := next((each for each in started if isinstance(each, BaseException)), None):
+            log.error("a worker could not be started", extra={"fields": {"reason": str(failure)}})
+            await asyncio.gather(*map(_kill, workers))
+            raise failure
         self._idle = asyncio.LifoQueue()
         keepers = [asyncio.create_task(self._keep_alive(worker, self._idle)) for worker in workers]
         await asyncio.sleep(0)

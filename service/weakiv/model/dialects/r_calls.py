@@ -5,14 +5,15 @@ from typing import Any
 
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.dialects import r_formula
-from weakiv.model.dialects.r_script import split
-from weakiv.model.dialects.script import WHERE
+from weakiv.model.dialects.line import Line
 from weakiv.model.dialects.statement import Statement
 from weakiv.model.expressions import Expression, both, spelled
+from weakiv.model.stage import WHERE
 from weakiv.model.syntax import arithmetic, effects
+from weakiv.model.syntax.brackets import split
 from weakiv.model.syntax.cursor import Cursor, Names
 from weakiv.model.terms import FIRST_LEVEL, Atom, Term
-from weakiv.notes import Note, info
+from weakiv.notes import Note, info, warning
 
 _POSITIONS = {
     "feols": ("fml", "data", "vcov", "weights"),
@@ -33,9 +34,8 @@ _NAMED_COVARIANCES: dict[str, dict[str, Any]] = {
     "hc0": {"type": "robust", "small_sample": False},
 }
 _SERIAL = {"nw": "hac", "newey_west": "hac", "dk": "driscoll_kraay", "driscoll_kraay": "driscoll_kraay"}
-_KEYWORD = re.compile(r"\s*([\w.]+)\s*=(?!=)")
 _BARE_COMPARISON = re.compile(r"(?<![\w.])\([^()<>=]*[<>=][^()]*\)\s*[:*]|[:*]\s*\([^()<>=]*[<>=][^()]*\)")
-_FRAME = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|[A-Za-z.][\w.]*\$""")
+_FRAME = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|(?<![\w.])[A-Za-z.][\w.]*+\$""")
 """The `d$` of `d$pop`."""
 
 
@@ -44,25 +44,51 @@ def _refusal(argument: str, cure: str = "Remove it, if the result without it is 
     return InvalidInput("unsupported_option", detail, WHERE)
 
 
-def _arguments(function: str, text: str) -> dict[str, str]:
-    parts = [part for _, part in split(text, ",") if part.strip()]
-    named = {found[1]: part[found.end() :].strip() for part in parts if (found := _KEYWORD.match(part))}
-    rest, free = (
-        [p.strip() for p in parts if not _KEYWORD.match(p)],
-        [n for n in _POSITIONS[function] if n not in named],
-    )
+def _differs(program: str, reason: str) -> Note:
+    return warning("program_differs", f"The standard errors differ from those of {program}, which {reason}.")
+
+
+def named_arguments(function: str, given: list[tuple[str | None, str]]) -> dict[str, str]:
+    """With a name for each that is given by its position."""
+    named, rest = {name: value for name, value in given if name}, [value for name, value in given if not name]
+    free = [name for name in _POSITIONS[function] if name not in named]
     if function == "ivreg" and "instruments" in free and not any(each.startswith("~") for each in rest):
         free.remove("instruments")
     if len(rest) > len(free):
         raise _refusal(rest[len(free)], "Give it by name.")
-    return named | dict(zip(free, rest, strict=False))
+    return dict(zip(free, rest, strict=False)) | named
+
+
+def may_have_instruments(function: str, arguments: dict[str, str]) -> bool:
+    """feols and felm also fit models without them."""
+    formula = arguments.get(_POSITIONS[function][0], "")
+    return function not in ("feols", "felm") or formula.count("~") != 1 or re.search(r"\.\[|\.\.", formula) is not None
+
+
+def without_frames(text: str) -> str:
+    return _FRAME.sub(lambda found: found[1] or "", text)
+
+
+def condition(cursor: Cursor) -> Expression:
+    """Of the rows to keep. To R, numbers there are the positions of rows."""
+    token, found = cursor.next, arithmetic.single(cursor)
+    cursor.finish("an operator")
+    if not (found.is_condition or (found.is_column and cursor.table.is_logical(found.value))):
+        raise cursor.error("R takes numbers here for positions of rows. Write a comparison, such as `== 1`.", token)
+    return found
+
+
+def _pairs(text: str) -> dict[str, str]:
+    """The script's reader has named every argument."""
+    pairs = (part.partition("=") for _, part in split(without_frames(text), ",") if part.strip())
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 class _Call:
     def __init__(self, text: str, table: Names, notes: list[Note]) -> None:
-        self.function, _, rest = _FRAME.sub(lambda found: found[1] or "", text).partition("(")
-        self.given, self._table, self.notes = _arguments(self.function, rest), table, notes
-        self.given = {name: value for name, value in self.given.items() if value != "NULL" and name not in _NO_EFFECT}
+        self.function, _, rest = text.partition("(")
+        self.given = {name: value for name, value in _pairs(rest).items() if value != "NULL" and name not in _NO_EFFECT}
+        self._table, self.notes = table, notes
 
     def cursor(self, text: str) -> Cursor:
         cursor = Cursor(text.strip().removeprefix("~"), WHERE, self._table, self.notes)
@@ -97,19 +123,20 @@ class _Call:
             raise _refusal(bare[0], "fixest can lose these brackets, and then fits another term. Write I() around it.")
         return r_formula.parse(cursor)
 
-    def rows_of_data(self) -> Expression | None:
-        text = self.given.pop("data", "d")
-        found = re.fullmatch(
-            r"(?:subset|(?:dplyr::)?filter)\(\s*[\w.]+\s*,(.*)\)|[\w.]+\[(.*?),?\s*\]", text, re.DOTALL
-        )
-        parts = [part for _, part in split(found[1] or found[2] or "", ",")] if found else []
-        if not (re.fullmatch(r"[\w.]+", text) or len(parts) == 1):
-            raise _refusal(f"data = {text}", "Name the data frame, and choose its rows with `subset`.")
-        return self.expression(parts[0]) if parts else None
+    def rows(self, name: str) -> Expression | None:
+        return condition(self.cursor(self.given.pop(name))) if name in self.given else None
 
 
 def _clustered(groupings: tuple[tuple[str, ...], ...]) -> dict[str, Any]:
     return {"type": "cluster", "by": ["^".join(map(spelled, each)) for each in groupings]}
+
+
+def _usual_clusters(statement: Statement) -> tuple[tuple[str, ...], ...]:
+    """Where fixest is told to cluster and not by what: the panel's columns, or else the effects as written."""
+    panel: tuple[tuple[str, ...], ...] = tuple(
+        (statement.model[name],) for name in ("panel", "time") if name in statement.model
+    )
+    return panel or tuple(dict.fromkeys(statement.effects.written))
 
 
 def _fixest_covariance(call: _Call, statement: Statement, text: str) -> dict[str, Any]:
@@ -121,10 +148,11 @@ def _fixest_covariance(call: _Call, statement: Statement, text: str) -> dict[str
         return dict(_NAMED_COVARIANCES[name])
     if name in ("", "cluster", "twoway", "threeway"):
         count = {"twoway": 2, "threeway": 3}.get(name, 1)
-        if levels or len(statement.effects.levels) >= count:
-            return _clustered(levels or statement.effects.levels[:count])
+        if levels or len(_usual_clusters(statement)) >= count:
+            return _clustered(levels or _usual_clusters(statement)[:count])
     if found and found[2] and name in _SERIAL:
         order = dict(zip(("time", "panel"), (each[0] for each in levels[::-1]), strict=False))
+        call.notes.append(_differs("fixest", "ignores gaps between periods and has another small-sample factor"))
         return {"type": _SERIAL[name], "lags": int(found[2]), **order}
     raise _refusal(f"vcov = {text}", "There are iid, hetero, clusters, and NW() and DK() with their lags.")
 
@@ -141,10 +169,8 @@ def _feols(call: _Call, statement: Statement) -> None:
         statement.covariance, _ = _clustered(call.groupings(given.pop("cluster")).levels), given.pop("se", None)
     elif text := given.pop("vcov", None) or given.pop("se", None):
         statement.covariance = _fixest_covariance(call, statement, text)
-    elif statement.effects.levels or "panel" in statement.model:
-        statement.usual_covariance = _clustered(
-            ((statement.model["panel"],),) if "panel" in statement.model else statement.effects.levels[:1]
-        )
+    elif usual := _usual_clusters(statement):
+        statement.usual_covariance = _clustered(usual[:1])
         message = (
             "Unless `covariance` is given, errors are clustered as fixest 0.12 would. From 0.13 its default is iid."
         )
@@ -172,6 +198,10 @@ def _iv_robust(call: _Call, statement: Statement) -> None:
         if (kind or "cr2") not in by_kind:
             raise _refusal(f"se_type = {kind}", "With clusters there are CR2, stata and CR0.")
         statement.covariance = _clustered(call.groupings(call.given.pop("clusters")).levels) | by_kind[kind or "cr2"]
+        if kind == "stata" and statement.effects.levels:
+            call.notes.append(
+                _differs("estimatr", "counts the levels of an effect even if it is nested in the clusters")
+            )
     elif kind is None:
         statement.usual_covariance = dict(_NAMED_COVARIANCES["hc2"])
     elif kind in _NAMED_COVARIANCES:
@@ -180,21 +210,28 @@ def _iv_robust(call: _Call, statement: Statement) -> None:
         raise _refusal(f"se_type = {kind}", "There are classical, stata and HC0 to HC3.")
 
 
-def parse(text: str, table: Names, notes: list[Note]) -> Statement:
+def parse(line: Line, table: Names, notes: list[Note]) -> Statement:
     """`weakiv(formula)`, which the R package sends, has R's rules for terms and our own defaults."""
-    call = _Call(text, table, notes)
+    call = _Call(line.text, table, notes)
+    if line.later_covariance is not None:
+        own = {name: value for name, value in call.given.items() if name not in ("vcov", "cluster", "se")}
+        call.given = own | _pairs(line.later_covariance[1])
     statement = call.model()
-    statement.scope = call.rows_of_data()
-    subset = call.expression(call.given.pop("subset")) if "subset" in call.given else None
-    statement.condition = both(statement.scope, subset)
+    statement.scope = call.rows("data")
+    statement.condition = both(statement.scope, call.rows("subset"))
     if "weights" in call.given:
         statement.weights = Atom.of(call.expression(call.given.pop("weights")))
     if call.function != "weakiv":
         statement.usual_covariance, statement.model["drop_singletons"] = {"type": "iid"}, False
+        statement.counts_every_dummy = True
     if call.function == "feols":
         _feols(call, statement)
     elif call.function == "iv_robust":
         _iv_robust(call, statement)
+    elif call.function == "ivreg" and line.later_covariance is not None:
+        statement.covariance = dict(_NAMED_COVARIANCES[str(call.word("vcov"))])
+    elif call.function == "felm" and len(statement.covariance.get("by", ())) > 1:
+        notes.append(_differs("lfe", "gives each kind of cluster its own factor G/(G-1), where we use the smallest G"))
     if call.given.get("method", "").strip("\"'") == "OLS":
         del call.given["method"]
     for name, value in call.given.items():

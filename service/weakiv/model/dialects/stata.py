@@ -1,23 +1,31 @@
 """An estimation line of Stata, such as `ivreg2 y w (x = z) [aw=pop] if ..., options`."""
 
 import re
+from collections.abc import Callable
 
 from weakiv.errors import quote
 from weakiv.model.dialects import stata_options
-from weakiv.model.dialects.script import Line
+from weakiv.model.dialects.line import Line
 from weakiv.model.dialects.statement import Statement
 from weakiv.model.expressions import Expression, applied, both, number
 from weakiv.model.syntax import arithmetic, lists, stata_terms
 from weakiv.model.syntax.cursor import Cursor, Token
-from weakiv.model.terms import FIRST_LEVEL, NO_BASE, Atom, Term
+from weakiv.model.terms import FIRST_LEVEL, NO_BASE, Atom, Clock, Term
 
-COMMANDS = ("ivreg2", "ivreghdfe", "ivregress", "ivreg", "reghdfe", "xtivreg", "xtivreg2")
+COMMANDS = ("ivreg2", "ivreghdfe", "ivregress", "ivreg", "reghdfe", "xtivreg", "xtivreg2", "twostepweakiv")
 KNOWN = f"Write the model for one of {', '.join(COMMANDS)}."
 _PREFIXES = (
-    r"qui(?:e|et|etl|etly)?|cap(?:t|tu|tur|ture)?|noi(?:s|si|sil|sily)?|xi|eststo(?:\s+(?P<name>\w+))?(?:\s*,[^:]{0,80})?(?=\s*:)"
-    r"|by\w{0,4}\s[\w\s,()]{1,200}(?=:)"
+    r"qui(?:e|et|etl|etly)?",
+    r"cap(?:t|tu|tur|ture)?",
+    r"n(?:o|oi|ois|oisi|oisil|oisily)",
+    r"xi(?=\s*+:)",
+    r"eststo(?:\s++(?P<name>\w++)?[^:,]{0,80}+)?(?:\s*+,[^:]{0,80}+)?(?=\s*+:)",
+    r"by\w{0,4}\s[\w\s,()]{1,200}+(?=:)",
+    r"vers\w{0,3}\s++[\d.]++\s*+(?=:)",
+    r"weakiv(?=\s++(?:iv|xtiv))",
 )
-_OPENING = re.compile(rf"\s*+(?:\.\s++)?(?:(?:{_PREFIXES})[\s:]++){{0,5}}(?P<command>\w*)")
+_OPENING = re.compile(rf"\s*+(?:\.\s++)?(?:(?:{'|'.join(_PREFIXES)})[\s:]++){{0,5}}(?P<command>\w*)")
+_FIRST_STAGE = re.compile(r"\((?:[^()=]|\([^()=]*+\))*+=(?!=)")
 _WEIGHTS = {"aweights": "analytic", "fweights": "frequency", "pweights": "probability", "weights": "analytic"}
 _ESTIMATORS = {"2sls": "tsls", "liml": "liml", "gmm": "gmm2s"}
 
@@ -31,6 +39,38 @@ def opening(text: str) -> re.Match[str]:
 
 def has_arguments(text: str) -> bool:
     return re.match(r"\s+[^\s~+*:|^<=]", text[opening(text).end() :]) is not None
+
+
+def is_estimation(text: str) -> bool:
+    """Whether it is a model with instruments, by a command that is read. A macro that is not known may hold them."""
+    found = opening(text)
+    variables = text[found.end() :]
+    if found["command"] not in COMMANDS or re.match(r"\s*+[~+*:|^<=,]", variables):
+        return False
+    has_macro = found["command"] != "reghdfe" and re.search(r"\$|`\w*'", variables.partition(",")[0])
+    return bool(
+        has_macro or _FIRST_STAGE.search(re.sub(r",\s*+[A-Za-z][^)]*+$|\b(?:a|abs\w*|title)\([^)]*+\)", "", variables))
+    )
+
+
+def hides_an_estimation(text: str) -> bool:
+    """Whether it is one by another command, or under a prefix such as `svy:`."""
+    word = opening(text)["command"]
+    return word.startswith(("iv", "xtiv")) or any(is_estimation(part[:2000]) for part in text.split(":")[1:6])
+
+
+def without_its_name(text: str) -> str:
+    """Without the `eststo` prefix, whose name plays no part in the model."""
+    start = opening(text).start("command")
+    return re.sub(r"eststo[^:]*+:", "", text[:start]) + text[start:]
+
+
+def goes_on(line: str, following: str, is_command: Callable[[str], bool]) -> bool:
+    """Whether a line break without `///` cuts a model in two: the second part is no command, or the first no model."""
+    if re.match(r"[(\[,=)]|\w+[.(#]", following) and not is_command(re.split(r"\W", following)[0]):
+        return True
+    is_unfinished = line.count("(") > line.count(")") or line.endswith(",") or not re.search(r"[=`$]", line)
+    return is_unfinished and "reghdfe" not in line and not is_command(opening(following)["command"])
 
 
 def _lead_in(cursor: Cursor) -> tuple[Token, str | None]:
@@ -84,15 +124,20 @@ def _rows(cursor: Cursor) -> Expression:
     return applied("&", applied(">=", row, first), applied("<=", row, end() if cursor.accept("/") else first))
 
 
+def rows_chosen(cursor: Cursor) -> Expression | None:
+    """By `if` and `in`, in either order."""
+    seen, found = set[str](), None
+    while (word := cursor.next.text) in {"if", "in"} - seen and cursor.next.kind != "text":
+        seen.add(cursor.take().text)
+        found = both(found, (_rows if word == "in" else arithmetic.condition)(cursor))
+    return found
+
+
 def _qualifiers(cursor: Cursor, statement: Statement) -> None:
-    seen = set[str]()
-    while (word := cursor.next.text) in {"if", "in", "["} - seen and cursor.next.kind != "text":
-        seen.add(word)
-        if word == "[":
-            _weights(cursor, statement)
-        else:
-            cursor.take()
-            statement.condition = both(statement.condition, (_rows if word == "in" else arithmetic.condition)(cursor))
+    statement.condition = rows_chosen(cursor)
+    if cursor.next.is_symbol("["):
+        _weights(cursor, statement)
+        statement.condition = both(statement.condition, rows_chosen(cursor))
 
 
 def _without_bases(cursor: Cursor, statement: Statement, command: Token) -> None:
@@ -130,24 +175,21 @@ def parse(cursor: Cursor, line: Line) -> Statement:
     if command.text not in COMMANDS:
         raise cursor.error(f"{quote(command.text)} is not read here. {KNOWN}", command, "unsupported_option")
     estimator = None
-    if command.text == "ivregress" and (estimator := _ESTIMATORS.get(cursor.take().text)) is None:
-        raise cursor.error("ivregress needs 2sls, liml or gmm.", command)
+    if command.text in ("ivregress", "twostepweakiv") and (estimator := _ESTIMATORS.get(cursor.take().text)) is None:
+        raise cursor.error(f"{command.text} needs 2sls, liml or gmm.", command)
     statement = _variables(cursor)
     statement.estimator, statement.is_stata = estimator, True
-    named = {"panel": line.panel, "time": line.time}
-    statement.model |= {field: cursor.column(name) for field, name in named.items() if name} | (
-        {"by": by} if by else {}
-    )
+    clock = line.data.clock if line.data else Clock()
+    named = {"panel": next(iter(clock.panel), None), "time": clock.time, "by": by}
+    statement.model |= {field: name for field, name in named.items() if name}
+    statement.time_step, statement.counts_every_dummy = clock.step, True
     _qualifiers(cursor, statement)
-    counts_rows = statement.condition and any(each.operator == "row_number" for each in statement.condition.walk())
-    if counts_rows and (
-        by or any(stata_options.abbreviates(word, "SOrt") or word == "gsort" for word in line.passed_over)
-    ):
-        raise cursor.error(
-            "row numbers depend on a sort, which is not run here. Use `if`.", command, "unsupported_option"
-        )
+    if by and statement.condition and any(each.operator in ("row_number", "n") for each in statement.condition.walk()):
+        raise cursor.error("rows are not numbered within groups here. Use `if`.", command, "unsupported_option")
     if stata_options.apply(cursor, command, statement) == "fd":
         _differenced(cursor, statement, command)
+    if line.alpha is not None:
+        statement.options.setdefault("alpha", line.alpha)
     if statement.intercept is False:
         _without_bases(cursor, statement, command)
     cursor.finish("`if`, weights, `,`")

@@ -8,7 +8,7 @@ from weakiv.model.dialects.statement import Statement
 from weakiv.model.expressions import spelled
 from weakiv.model.syntax import effects, stata_terms
 from weakiv.model.syntax.cursor import Cursor, Token
-from weakiv.notes import info
+from weakiv.notes import info, warning
 
 # Capitals are the shortest abbreviation, as in Stata's manuals.
 _ONLY_PRINT_OR_SAVE = """
@@ -16,6 +16,7 @@ FIRST FFIRST RF SAVEFirst SAVERF SAVESfirst SAVEFPrefix SAVERFPrefix SAVESFPrefi
 NOID PLUS DEPname EForm NOOMITted VSQUISH NOEMPTYcells BASElevels ALLBASElevels CFORMAT PFORMAT SFORMAT COEFLegend
 NOLOG PARTIAL FWL ENDOGtest ORTHOG REDundant TOLerance MAXITerations RESIDuals Verbose POOLsize ACCELeration
 TITLE SUBTITLE PERFECT NOCOLLIN NOSAMPLE COMPACT OLD NOTABle NOTES NOLSTRETCH NOFVLABel
+USEGRID GRIDPOINTS GRIDMULT GRIDMIN GRIDMAX GRAPH CITESTLIST
 """.split()  # noqa: SIM905
 _FLAGS = "Robust SMall LIML GMM GMM2S CUE NOCONStant NOCons FE FD KEEPSINgletons".split()  # noqa: SIM905
 _READERS = {"CLuster": "cluster", "VCE": "variance", "WMATrix": "variance", "BW": "bandwidth", "DKRAAY": "bandwidth"}
@@ -203,6 +204,12 @@ def apply(cursor: Cursor, command: Token, statement: Statement) -> str | None:
     if "cue" in seen and (statement.controls or statement.intercept is None):
         message = "CUE partials out the controls, so it is ivreg2's with `partial(_all)`, and not quite that without."
         cursor.notes.append(info("cue_convention", message))
+    if statement.covariance.get("lags") == "auto":
+        message = (
+            "The lags are chosen by Newey and West's rule on all the moments at once. Stata applies it otherwise, so "
+            f"the standard error of {command.text} can differ by a third. To match it, write the number that it prints."
+        )
+        cursor.notes.append(warning("program_differs", message))
     statement.options = {"fuller_alpha": seen["fuller"]} if "fuller" in seen else {}
     statement.options |= {"alpha": round(1 - seen["level"] / 100, 10)} if "level" in seen else {}
     statement.model |= {field: seen[name] for name, field in (("ivar", "panel"), ("tvar", "time")) if name in seen}

@@ -31,7 +31,7 @@ TIME_OPERATORS = re.compile(r"(?:[LFDSlfds][0-9]{0,3}){1,6}")
 _SHIFTS = {"l": "lag", "lag": "lag", "f": "lead", "lead": "lead", "d": "difference"}
 _TESTS = ("is.na", "missing", "mi", "isnan", "inlist", "inrange")
 _ARGUMENTS = {"inrange": 3, "ifelse": 3, "inlist": 2, "power": 2, "mod": 2, "pmin": 2, "pmax": 2}
-_OF_ONE = ("I", "square", "as.numeric", "as.character", "scale", "mean", "sd")
+_OF_ONE = ("I", "square", "as.numeric", "as.character", "scale", "mean", "sd", "isTRUE")
 KNOWN = ", ".join(
     f"{name}()" for name in ("C", "i", "factor", "poly", "I", "ifelse", "scale", *FUNCTIONS, "l", "f", "d")
 )
@@ -98,10 +98,12 @@ def _shift(cursor: Cursor, kind: str) -> Expression:
     return applied("difference", inner, value=value) if kind == "difference" else lagged(inner, value)
 
 
-def _list(cursor: Cursor) -> list[Expression]:
+def _list(cursor: Cursor, skips_missing: bool = False) -> list[Expression]:
     found = [expression(cursor)]
     while cursor.accept(","):
-        if cursor.next.text == "na.rm" and cursor.ahead(2).text in ("TRUE", "T"):  # means skip missing values anyway
+        if cursor.next.text == "na.rm" and cursor.ahead(2).text in ("TRUE", "T"):
+            if not skips_missing:
+                raise cursor.error("`na.rm` is served in mean() and sd() alone. Make this column first.")
             cursor.index += 3
         else:
             found.append(expression(cursor))
@@ -145,7 +147,7 @@ def call(cursor: Cursor) -> Expression:
     with cursor.brackets():
         if name in _SHIFTS:
             return _checked(cursor, _shift(cursor, _SHIFTS[name]))
-        first, *rest = _list(cursor)
+        first, *rest = _list(cursor, skips_missing=name in ("mean", "sd"))
     if name in ("is.na", "missing", "mi", "isnan"):
         return reduce(
             lambda a, b: _checked(cursor, applied("|", a, b)), (applied("is.na", each) for each in (first, *rest))
@@ -163,10 +165,11 @@ def call(cursor: Cursor) -> Expression:
 
 def _named(cursor: Cursor, token: Token) -> Expression:
     """A column of that name comes first, so that no formula changes its meaning."""
+    is_constant = token.kind == "name" and token.text in _CONSTANTS
+    if is_constant and not (cursor.table.has(token.text) if cursor.is_stata else token.text in cursor.table.names):
+        return number(_CONSTANTS[token.text])
     if token.kind == "name" and (cursor.is_stata or not cursor.table.has(token.text)):
         operators, _, name = token.text.partition(".")
-        if token.text in _CONSTANTS and not (cursor.is_stata and cursor.table.has(token.text)):
-            return number(_CONSTANTS[token.text])
         if not operators and name in LETTERS:
             return Expression("missing", value=LETTERS[name])
         if cursor.is_stata and token.text in ("_n", "_N"):

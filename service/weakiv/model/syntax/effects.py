@@ -14,9 +14,11 @@ _WRAPPERS = ("C", "i", "factor", "as.factor")
 class Effects(NamedTuple):
     levels: tuple[Grouping, ...] = ()
     slopes: tuple[Slope, ...] = ()
+    written: tuple[Grouping, ...] = ()
+    """The groupings of both, in the order of an R formula. fixest clusters by the first."""
 
     def joined(self, other: "Effects") -> "Effects":
-        return Effects(self.levels + other.levels, self.slopes + other.slopes)
+        return Effects(self.levels + other.levels, self.slopes + other.slopes, self.written + other.written)
 
 
 def from_stata_terms(cursor: Cursor, terms: list[Term], token: Token) -> Effects:
@@ -93,7 +95,8 @@ def effects(cursor: Cursor, is_lfe: bool = False) -> Effects:
     if cursor.accept_word("0"):
         return found
     while True:
-        found = found.joined(_effect(cursor, is_lfe))
+        own = _effect(cursor, is_lfe)
+        found = found.joined(own._replace(written=(*own.levels, *(each.grouping for each in own.slopes))))
         cursor.spend(len(found.levels) + len(found.slopes), 1)
         if not cursor.accept("+"):
             return found

@@ -36,6 +36,9 @@ class Terms:
             raise self._cursor.error(f"{use} takes one numeric column.", token)
         return terms[0].atoms[0]
 
+    def _is_logical(self, atom: Atom) -> bool:
+        return atom.expression.is_condition if atom.expression else self._cursor.table.is_logical(atom.column)
+
     def _keyword(self, *names: str) -> bool:
         found = self._cursor.ahead().is_symbol("=") and self._cursor.accept_word(*names)
         return found and self._cursor.accept("=")
@@ -66,7 +69,11 @@ class Terms:
                 elif not cursor.accept_word("FALSE", "F"):
                     atom = atom._replace(without=FIRST_LEVEL if cursor.accept_word(*_TRUE) else self._level())
             elif function == "i" and not slopes and (self._keyword("var") or not cursor.ahead().is_symbol("=")):
-                slopes = self._power()
+                token, slopes = cursor.next, self._power()
+                if cursor.is_r_call and any(self._is_logical(own) for term in slopes for own in term.atoms):
+                    raise cursor.error(
+                        "fixest takes a logical there for a factor. Write as.numeric() around it.", token
+                    )
             else:
                 raise cursor.error(
                     f"{quote(cursor.next.text)} is no argument of {function}() here. Only a base level is."

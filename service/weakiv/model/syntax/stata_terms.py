@@ -45,7 +45,7 @@ def _closing(cursor: Cursor, opening: int) -> int:
 def is_prefixed(cursor: Cursor) -> bool:
     """Whether the next token opens with an operator, as in `L.x`, `i.g` or `L(1/2).x`."""
     token = cursor.next
-    if token.kind != "name":
+    if token.kind != "name" or (token.text == "is.na" and cursor.ahead().is_symbol("(")):
         return False
     if _LOOKS_PREFIXED.match(token.text):
         return True
@@ -111,6 +111,10 @@ def columns(cursor: Cursor, text: str, token: Token) -> list[str]:
         cursor.next.is_symbol("*", "**", "?") or (text[-1:] in "*?" and cursor.next.kind in ("name", "number"))
     ):
         text += cursor.take().text
+    if text.endswith("*") and cursor.next.is_symbol("(") and cursor.next.is_attached:
+        raise cursor.error(
+            "`*` is a wildcard in Stata, and makes no interaction. Write `c.w#c.x`, or a space before `(`."
+        )
     if "*" in text or "?" in text:
         return _matching(cursor, text, token)
     if not text and cursor.next.kind == "quoted":
@@ -120,10 +124,9 @@ def columns(cursor: Cursor, text: str, token: Token) -> list[str]:
     first = cursor.column(text)
     if not (cursor.is_stata and cursor.accept("-")):
         return [first]
-    start, stop = (cursor.table.names.index(name) for name in (first, cursor.name()))
-    if stop < start:
+    if not (found := cursor.table.between(first, cursor.name())):
         raise cursor.error("a range runs in the order of the table's columns, and this one runs backwards.", token)
-    return cursor.table.names[start : stop + 1]
+    return found
 
 
 def _atoms(cursor: Cursor, atom: Atom, prefix: _Prefix, time: str, interacts: bool) -> list[Atom]:

@@ -151,10 +151,13 @@ class Layout:
 
     def periods(self, regressors: list[int]) -> list[float] | None:
         """If they are one treatment in each of some numbered periods but one: theirs, and then that one."""
-        span = self.spans[-2]
-        if len(self.spec.roles.endogenous) > 1 or len(span.term.categories) != 1 or not span.term.numerics:
+        own = [span for span in self.spans[:-1] if span.start >= self.first_endogenous]
+        if not (spans := [span for span in own if len(span.term.categories) == 1 and span.term.numerics]):
             return None
+        span = spans[-1]
         kept = {at: level for (level,), at in (span.cells or {}).items() if at in regressors}
+        if set(kept) != set(regressors):  # margins, such as those of `##`, are welcome only if the effects absorb them
+            return None
         left_out = set(span.levels) - set(kept.values())
         values = [label_order(level)[0] for level in (*map(kept.__getitem__, regressors), *left_out)]
         return values if len(left_out) == 1 and len(kept) > 1 and math.isfinite(sum(values)) else None
@@ -243,7 +246,7 @@ def lay_out(spec: Specification, seen: Survey, budget: Budget) -> Layout:
             _check_levels(term, len(seen.cells[term]), budget)
             cells, bases = _kept_cells(spec, term, seen.cells[term], spanned)
             cells = sorted(cells, key=set(bases).__contains__)
-            nested = any(seen.homes.get((term, by)) for by in spec.covariance.clusters)
+            nested = not spec.counts_every_dummy and any(seen.homes.get((term, by)) for by in spec.covariance.clusters)
             positions, levels = (
                 {cell: len(names) + j for j, cell in enumerate(cells)},
                 {cell[0] for cell in seen.cells[term]},

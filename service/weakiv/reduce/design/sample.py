@@ -90,6 +90,8 @@ class Sample:
     losses: Losses
     first_row: int | None = 0
     """Of this chunk in its table; None where rows have no numbers."""
+    positions: Array | None = None
+    """Of its table's rows among those that were sent, if a script has dropped some."""
 
     def __len__(self) -> int:
         return len(next(iter(self.numbers.values())))
@@ -116,16 +118,16 @@ class Sample:
     def row_name(self, row: int) -> str:
         if self.first_row is None:
             return "one row"
-        return f"row {self.first_row + 1 + (row if self.rows is None else int(self.rows[row]))}"
+        row = row if self.rows is None else int(self.rows[row])
+        return f"row {self.first_row + 1 + (row if self.positions is None else int(self.positions[row]))}"
 
     def take(self, keep: Array, losses: Losses) -> "Sample":
         """By a mask, or by positions."""
         rows = np.flatnonzero(keep) if keep.dtype == bool else keep
         numbers = {atom: values[rows] for atom, values in self.numbers.items()}
         factors = {name: factor.take(rows) for name, factor in self.factors.items()}
-        return Sample(
-            self.spec, numbers, factors, rows if self.rows is None else self.rows[rows], losses, self.first_row
-        )
+        kept = rows if self.rows is None else self.rows[rows]
+        return replace(self, numbers=numbers, factors=factors, rows=kept, losses=losses)
 
 
 def _check_size(table: Table, atom: Atom, values: Array) -> None:
@@ -157,7 +159,7 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
         values = columns.numbers(spec.filter)[0]
         kept = (values != 0) & ~np.isnan(values)
         if spec.stata_missing:
-            kept = Columns(table, spec, stata_missing=True).numbers(spec.filter)[0] != 0
+            kept = Columns.of_model(table, spec, stata_missing=True).numbers(spec.filter)[0] != 0
             by_missing = kept & np.isnan(values)
     for column, level in filter(None, (spec.group, spec.stack)):
         factor = table.factor(column)
@@ -174,10 +176,10 @@ def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[
 
     terms = (*spec.roles.controls, *spec.roles.instruments)
     atoms = tuple(atom for term in terms for atom in term.numerics if atom.expression)
-    common = table.shared((atoms, spec.time, spec.panel, spec.scope), lambda: evaluated(atoms))
+    common = table.shared((atoms, spec.clock, spec.scope), lambda: evaluated(atoms))
     found = common | evaluated(atom for atom in spec.numerics if atom not in common)
     if spec.stata_weights and spec.weights is not None and spec.weights.expression:
-        found[spec.weights] = Columns(table, spec, stata_missing=True).numbers(spec.weights.expression)
+        found[spec.weights] = Columns.of_model(table, spec, stata_missing=True).numbers(spec.weights.expression)
     numbers = {atom: found[atom][0] if atom in found else table.numbers(atom.column) for atom in spec.numerics}
     return numbers, {atom: outside for atom, (_, outside) in found.items()}
 
@@ -185,7 +187,7 @@ def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[
 def complete_rows(table: Table, spec: Specification) -> Sample:
     """Lags are taken on the whole table. Then rows are filtered, and only those that stay are checked."""
     table.load(spec.columns)
-    columns, missing, undefined = Columns(table, spec, stata_missing=False), Counter[str](), Counter[str]()
+    columns, missing, undefined = Columns.of_model(table, spec, stata_missing=False), Counter[str](), Counter[str]()
     kept, by_missing = _selected(table, spec, columns)
     absent, unusable = np.zeros((2, len(table)), dtype=bool)
 
@@ -213,7 +215,7 @@ def complete_rows(table: Table, spec: Specification) -> Sample:
         unusable |= lost
     unusable |= absent
     losses = Losses(int(np.count_nonzero(unusable)), missing=+missing, undefined=+undefined)
-    sample = Sample(spec, numbers, factors, None, losses, table.first_row)
+    sample = Sample(spec, numbers, factors, None, losses, table.first_row, table.positions)
     if sample.weights is not None:
         _check_weights(table, spec, sample.weights if kept is None else np.where(kept, sample.weights, 0))
         unusable |= within(sample.weights == 0)

@@ -182,7 +182,8 @@ class InMemory(Source):
                 self.notes.append(warning("gaps_closed", message))
             return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
-        distinct, rank = compact(periods(time, covariance.time, "/covariance/time", self.notes, self._day_first))
+        found = periods(time, covariance.time, "/covariance/time", self.notes, self._day_first, covariance.time_step)
+        distinct, rank = compact(found)
         slots, slot = compact(panel * len(distinct) + rank[time.codes])
         if covariance.kind == "hac" and len(slots) < n:
             repeated = time.labels[time.codes[np.bincount(slot)[slot].argmax()]]

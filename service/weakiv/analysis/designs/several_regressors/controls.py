@@ -31,7 +31,7 @@ def _as_a_regressor(c: Problem[Options], name: str) -> Problem[Options]:
     )
     promoted = replace(member, spec=replace(member.spec, roles=roles, guests=1), gmm_spec=None, options={})
     with suppress(InvalidInput):
-        if (own := c.beside(from_member(table, promoted, c.budget))).terms[-1] == name:
+        if (own := c.beside(from_member(promoted, c.budget))).terms[-1] == name:
             return own
     raise Unavailable("not_identified", "it is collinear with the other terms")
 

@@ -67,7 +67,7 @@ class TwoSample(Design):
 
     def _no_advice(self) -> Advice:
         coefficients = tuple(Coefficient(term, None, None) for term in self._methods.terms)
-        return Advice(Strength(), self._methods.estimator, None, coefficients)
+        return Advice(Strength(), self._methods.estimator, None, coefficients, rules_out_nothing=True)
 
     def decide_carefully(self) -> Advice:
         return (

@@ -157,7 +157,9 @@ def _passing_the_filter(whole: Layout, table: Table) -> Array:
     if whole.spec.filter is None:
         return np.arange(len(table))
     table.load(whole.spec.columns)
-    return np.flatnonzero(np.nan_to_num(Columns(table, whole.spec, stata_missing=False).numbers(whole.spec.filter)[0]))
+    return np.flatnonzero(
+        np.nan_to_num(Columns.of_model(table, whole.spec, stata_missing=False).numbers(whole.spec.filter)[0])
+    )
 
 
 def _stacked(whole: Layout, table: Table, budget: Budget) -> list[Layout]:

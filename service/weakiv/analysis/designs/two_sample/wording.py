@@ -40,7 +40,9 @@ def on_strength(t: Methods, advice: Advice, of_ivw: WeakInstrumentRow | None) ->
     opening = f"The {count(t.s.k, 'variant')} are {degree} debiased IVW (mean F {mean}; {figures})."
     if of_ivw is None:
         return opening
-    figures = f"effective F {f_figure(of_ivw.statistic, 1)}, critical value {f_figure(of_ivw.critical_value, 1)}"
+    figures = (
+        f"generalized effective F {f_figure(of_ivw.statistic, 1)}, critical value {f_figure(of_ivw.critical_value, 1)}"
+    )
     if of_ivw.reject_weak:
         return f"{opening} Plain IVW's bias is under {percent(t.options.tau)} too ({figures})."
     towards = "zero and the confounded association" if t.s.overlap[0, 1] else "zero"
