@@ -50,12 +50,13 @@ bench: $(VENV)/.has-bench
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.features
 	$(BIN)/python -m benchmarks.round_trip
 	$(BIN)/python -m benchmarks.streaming
+	$(BIN)/python -m benchmarks.scripts
 
 size-study: $(VENV)/.has-service
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.size_study
 
 advice-study: $(VENV)/.has-service
-	for study in ordinary random_designs small_samples judges several_regressors interactions two_sample checks designs; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
+	for study in ordinary real_designs random_designs small_samples rules judges several_regressors interactions two_sample checks designs; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice.$$study; done
 
 openapi: $(VENV)/.has-service
 	$(BIN)/python -m weakiv.api.openapi > openapi/openapi.json

@@ -108,7 +108,13 @@ def ivmodels(case: Case, frame: pd.DataFrame) -> Call:
     return call
 
 
-CONTENDERS = {f.__name__: f for f in (ours, floor, pyfixest, linearmodels, ivmodels)}
+def statspai(case: Case, frame: pd.DataFrame) -> Call:
+    from statspai import weakrobust
+
+    return lambda: weakrobust(frame, "y", "x", case.instruments, case.controls, random_state=0)
+
+
+CONTENDERS = {f.__name__: f for f in (ours, floor, pyfixest, linearmodels, ivmodels, statspai)}
 
 if __name__ == "__main__":
     chosen, prepare = CASES[sys.argv[1]], CONTENDERS[sys.argv[2]]

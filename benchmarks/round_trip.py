@@ -89,7 +89,8 @@ def main() -> None:
             rounds = [[statistics.median(timed(each, body, 200)) for each in (port, floor)] for _ in range(15)]
         idle, other = map(min, zip(*rounds, strict=True))
         print(f"Statistics over HTTP: {duration(idle)}, {idle / other:.1f}x a trivial route ({duration(other)}).")
-        (batch,) = timed(port, json.dumps({"requests": [document] * 1000}).encode(), 1, "/v1/batch")
+        screen = json.dumps({"requests": [document] * 1000}).encode()
+        (batch,) = timed(port, screen, 1, "/v1/batch")
         print(f"1,000 in one batch: {duration(batch)}, {batch / sum(timed(port, body, 1000)):.2f} of 1,000 calls.")
         one, two = (max(per_second(port, body, callers) for _ in range(3)) for callers in (1, 4))
         print(f"Two processes against one: {two:.0f} and {one:.0f} a second, {two / one:.2f}x.")
@@ -98,6 +99,8 @@ def main() -> None:
     with served("weakiv", "serve", "--workers", "2") as port:
         three = max(per_second(port, body, 4) for _ in range(3))
         print(f"With `--workers 2`, which is three processes: {three:.0f} a second, {three / two:.2f}x `--workers 1`.")
+        (spread,) = timed(port, screen, 1, "/v1/batch")
+        print(f"The batch over two workers: {duration(spread)}, {batch / spread:.2f}x as fast as in one.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ ROWS = [
     (
         "3,000 rows, 2 instruments, 14 controls",
         ("small", "ours"),
-        [("small", p) for p in ("pyfixest", "linearmodels", "ivmodels")],
+        [("small", p) for p in ("pyfixest", "linearmodels", "ivmodels", "statspai")],
     ),
     (
         "1M rows, 5 instruments, 10 controls",

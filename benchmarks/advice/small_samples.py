@@ -12,8 +12,6 @@ from benchmarks.advice.scoring import HEADER, Outcome, both_sides, score
 from benchmarks.advice.study import Design, Draw, print_table
 from weakiv.numerics.linalg import Array
 
-BOUNDARY = 10.0
-"""The concentration at which the worst-case bias is at most 10%, whatever the covariance."""
 CLUSTER = {"type": "cluster", "by": "g"}
 
 

@@ -45,7 +45,7 @@ def test_verdicts(k, strength, expected):
     assert result["recommendation"]["summary"].startswith(result["recommendation"]["headline"])
     assert len(re.findall(r"\.(?: |$)", result["recommendation"]["summary"])) in (2, 3)
     assert [each["method"] for each in result["inference"]] == (
-        ["ar", "ar_small_sample", "tf", "vtf"] if k == 1 else ["ar", "clr", "conditional_score"]
+        ["ar", "ar_small_sample", "tf", "vtf", "wild_ar"] if k == 1 else ["ar", "clr", "conditional_score"]
     )
     assert [each["estimator"] for each in result["estimates"]] == ["ols", "tsls", "liml", "gmmf"]
 

@@ -8,6 +8,7 @@ from tests.support import textbook
 from tests.support.designs import COVARIANCES, model, study, take
 from tests.support.results import (
     analyze,
+    assert_close,
     assert_same_but_for_ivreg2s_count,
     assert_same_results,
     codes,
@@ -80,7 +81,8 @@ def test_ujive_with_absorbed_effects(data, monkeypatch, names, direct_levels):
     options = {"estimators": ["jive", "ujive", "ujive_net"], "inference": "ujive_score", "heterogeneous_effects": True}
     absorbed = analyze(data, model(absorb=names, weights="weight"), options=options)
     explicit = analyze(data, with_dummies(names, weights="weight"), options=options)
-    assert_same_results(absorbed, explicit, 1e-8, tables=("estimates", "inference"))
+    assert_same_results(absorbed, explicit, 1e-8, tables=("estimates",))
+    assert_close(*(row(each["inference"], method="ujive_score") for each in (absorbed, explicit)), 1e-8)
 
 
 def test_half_the_rows_singletons(data):

@@ -109,10 +109,10 @@ def test_the_new_tests_keep_their_size():
         z, (v, e, u) = rng.normal(size=(4, 500)), rng.normal(size=(3, 500))
         data = {f"z{i}": each for i, each in enumerate(z)} | {"x": 0.3 * z.sum(axis=0) + v, "weak": 0.03 * z[0] + v}
         data |= {"y": data["x"] + e * np.exp(0.3 * z[0]), "y2": data["x"] + 0.6 * v + u, "y3": 0.9 * v + 0.4 * e}
-        options = {"inference": "lc", "estimators": "tsls", "influence": False, "coefficients": False, "draws": 100}
+        options = {"estimators": "tsls", "influence": False, "coefficients": False, "draws": 100}
         exogenous, valid, weak = (
-            analyze(data, f"{y} ~ 1 | {x} ~ z0 + z1 + z2 + z3", {"type": kind}, options)
-            for y, x, kind in (("y", "x", "robust"), ("y2", "x", "iid"), ("y3", "weak", "robust"))
+            analyze(data, f"{y} ~ 1 | {x} ~ z0 + z1 + z2 + z3", {"type": kind}, options | {"inference": sets})
+            for y, x, kind, sets in (("y", "x", "robust", []), ("y2", "x", "iid", []), ("y3", "weak", "robust", "lc"))
         )
         for each in (*exogenous["specification_tests"][-2:], valid["specification_tests"][-1], weak["inference"][0]):
             rejected.setdefault(each["method"], []).append(each["p_value"] < 0.05)

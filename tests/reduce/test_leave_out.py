@@ -103,7 +103,8 @@ def test_the_default_analysis_and_its_document(covariance):
     advice = result["recommendation"]
     assert (advice["verdict"], advice["estimator"][:5], advice["inference"]) == ("strong", "ujive", "ujive_score")
     assert row(result["estimates"], estimator=advice["estimator"])["std_error"] > 0
-    assert_same_results(analyze(statistics=weakiv.statistics(data, FORMULA, covariance)), result)
+    # The draws of the conditional score test turn with eigenvectors, which magnify rounding when there are many.
+    assert_same_results(analyze(statistics=weakiv.statistics(data, FORMULA, covariance)), result, 1e-8)
     assert all(
         advice["estimator"][:5].upper() in weakiv.render(weakiv.Analysis(**result), f) for f in ("html", "latex")
     )

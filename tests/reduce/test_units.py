@@ -73,8 +73,11 @@ def test_the_routes_for_large_data_give_the_same_verdict(monkeypatch, route):
         [each for each in result["weak_instrument_tests"] if each["method"] != "graded"] for result in (other, plain)
     )
     assert_close(own, expected)
-    # CR2 is approximate where a large effect spans the clusters.
-    assert_close(*(row(each["weak_instrument_tests"], recommended=True) for each in (other, plain)), 1e-2)
+    # Where a large effect spans the clusters CR2 is approximate, and the degrees of freedom err on the low side.
+    approximate, exact = (row(each["weak_instrument_tests"], recommended=True) for each in (other, plain))
+    assert approximate["statistic"] == pytest.approx(exact["statistic"], rel=1e-2)
+    assert approximate["reject_weak"] == exact["reject_weak"]
+    assert 0.8 * exact["dof"] < approximate["dof"] <= exact["dof"]
     assert ends(row(other["inference"], method="wild_ar")) == pytest.approx(
         ends(row(plain["inference"], method="wild_ar")), abs=0.01
     )

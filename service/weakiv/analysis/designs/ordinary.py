@@ -87,9 +87,16 @@ class Ordinary(OneSample):
         """The careful test that reads the moments alone, and so can be run with a direct effect taken out of them."""
         return self.careful_choices(estimator)[0]
 
-    def _allowing_direct_effects(self, advice: Advice) -> RobustTest:
+    def with_direct_effects(self, advice: Advice, choice: Choice) -> Advice:
+        """With the union of that test's sets over the direct effects that are allowed."""
+        union = partial(self._allowing_direct_effects, advice, choice)
+        return self._with_set(
+            advice, self.problem.attempt("the plausibly exogenous test", union), "plausibly_exogenous"
+        )
+
+    def _allowing_direct_effects(self, advice: Advice, choice: Choice) -> RobustTest:
         c, (low, high) = self.problem, direct_effects(self.problem)
-        choice, root = self.choice_on_the_moments(advice.estimator), weight_root(self.form, advice.estimator)
+        root = weight_root(self.form, advice.estimator)
         union = direct_effect.over_the_box(
             lambda form: choice.test(c.within(form, [0])), self.form, root, low, high, c.options.alpha
         )
@@ -117,14 +124,17 @@ class Ordinary(OneSample):
             advice = self._with_set(advice, test, only.inferred.row.method)
         if self.options.direct_effect is None or not choices:
             return advice
-        allowing = self.problem.attempt("the plausibly exogenous test", partial(self._allowing_direct_effects, advice))
-        return self._with_set(advice, allowing, "plausibly_exogenous")
+        return self.with_direct_effects(advice, self.choice_on_the_moments(estimator))
 
     def decide_as_published(self) -> Advice:
         found = replace(first_to_pass(self.problem, self.published_trials()), is_inconclusive=False)
         estimator = found.passed.estimator if found.passed else self.usual_estimator()
-        choices = [Choice("plausibly_exogenous")] if self.options.direct_effect else self.published_choices()
-        return self._advise(found, estimator, self._first_determined(choices))
+        choice = self._first_determined(self.published_choices())
+        if self.options.direct_effect is None:
+            return self._advise(found, estimator, choice)
+        if choice is not None and choice.name not in ("ar", "clr"):  # a design's own set stays within the union
+            return self.with_direct_effects(self._advise(found, estimator, choice), Choice("ar"))
+        return self._advise(found, estimator, self._first_determined([Choice("plausibly_exogenous")]))
 
     def question(self) -> Question:
         c, estimator, is_careful = self.problem, self.advice.estimator, self.advice is self.careful
