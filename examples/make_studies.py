@@ -58,7 +58,23 @@ def variants(rng: np.random.Generator) -> pl.DataFrame:
     return pl.DataFrame(columns | {"beta.outcome": 0.4 * gamma + noise[1] + 2 * noise[2], "se.outcome": 2 * errors})
 
 
-STUDIES = {"judges": judges, "towns": towns, "regions": regions, "economy": economy, "variants": variants}
+def firms(rng: np.random.Generator) -> pl.DataFrame:
+    """Each firm has one dose x, whose effect is 0 before 2005 and 1 from then on."""
+    firm, year = np.repeat(np.arange(200), 7), np.tile(np.arange(2001, 2008), 200)
+    z, trend, rest = rng.normal(size=(3, 200))[:, firm]
+    x = z + trend + 0.3 * rest
+    y = x * (year >= 2005) + 0.3 * trend * (year - 2004) + rng.normal(size=len(firm))
+    return pl.DataFrame({"firm": firm, "year": year, "y": y, "x": x, "z": z})
+
+
+def pupils(rng: np.random.Generator) -> pl.DataFrame:
+    """A score of 50 or more makes a place at a school likelier."""
+    score, ability, luck, noise = rng.uniform(0, 100, 8000), *rng.normal(size=(3, 8000))
+    x = 0.3 * ability + 0.5 * luck + 1.2 * (score >= 50) > 0.6
+    return pl.DataFrame({"y": x + (score / 50) ** 2 + 0.5 * ability + 0.3 * noise, "x": x * 1, "score": score})
+
+
+STUDIES = {study.__name__: study for study in (judges, towns, regions, economy, variants, firms, pupils)}
 
 
 def write(folder: Path) -> None:

@@ -1,29 +1,54 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it shows, and its links lead somewhere.
+
+Its R example runs with the system tests, and its Spark example with those of Spark.
+"""
 
 import re
 
 import pytest
 
-from examples import make_studies
-from tests.support import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import weakiv
+from tests.support import ROOT, manual
+from tests.support.manual import PAGES
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    make_studies.write(folder := tmp_path_factory.mktemp("studies"))
-    return folder
+    return manual.prepare(tmp_path_factory.mktemp("studies"))
 
 
-@pytest.mark.parametrize(
-    "name", ["spatial", "shift-share", "local-projections", "direct-effects", "two-sample", "checks"]
-)
-def test_each_design_has_an_example_that_runs(name, folder, monkeypatch, capsys):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_shows(page, api, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.DOTALL)
-    exec(code, {})
-    assert "strong" in capsys.readouterr().out
+    scope, printed = {}, ""
+    assert manual.blocks(page)
+    for language, text in manual.blocks(page):
+        if language == "text":
+            assert " ".join(text.split()) in " ".join(printed.split())
+        elif language in ("python", "sh", "json"):
+            printed = manual.output(language, text, scope, api.url)
+        else:
+            assert language in ("py", "r", "stata")
+
+
+def test_the_excerpts_of_the_source_are_current():
+    source = "".join("".join(path.read_text().split()) for path in (ROOT / "service").rglob("*.py"))
+    for language, text in manual.blocks(ROOT / "docs/development.md"):
+        assert language != "py" or "".join(text.split()) in source
+
+
+def test_the_models_of_the_stata_example_are_read(folder):
+    (text,) = (text for language, text in manual.blocks(ROOT / "docs/r-and-stata.md") if language == "stata")
+    first, second, *_ = text.splitlines()
+    for line in (first.replace("weakiv", "ivreg2"), second):
+        assert weakiv.analyze(folder / "firms.csv", line).recommendation.verdict == "strong"
+
+
+def test_every_public_name_has_help_and_a_place_in_the_reference():
+    reference = (ROOT / "docs/python.md").read_text()
+    for name in weakiv.__all__:
+        assert getattr(weakiv, name).__doc__
+        assert re.search(rf"`{name}\b", reference), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

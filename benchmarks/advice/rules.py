@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from benchmarks.advice import ordinary, small_samples
-from benchmarks.advice.scoring import STRONG, WEAK, Outcome, boundary, score
+from benchmarks.advice import ordinary
+from benchmarks.advice.scoring import STRONG, Outcome, boundary
 from benchmarks.advice.study import percents, print_table
 from weakiv.core.reduced_form import ReducedForm
 from weakiv.reduce.basis import Basis
@@ -40,20 +40,23 @@ def _one_reading(self: Adjustment, form: ReducedForm, basis: Basis, *rest: Any) 
 
 
 RARE, LOGNORMAL = "150 of 3,000 offered, a 2% outcome", "40 of 1,000 treated, lognormal"
+DESIGNS = ordinary.DESIGNS | {
+    "20 sites of 500, effects 1 ± 2": replace(ordinary.DESIGNS["20 sites of 500"], effects=2.0)
+}
 RULES = {
     "heavy tails in the set": Rule(f"{SAMPLE}._allowing_for_tails", lambda found: found.w, RARE, STRONG),
     "heavy tails in the verdict": Rule(
-        f"{SAMPLE}.discounted_for_tails", lambda dof, _: dof, LOGNORMAL, None, "false_strong"
+        f"{SAMPLE}.discounted_for_tails", lambda dof, _: dof, "12 clusters, lognormal", None, "false_strong"
     ),
     "at least 4 degrees of freedom": Rule(f"{SAMPLE}._FEWEST_VERDICT_DOF", 1, LOGNORMAL, STRONG, "strong"),
     "weights read both ways": Rule(
-        f"{CR2}.Adjustment.__init__", _one_reading, "700 places, weighted by population", STRONG
+        f"{CR2}.Adjustment.__init__", _one_reading, "700 places, weighted by population", None, "false_strong"
     ),
     "many controls": Rule(f"{CR2}._MANY_CONTROLS", 10**9, "400 rows, 160 controls", None),
     "short runs": Rule(f"{CR2}.Adjustment.__init__", _always_cr2, "100 periods, AR(1) of 0.95", None),
-    "two-way clusters": Rule(f"{CR2}.positive_part", lambda rest, _: rest, "60 firms by 10 years, k = 2", STRONG),
-    "effects that differ": Rule(f"{SAMPLE}._for_differing_effects", lambda *_: 0.0, "20 sites of 500", STRONG),
-    "the ridge": Rule("weakiv.core.inference.conditional_score._RIDGE", 1e-6, "10 clusters, k = 3", WEAK),
+    "effects that differ": Rule(
+        f"{SAMPLE}._for_differing_effects", lambda *_: 0.0, "20 sites of 500, effects 1 ± 2", 10 * STRONG
+    ),
     "two instruments": Rule(
         "weakiv.core.strength.graded.least_bound", lambda _: 0.0, "1,000 rows, k = 2", None, "false_strong"
     ),
@@ -62,12 +65,8 @@ RULES = {
 
 
 def outcome(rule: Rule, samples: int) -> Outcome:
-    if rule.design in ordinary.DESIGNS:
-        design = ordinary.DESIGNS[rule.design]
-        return replace(design, concentration=rule.concentration or boundary(design.k)).outcome(samples)
-    other = small_samples.DESIGNS[rule.design]
-    concentration = rule.concentration or boundary(other.unit_strength[1])
-    return score(other.analyses(concentration, samples, detail="advice", influence=False), 1, concentration)
+    design = DESIGNS[rule.design]
+    return replace(design, concentration=rule.concentration or boundary(design.k)).outcome(samples)
 
 
 def line(samples: int, name: str) -> list[str]:

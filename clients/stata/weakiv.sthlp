@@ -7,10 +7,13 @@
 such command on the data in memory. Lags follow {cmd:tsset} or {cmd:xtset}. The work is done in Stata's Python, or on the
 server in the global {cmd:WEAKIV_URL}.
 
+{pstd}The option {cmd:advice(published)} recommends only tests and sets as their papers define them.
+
 {title:Stored results}
 
 {synoptset 22}
 {synopt:{cmd:r(verdict)}}strong, weak or undetermined{p_end}
+{synopt:{cmd:r(published_verdict)}}the verdict of the papers' own procedure{p_end}
 {synopt:{cmd:r(estimator)}, {cmd:r(inference)}}the estimator and the set to report{p_end}
 {synopt:{cmd:r(headline)}, {cmd:r(summary)}}the conclusion, and the whole advice, in words{p_end}
 {synopt:{cmd:r(max_relative_bias)}}the largest bias that cannot be ruled out{p_end}

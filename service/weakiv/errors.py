@@ -1,15 +1,4 @@
-"""The one exception tree.
-
-WeakIVError
-├── UnreadableInput     400  the body or file cannot be parsed
-│   └── BodyTooSlow     408  the body did not arrive in time
-├── Unauthorized        401  the API key is absent or wrong
-├── LimitExceeded       413  the request is over a configured limit
-├── UnsupportedMedia    415  a media type or file format that is not served
-├── InvalidInput        422  bad model, data or statistics
-├── Busy                503  the queue or the disk is full, or no worker is running
-└── ConnectionFailed         the client got no answer
-"""
+"""The one exception tree. Each class has the HTTP status of its refusals."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -44,35 +33,49 @@ class WeakIVError(Exception):
 
 
 class UnreadableInput(WeakIVError):
+    """The body or the file cannot be parsed."""
+
     status = 400
 
 
 class BodyTooSlow(UnreadableInput):
+    """The body did not arrive in time."""
+
     status = 408
 
 
 class Unauthorized(WeakIVError):
+    """The API key is absent or wrong."""
+
     status = 401
 
 
 class LimitExceeded(WeakIVError):
+    """The request is over a limit, which `code` names."""
+
     status = 413
 
 
 class UnsupportedMedia(WeakIVError):
+    """The media type or the file format is not served."""
+
     status = 415
 
 
 class InvalidInput(WeakIVError):
+    """The model, the data or the statistics cannot be used."""
+
     status = 422
 
 
 class Busy(WeakIVError):
+    """The queue or the disk is full, or no worker is running. A retry may succeed."""
+
     status = 503
 
 
 class ConnectionFailed(WeakIVError):
-    pass
+    """The client got no answer from the server."""
 
 
 def visible(text: str, width: int | None = None) -> str:

@@ -51,7 +51,7 @@ def test_a_batch_takes_the_free_workers_until_its_caller_leaves(api):
             assert answer(server.post("/v1/analyze", SMALL))
         wait_until(lambda: server.metric(HEAVY) == 0 and not running(server))
         # Blank lines make the upload large, and so heavy from the start.
-        file, request = pl.DataFrame(DATA).write_csv().encode(), encode({"requests": REQUESTS})
+        file, request = pl.DataFrame(DATA).write_csv().encode(), {"requests": REQUESTS}
         padded = file + b"\n" * 2**21
         spread, alone = (each.upload(padded, "/v1/batch/file", request=request) for each in (server, api))
         assert len(answer(spread)["results"]) == 7

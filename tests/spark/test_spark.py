@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import weakiv
+from examples import make_studies
 from tests.reduce.test_chunked import FORMULA, awkward_frame, workers_and_firms
+from tests.support import ROOT, manual
 from tests.support.designs import COVARIANCES, study
 from tests.support.results import assert_close
 from weakiv.reduce.streams import levels
@@ -151,3 +153,9 @@ def test_anything_else_is_refused(load, model, covariance, code):
     with pytest.raises(weakiv.InvalidInput) as refusal:
         weakiv.spark.statistics(load(awkward_frame().with_columns(id=np.arange(900))), model, covariance)
     assert refusal.value.code == code
+
+
+def test_the_manuals_example(load):
+    (code,) = (text for language, text in manual.blocks(ROOT / "docs/pipelines.md") if language == "py")
+    exec(code, scope := {"df": load(make_studies.firms(np.random.default_rng(1)))})
+    assert scope["analysis"].recommendation.verdict == "strong"

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import weakiv
-from tests.support import ROOT
+from tests.support import ROOT, manual
 from tests.support.cases import CASES, HOSTILE
 from tests.support.results import assert_close
 from tests.support.server import Server
@@ -96,3 +96,12 @@ def test_a_git_url_installs_and_runs_the_main_job(tmp_path, monkeypatch):
     assert str(tmp_path) in run(sys.executable, "-c", "import weakiv; print(weakiv.__file__)", cwd=tmp_path)
     arguments = "analyze", ROOT / "examples/grouped.csv", "--formula", "y ~ 0 | x ~ C(group)"
     assert "GMMf" in run(sys.executable, "-m", "weakiv", *arguments, cwd=tmp_path)
+
+
+def test_the_manuals_r_example(api, tmp_path, monkeypatch):
+    (code,) = (text for language, text in manual.blocks(ROOT / "docs/r-and-stata.md") if language == "r")
+    (library := tmp_path / "library").mkdir()
+    run("R", "CMD", "INSTALL", "--no-docs", "-l", library, ROOT / "clients/r")
+    (tmp_path / "example.R").write_text(f".libPaths(c('{library}', .libPaths()))\n{code}")
+    monkeypatch.setenv("WEAKIV_URL", api.url)
+    assert "debiased IVW" in run("Rscript", "example.R", cwd=manual.prepare(tmp_path))

@@ -201,3 +201,23 @@ def test_a_discontinuity_with_its_checks(api, page, tmp_path):
     assert all(
         title in page.inner_text("#report") for title in ("Balance", "Compliers", "Sensitivity to", "sign known")
     )
+
+
+def test_a_do_file_gives_its_models_side_by_side_on_a_narrow_screen(api, page, tmp_path):
+    (script := tmp_path / "a.do").write_bytes(
+        "use grouped // año\nforvalues g = 1/2 {\n eststo from`g': ivreg2 y (x = i.group) if group > `g', r\n}".encode(
+            "cp1252"
+        )
+    )
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(api.url)
+    page.set_input_files("#file", script)
+    page.set_input_files("#file", ROOT / "examples/grouped.csv")
+    page.select_option("#advice", "published")
+    page.wait_for_selector("#formula")
+    assert "año" in page.input_value("#formula")
+    page.get_by_role("button", name="Analyze").click()
+    page.wait_for_selector("#report table")
+    assert all(words in page.inner_text("#report") for words in ("from1", "from2", "CLR"))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert ".batch(" in page.inner_text("#python")

@@ -71,6 +71,7 @@ glance.weakiv <- function(x, ...) {
   tests <- x$specification_tests
   data.frame(
     verdict = x$recommendation$verdict,
+    published.verdict = or_missing(x$recommendation$published$verdict),
     estimator = chosen(x),
     robust.set = or_missing(x$recommendation$inference),
     f.effective = min(x$first_stage$f_effective),

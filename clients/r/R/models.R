@@ -63,7 +63,11 @@ weakiv.formula <- function(x, data, cluster = NULL, weights = NULL, covariance =
 # A table of variants. Only the columns that are named, or that have a usual name, are sent.
 weakiv_two_sample <- function(data, two_sample = list(), filter = NULL, options = NULL, ...) {
   if (!is.data.frame(data)) fail("`data` must be a data frame with one row for each variant.")
-  usual <- "^((id[.])?(exposure|outcome)|(beta|se)[._](exposure|outcome)|b[xy](se)?[0-9]*|(se)?beta(x|yg?)(se)?[0-9]*|snps?|rsid|variant|mr_keep)$"
+  usual <- paste0(
+    "^((id[.])?(exposure|outcome)|(beta|se|effect_allele|other_allele|chr|pos)[._](exposure|outcome)|",
+    "b[xy](se)?[0-9]*|(se)?beta(x|yg?)(se)?[0-9]*|snps?|rsid|variant|mr_keep|",
+    "chr|chrom|chromosome|chr_name|pos|position|bp|chrom_start)$"
+  )
   named <- columns_in(c(two_sample[c("exposure", "exposure_se", "outcome", "outcome_se", "name")], filter), data)
   data <- as.data.frame(data)[grepl(usual, names(data), ignore.case = TRUE) | names(data) %in% named]
   model <- list(two_sample = if (length(two_sample)) two_sample else empty_object)

@@ -26,7 +26,8 @@ weakiv_request(data = NULL, \dots, url = Sys.getenv("WEAKIV_URL", "http://127.0.
   \item{data}{A data frame; for a fitted model, by default its own. \code{weakiv_request} sends it whole, and also takes a path.}
   \item{cluster, weights}{One-sided formulas or column names.}
   \item{covariance}{A type such as \code{"iid"}, or a list of the API's fields. The default is robust; for a fixest model, its own.}
-  \item{options, model, two_sample}{Lists of the API's fields, such as \code{list(balance = "age")}.}
+  \item{options, model, two_sample}{Lists of the API's fields, such as \code{list(balance = "age")}.
+    \code{options = list(advice = "published")} recommends only tests and sets as their papers define them.}
   \item{filter}{A condition on the variants, as text.}
   \item{url, api_key}{The server, and its key if it has one.}
   \item{\dots}{For \code{weakiv}, \code{url} and \code{api_key}. For \code{weakiv_request}, the fields of the request.}

@@ -15,7 +15,7 @@ from weakiv.api.routes import ROUTES, Route
 from weakiv.api.workers.messages import PROBLEM, form_fields
 from weakiv.report.formats import BUNDLE, FORMATS, MEDIA_TYPES
 from weakiv.schemas.requests import BatchFileRequest, FileRequest
-from weakiv.schemas.responses import Bundle, Health, Problem, ServerLimits
+from weakiv.schemas.responses import BatchBundle, BatchResponse, Bundle, Health, Problem, ServerLimits
 from weakiv.version import __version__
 
 Json = dict[str, Any]
@@ -80,7 +80,7 @@ def _post(route: Route) -> Json:
     if route.formats:
         content |= dict.fromkeys(MEDIA_TYPES.values(), _TEXT)
     if "bundle" in route.formats:
-        content[BUNDLE] = {"schema": _reference(Bundle)}
+        content[BUNDLE] = {"schema": _reference(BatchBundle if route.response is BatchResponse else Bundle)}
     choice = _FORMAT | {"schema": _FORMAT["schema"] | {"enum": list(route.formats)}}
     return {
         "operationId": route.operation,
@@ -109,7 +109,7 @@ def _tidy(field: Json) -> None:
 def _schemas() -> Json:
     """Inputs and outputs share their few common parts, so each schema is written once and keeps its name."""
     inputs = [route.request for route in ROUTES if route.request] + [FileRequest, BatchFileRequest]
-    outputs = [route.response for route in ROUTES] + [Bundle, Health, Problem, ServerLimits]
+    outputs = [route.response for route in ROUTES] + [BatchBundle, Bundle, Health, Problem, ServerLimits]
     template = "#/components/schemas/{model}"
     written = models_json_schema([(model, "serialization") for model in outputs], ref_template=template)[1]["$defs"]
     written |= models_json_schema([(model, "validation") for model in inputs], ref_template=template)[1]["$defs"]

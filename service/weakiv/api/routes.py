@@ -34,7 +34,7 @@ class Route:
     @property
     def formats(self) -> tuple[str, ...]:
         """What `?format=` may be."""
-        return {Analysis: FORMATS, BatchResponse: FORMATS[:-1]}.get(self.response, ())
+        return FORMATS if self.response in (Analysis, BatchResponse) else ()
 
 
 ROUTES = (

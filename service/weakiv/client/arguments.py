@@ -124,10 +124,22 @@ def analyze(
     file: FileOptions | Fields | None = None,
     progress: Progress | None = None,
 ) -> Task[Analysis]:
-    """What `POST /v1/analyze` returns. `data` is a polars or pandas frame, a dict of columns, records or a path.
+    """Test an instrumental-variables model for weak instruments, and say what can still be concluded.
 
-    In process, a large file is read in chunks unless a method needs the rows. A client uploads a path whole,
-    and of a frame only the columns that the model uses.
+    Give `data` and a `model`, or else `statistics`, or else `reported`.
+
+    data: a pandas or polars frame, a dict of columns, a list of records, or the path of a file. A client uploads a
+        path whole, and of a frame only the columns that the model uses.
+    model: a formula such as "y ~ w | x ~ z", an R call, a Stata line or a whole script; or a `Model`, or a dict of
+        its fields.
+    covariance: "robust" (the default), "iid", or a `Covariance` or dict such as {"type": "cluster", "by": "firm"}.
+    options: an `Options`, or a dict such as {"tau": 0.05}.
+    statistics: a document from `statistics()`, or a dict with Z'x, Z'y and the blocks of W.
+    reported: the `estimate`, `std_error` and `first_stage_f` of a printed table with one instrument.
+    file: how to read a file that is ambiguous, such as {"decimal": ","}.
+    progress: called with the pass, the rows done and their total, while a large file is read in this process.
+
+    Returns an `Analysis`. Print it for a report, or read its `recommendation`. Bad input raises a `WeakIVError`.
     """
     fields = request_fields(model, covariance, statistics, reported=reported, options=options)
     return Task("analyze", Analysis, data, fields, file, progress)
@@ -141,7 +153,11 @@ def statistics(
     file: FileOptions | Fields | None = None,
     progress: Progress | None = None,
 ) -> Task[StatisticsDocument]:
-    """Reduce rows to a small document. In process they never leave this machine, and may be larger than memory."""
+    """Reduce the rows to a small document, which `analyze(statistics=...)` takes in their place.
+
+    The arguments are those of `analyze`. In this process the rows never leave the machine, and a file may be larger
+    than memory. Returns a `StatisticsDocument`, whose `model_dump_json()` can be stored: later releases will read it.
+    """
     return Task("statistics", StatisticsDocument, data, request_fields(model, covariance), file, progress)
 
 
@@ -157,7 +173,13 @@ def simulate(
     file: FileOptions | Fields | None = None,
     progress: Progress | None = None,
 ) -> Task[Simulation]:
-    """What `POST /v1/simulate` returns."""
+    """Simulate the bias of each estimator, and how often its t test rejects the truth.
+
+    Give any input of `analyze`, whose first stage and covariance are then taken as true. Or give a `design`: `n`, and
+    `groups`, each with its `first_stage`, `var_u`, `cov_uv` and `var_v`. `options` has `draws` and `seed`.
+
+    Returns a result that prints as a report, with the tables `estimates`, `weak_instrument_tests` and `instruments`.
+    """
     fields = request_fields(model, covariance, statistics, design=design, reported=reported, options=options)
     return Task("simulate", Simulation, data, fields, file, progress)
 
@@ -169,9 +191,14 @@ def batch(
     file: FileOptions | Fields | None = None,
     progress: Progress | None = None,
 ) -> Task[BatchResponse]:
-    """Each request has the arguments of `analyze`, and may have an `id`; a string is a formula.
+    """Run several analyses, which may share one table.
 
-    A model with several outcomes, horizons or `by` gives one result for each.
+    requests: formulas, or dicts with the arguments of `analyze` and perhaps an `id`; or just one of those. A script,
+        or a model with several outcomes, horizons or `by`, gives one result for each of its models.
+    data: the table for the requests that have none of their own. It is read once.
+
+    Returns a response that prints the models side by side. Each of its `results` has either a `result`, which is an
+    `Analysis`, or an `error`. One failure does not stop the others.
     """
     each = [requests] if isinstance(requests, str | Mapping) else requests
     given = [{"model": request} if isinstance(request, str) else request for request in each]

@@ -80,7 +80,11 @@ def _awaited(stated: Callable[P, Task[R]]) -> Callable[Concatenate["AsyncClient"
 
 
 class Client:
-    """Retries only on 503, after the time in `Retry-After`. Every failure is a `WeakIVError`."""
+    """Calls a weakiv server. Its methods take the arguments of the functions `weakiv.analyze`, `batch` and so on.
+
+    `timeout` is in seconds. A call is retried only if the server is busy, after the time that it asks for, and up to
+    `retries` times. Every failure is a `WeakIVError`. Use it in a `with` block, or call `close()`.
+    """
 
     def __init__(
         self,

@@ -4,7 +4,7 @@ from weakiv.errors import InvalidInput, quote
 from weakiv.report import content, latex, markdown, response, simulation, text
 from weakiv.report.document import Report
 from weakiv.report.formats import MEDIA_TYPES
-from weakiv.schemas.responses import Analysis, BatchResponse, Bundle
+from weakiv.schemas.responses import Analysis, BatchBundle, BatchResponse, Bundle
 from weakiv.schemas.simulation import Simulation
 
 _WRITERS = {"text": text.write, "markdown": markdown.write, "latex": latex.write}
@@ -17,9 +17,11 @@ def _composed(result: Analysis | BatchResponse | Simulation) -> Report:
 
 
 def render(analysis: Analysis | BatchResponse | Simulation, format: str = "text") -> str:
-    """As `text`, `markdown`, `latex`, `html` or `json`. HTML plots p-values if the analysis has `options.curves`.
+    """Write a result of `analyze`, `batch` or `simulate` as a report, and return its text.
 
-    A batch is set side by side. `notebook` is the HTML as a fragment whose styles stay within it.
+    `format` is `text`, `markdown`, `latex`, `html`, `json`, or `notebook`, which is the HTML as a fragment whose styles
+    stay within it. The models of a batch are set side by side. The HTML plots each test's p-values if the analysis was
+    made with `options={"curves": True}`.
     """
     if format == "json":
         return analysis.model_dump_json(indent=2) + "\n"
@@ -40,3 +42,7 @@ def bundle(analysis: Analysis, keep_curves: bool) -> Bundle:
     return Bundle(
         analysis=analysis if keep_curves else analysis.model_copy(update={"curves": [], "region": []}), **reports
     )
+
+
+def batch_bundle(batch: BatchResponse) -> BatchBundle:
+    return BatchBundle(batch=batch, **{name: render(batch, name) for name in MEDIA_TYPES})

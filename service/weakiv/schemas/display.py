@@ -30,11 +30,13 @@ class Displayed(Output):
         return {name: [row[name] for row in rows] for name in names}
 
     def to_pandas(self, table: str = "estimates") -> Any:
+        """One table, such as `estimates` or `coefficients`, as a pandas frame."""
         import pandas
 
         return pandas.DataFrame(self.to_dict(table))
 
     def to_polars(self, table: str = "estimates") -> Any:
+        """One table, such as `estimates` or `coefficients`, as a polars frame."""
         import polars
 
         return polars.DataFrame(self.to_dict(table), strict=False)

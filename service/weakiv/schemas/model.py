@@ -43,7 +43,7 @@ class Model(Input):
 
     formula: str | None = None
     """In place of the five roles: `y ~ controls | absorbed | x ~ instruments`, a formula of ivreg, lfe or linearmodels,
-    a whole R call, or lines of Stata. Several estimation lines need a batch route."""
+    an R call, a Stata line, or a whole do-file or R script. Several models need a batch route."""
     outcome: str | None = None
     endogenous: Names = []
     instruments: Names = []

@@ -55,8 +55,8 @@ class SharedOptions(Input):
     weight_matrix: Matrix | None = None
     """A positive definite k x k matrix. Adds the estimator `gmm`."""
     draws: Draws | None = None
-    """Default 40,000 for critical values, 4,096 for conditional Wald, 1,999 for `wild_ar`,
-    and 10,000 for `/v1/simulate`."""
+    """Default 40,000 for critical values, 4,096 for conditional Wald, 1,999 for `wild_ar`, 1,024 for
+    `conditional_score`, and 10,000 for `/v1/simulate`."""
     seed: Seed = 0
 
 
@@ -75,7 +75,7 @@ class SensitivityOptions(Input):
 
 
 class Options(SharedOptions):
-    """What to compute."""
+    """What to compute. Every field has a default; `tau`, `alpha` and `advice` are those most often set."""
 
     beta0: Numbers = Field(default_factory=lambda: [0.0])
     """The null value, or one for each endogenous regressor. Default 0."""

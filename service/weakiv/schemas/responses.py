@@ -130,7 +130,10 @@ class Script(ScriptStep):
 
 
 class Analysis(Displayed, Versioned):
-    """Whether the instruments are weak, which estimator to trust, and what can still be concluded."""
+    """Whether the instruments are weak, which estimator to trust, and what can still be concluded.
+
+    `recommendation` holds the answer, and `notes` whatever was dropped or assumed. The other lists are flat tables.
+    """
 
     recommendation: Recommendation
     model: Understood | None = None
@@ -286,6 +289,16 @@ class Bundle(Output):
     """What `?format=bundle` returns: the analysis, and its report in every format."""
 
     analysis: Analysis
+    html: str
+    markdown: str
+    latex: str
+    text: str
+
+
+class BatchBundle(Output):
+    """What `?format=bundle` returns for a batch: its results, and their report in every format."""
+
+    batch: BatchResponse
     html: str
     markdown: str
     latex: str

@@ -144,12 +144,12 @@ function covariance() {
 
 // Defaults are left unsaid, so that a Stata line can set them.
 const filled = (fields) => (Object.keys(given(fields)).length ? given(fields) : undefined);
-const options = (more) => filled({ tau: number("tau"), alpha: number("alpha"), ...more });
+const options = (more) => filled({ tau: number("tau"), alpha: number("alpha"), advice: text("advice"), ...more });
 
 export function dataRequest() {
   const file = filled(fileOptions());
   if (text("design") === "two_sample") return given({ model: { two_sample: twoSample() }, options: options(), file });
-  const formula = byId("formula").value.trim();
+  const formula = byId("formula").value.trimEnd(); // blank lines at the top count in the numbers of lines
   const request = { model: given({ ...(formula ? { formula } : roles()), weights: text("weights"), discontinuity: discontinuity() }) };
   return given({ ...request, covariance: covariance(), options: options(checks()), file });
 }
@@ -186,7 +186,7 @@ export function showErrors(errors) {
     field.append(message);
     field.closest("details")?.setAttribute("open", "");
     const name = pointer.match(/^\/data\/([^/]*)/)?.[1].replaceAll("~1", "/").replaceAll("~0", "~");
-    const input = columns.find((column) => column.name === name)?.role ?? field.querySelector("select, input, button");
+    const input = columns.find((column) => column.name === name)?.role ?? field.querySelector("select, input, textarea, button");
     input.setAttribute("aria-invalid", "true");
     input.setAttribute("aria-describedby", message.id);
     input.focus();

@@ -69,8 +69,27 @@ function choose(chosen) {
   run(readColumns);
 }
 
+const isScript = (dropped) => /\.(do|r)$/i.test(dropped.name);
+
+// Older do-files are in Windows' code page.
+async function readScript(dropped) {
+  const bytes = await dropped.arrayBuffer();
+  try {
+    byId("formula").value = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    byId("formula").value = new TextDecoder("windows-1252").decode(bytes);
+  }
+  if (!file) byId("loaded").textContent = `${dropped.name} is read. Now add its data.`;
+}
+
+function take(files) {
+  const script = [...files].find(isScript);
+  if (script) readScript(script);
+  choose([...files].find((each) => !isScript(each)));
+}
+
 async function loadExample(send) {
-  byId("form").querySelectorAll("#data input, #data select").forEach((input) => (input.value = ""));
+  byId("form").querySelectorAll("#data input, #data select, #data textarea").forEach((input) => (input.value = ""));
   byId("intercept").checked = false;
   form.showCovarianceFields();
   file = new File([await (await fetch("static/grouped.csv")).blob()], "grouped.csv");
@@ -87,7 +106,7 @@ function showResult(bundle, path, call) {
   const report = new DOMParser().parseFromString(bundle.html.slice(bundle.html.indexOf("<body>")), "text/html");
   byId("report").replaceChildren(report.querySelector(".report"));
   for (const link of byId("downloads").children) URL.revokeObjectURL(link.href);
-  const contents = { ...bundle, json: JSON.stringify(bundle.analysis, null, 2) };
+  const contents = { ...bundle, json: JSON.stringify(bundle.analysis ?? bundle.batch, null, 2) };
   byId("downloads").replaceChildren(
     ...DOWNLOADS.map(([label, format, ending]) => {
       const href = URL.createObjectURL(new Blob([contents[format]], { type: "application/octet-stream" }));
@@ -95,6 +114,7 @@ function showResult(bundle, path, call) {
     }),
   );
   for (const [id, write] of Object.entries(snippets)) byId(id).textContent = write(path, call, Boolean(byId("key").value));
+  byId("from-r").hidden = Boolean(bundle.batch);
   byId("result").hidden = false;
   byId("result").focus({ preventScroll: true });
   byId("result").scrollIntoView();
@@ -106,7 +126,13 @@ async function analyze(send) {
   if (fromData && byId("model").hidden) return readColumns(send);
   const path = fromData ? "v1/analyze/file" : "v1/analyze";
   const call = fromData ? { request: form.dataRequest(), file } : { request: form.reportedRequest() };
-  showResult(await send(`${path}?format=bundle`, call), path, call);
+  const show = async (to) => showResult(await send(`${to}?format=bundle`, call), to, call);
+  try {
+    await show(path);
+  } catch (error) {
+    if (!error.message.includes("/v1/batch")) throw error;
+    await show("v1/batch/file");
+  }
 }
 
 function selectTab(chosen) {
@@ -130,11 +156,11 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     byId("drop").classList.toggle("over", type === "dragover");
     if (type !== "drop") return;
     selectTab(tabs[0]);
-    byId("file").files = event.dataTransfer.files;
-    choose(event.dataTransfer.files[0]);
+    if (![...event.dataTransfer.files].some(isScript)) byId("file").files = event.dataTransfer.files;
+    take(event.dataTransfer.files);
   });
 }
-byId("file").addEventListener("change", () => choose(byId("file").files[0]));
+byId("file").addEventListener("change", () => take(byId("file").files));
 byId("file-options").addEventListener("change", () => choose(file));
 byId("example").addEventListener("click", () => run(loadExample));
 byId("filter").addEventListener("input", form.filterColumns);

@@ -30,11 +30,17 @@ function argumentsOf({ request, file }, words, equals) {
   return file ? [JSON.stringify(file.name), ...named] : named;
 }
 
+function batchArguments({ request: { file: options, ...request }, file }, words) {
+  return [literal(request, words), JSON.stringify(file.name), ...(options ? [`file=${literal(options, words)}`] : [])];
+}
+
 export function python(path, call, needsKey) {
   const words = { truth: ["False", "True"], list: (x) => `[${x}]`, record: (x) => `{${x}}`, pair: (k, v) => `"${k}": ${v}` };
   const key = needsKey ? ', api_key=os.environ["WEAKIV_API_KEY"]' : "";
-  const lines = argumentsOf(call, words, "=").map((each) => `    ${each},\n`).join("");
-  return `${needsKey ? "import os\n" : ""}import weakiv\n\nresult = weakiv.Client(${base()}${key}).analyze(\n${lines})\nprint(result)`;
+  const method = path.includes("batch") ? "batch" : "analyze";
+  const given = method === "batch" ? batchArguments(call, words) : argumentsOf(call, words, "=");
+  const lines = given.map((each) => `    ${each},\n`).join("");
+  return `${needsKey ? "import os\n" : ""}import weakiv\n\nresult = weakiv.Client(${base()}${key}).${method}(\n${lines})\nprint(result)`;
 }
 
 export function r(path, call) {

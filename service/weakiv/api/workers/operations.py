@@ -22,7 +22,7 @@ from weakiv.api.workers.scratch import disk_fault
 from weakiv.errors import InvalidInput, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
 from weakiv.report.formats import BUNDLE, MEDIA_TYPES, PLOTTED
-from weakiv.report.render import bundle, render
+from weakiv.report.render import batch_bundle, bundle, render
 from weakiv.schemas.model import Covariance, Model
 from weakiv.schemas.requests import (
     AnalyzeRequest,
@@ -126,7 +126,10 @@ def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None 
     """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
     entries = batch_entries(request, budget, table, share=Share(*job.share or ()))
     if job.format != "json":
-        return _formatted(BatchResponse(version=__version__, results=list(entries)), job)
+        batch = BatchResponse(version=__version__, results=list(entries))
+        return (
+            replace(_json(batch_bundle(batch)), media_type=BUNDLE) if job.format == "bundle" else _formatted(batch, job)
+        )
     results = [_json(entry).body for entry in entries]
     return spreading.whole(results) if job.share is None else Answer(b"\n".join(results), usage=budget.usage)
 

@@ -89,6 +89,6 @@ def corrected(study: Study, budget: Budget) -> Study:
     try:
         if pilot != own:
             table, spec = _with_a_pilot(table, spec, design, max(own, pilot))
-        return from_member(replace(member, spec=spec, model=model, gmm_spec=None, options={}), budget)
+        return from_member(replace(member, table=table, spec=spec, model=model, gmm_spec=None, options={}), budget)
     except InvalidInput:
         raise Unavailable("too_few_rows", _TOO_FEW_VALUES) from None
