@@ -69,12 +69,20 @@ def _difference(sfi: Any, analysis: weakiv.Analysis) -> str | None:
     return f"e(b) does not hold weakiv's estimate, {own}"
 
 
+def _delta(sfi: Any) -> int:
+    """That of `tsset`, which Stata keeps in hexadecimal, as in `+1.4000000000000X+002` for 5."""
+    digits, mark, exponent = (sfi.Characteristic.getDtaChar("_TSdelta") or "1").upper().partition("X")
+    return max(round(float.fromhex(digits) * 2 ** int(exponent, 16) if mark else float(digits)), 1)
+
+
 def _analyze(sfi: Any, line: str) -> weakiv.Analysis:
     names = (sfi.Data.getVarName(i) for i in range(sfi.Data.getVarCount()))
-    data, model = {name: _Variable(sfi, name) for name in names}, {"formula": line}
+    data, model = {name: _Variable(sfi, name) for name in names}, dict[str, Any](formula=line)
     for field, characteristic in (("time", "_TStvar"), ("panel", "_TSpanel")):
         if name := sfi.Characteristic.getDtaChar(characteristic):
             model[field] = name
+    if "time" in model:
+        model["time_step"] = _delta(sfi)
     asked = _ADVICE.search(sfi.Macro.getLocal("line"))
     options = {"advice": asked[1]} if asked else None
     if not (url := sfi.Macro.getGlobal("WEAKIV_URL")):

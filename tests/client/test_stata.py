@@ -101,3 +101,8 @@ def test_a_problem_becomes_a_return_code(stata, given, code, words):
     stata |= given
     weakiv_stata.main()
     assert (stata["code"], words in stata["error"], "shown" in stata) == (code, True, False)
+
+
+@pytest.mark.parametrize(("stored", "delta"), [("", 1), ("+1.0000000000000X+000", 1), ("+1.4000000000000X+002", 5)])
+def test_the_length_of_a_period_is_that_of_tsset(stored, delta):
+    assert weakiv_stata._delta(Namespace(Characteristic=Namespace(getDtaChar={"_TSdelta": stored}.get))) == delta

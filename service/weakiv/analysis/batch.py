@@ -13,7 +13,8 @@ from weakiv.analysis.designs.two_sample.variants import Variants, read
 from weakiv.analysis.inputs import study
 from weakiv.analysis.inputs.characteristics import columns_of_checks
 from weakiv.analysis.inputs.discontinuity import by_bandwidth
-from weakiv.analysis.inputs.specification import Family, horizon_of, lines_of, naming
+from weakiv.analysis.inputs.roles import horizon_of
+from weakiv.analysis.inputs.specification import Family, lines_of, naming
 from weakiv.errors import WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.dialects.line import Line

@@ -60,6 +60,8 @@ class Model(Input):
     time: str | None = None
     panel: str | None = None
     """These two order the rows for lags, leads and differences, and are the covariance's defaults."""
+    time_step: Annotated[int, Field(ge=1, le=10**12)] | None = None
+    """The length of one period in units of `time`, as Stata's `delta()`. By default, the spacing of the data."""
     by: str | None = None
     """In a batch: one analysis for each level of this column."""
     cumulative: bool = False

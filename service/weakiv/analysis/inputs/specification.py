@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any
 
 from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings, specify_covariance
 from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
-from weakiv.errors import InvalidInput, pointer, quote, quote_some
+from weakiv.analysis.inputs.roles import ROLES, check_roles, cumulated, horizon_of, with_one_role_each
+from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model import dialects, scripts
 from weakiv.model.dialects.line import Line
@@ -17,7 +17,7 @@ from weakiv.model.dialects.role_lists import Entries
 from weakiv.model.dialects.statement import Statement
 from weakiv.model.discontinuity import localised
 from weakiv.model.exogeneity import check_exogeneity
-from weakiv.model.expressions import Expression, applied, both, lagged
+from weakiv.model.expressions import Expression, applied, both
 from weakiv.model.stage import Stage, Step
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
@@ -25,9 +25,6 @@ from weakiv.model.terms import Atom, Roles, Specification, Term
 from weakiv.notes import Note, count, info, warning
 from weakiv.schemas.model import Covariance, Model, Understood
 from weakiv.tables.table import Table
-
-_ROLES = ("outcome", "endogenous", "instruments", "controls", "absorb")
-_LONGEST_SUM = 100
 
 
 @dataclass(frozen=True)
@@ -57,48 +54,6 @@ class Member:
         return self.table.sent_columns(columns, self.spec.counts_rows) if isinstance(self.table, Stage) else columns
 
 
-def _with_one_role_each(roles: Roles, from_formula: bool, notes: list[Note]) -> Roles:
-    """What is exogenous and on the right of the equation is a control, wherever else it is written."""
-    shared = [term for term in roles.endogenous if term.key in {each.key for each in roles.instruments}]
-    controls = {term.key for term in roles.controls}
-    if shared and len(shared) < len(roles.endogenous):
-        message = f"{quote_some(list(map(str, shared)))} is both a regressor and an instrument, so it is a control."
-        notes.append(info("term_on_both_sides", message))
-        roles = replace(roles, controls=(*roles.controls, *(term for term in shared if term.key not in controls)))
-        controls |= {term.key for term in shared}
-    # z*w and x*w bring in w. That is no news, as a control that was typed twice may be.
-    for role in ("endogenous", "instruments"):
-        terms: tuple[Term, ...] = getattr(roles, role)
-        again = [term for term in terms if term.key in controls]
-        typed = [
-            term
-            for term in again
-            if not any(term.key < other.key for other in terms) and term.key not in {each.key for each in shared}
-        ]
-        if typed and (role == "endogenous" or not from_formula or len(again) == len(terms)):
-            continue  # refused by name
-        if typed:
-            message = f"{quote_some(list(map(str, typed)))} is among the controls, so it is no excluded instrument."
-            notes.append(info("control_among_instruments", message))
-        roles = replace(roles, **{role: tuple(term for term in terms if term.key not in controls)})  # type: ignore[arg-type]
-    return roles
-
-
-def _check_roles(roles: Roles, from_formula: bool) -> Roles:
-    def where(role: str) -> str:
-        return pointer("model", "formula" if from_formula else role)
-
-    if roles.outcome.categories:
-        raise InvalidInput("invalid_model", "The outcome must be numeric. Remove C() from it.", where("outcome"))
-    first = {roles.outcome.key: "outcome"}
-    for role in _ROLES[1:4]:
-        for term in getattr(roles, role):
-            if first.setdefault(term.key, role) != role:
-                detail = f"{quote(term)} is in both `{first[term.key]}` and `{role}`. Give it one role."
-                raise InvalidInput("repeated_column", detail, where(role))
-    return roles
-
-
 def _weights(text: str | None, table: Table, notes: list[Note]) -> Atom | None:
     """A column, however odd its name, or else an expression."""
     if text is None or table.has(text) or not re.search(r"[-+*/^(~`]", text):
@@ -113,7 +68,7 @@ def _statement(model: Model, line: Line | None, table: Table, notes: list[Note])
     """And the model, with the fields that the formula sets."""
     if line is None:
         return Entries(table, notes).statement(model), model
-    if given := [role for role in _ROLES if getattr(model, role)]:
+    if given := [role for role in ROLES if getattr(model, role)]:
         detail = f"`formula` replaces the roles, so `{given[0]}` cannot be given with it. Use one or the other."
         raise InvalidInput("conflicting_fields", detail, pointer("model", given[0]))
     statement = dialects.parse(line, table, notes)
@@ -143,37 +98,11 @@ def lines_of(model: Model | None, covariance: Covariance | None, table: Table, b
         raise InvalidInput("conflicting_fields", detail, "/model/two_sample")
     entries = [model.formula, model.outcome, model.filter, model.weights, *((covariance and covariance.by) or ())]
     length = sum(
-        len(text) + 1 for text in (*entries, *(each for role in _ROLES[1:] for each in getattr(model, role))) if text
+        len(text) + 1 for text in (*entries, *(each for role in ROLES[1:] for each in getattr(model, role))) if text
     )
     budget.check("max_formula_length", length, "The length of the model", "Use C() or `absorb` for dummies.", "/model")
     formula = with_a_stand_in(model, table).formula
     return [None] if formula is None else [*scripts.lines(formula, table, budget)]
-
-
-def horizon_of(outcome: Term) -> int:
-    """How far ahead it looks."""
-    return max(0, -min(lag for atom in outcome.atoms for _, lag in atom.source.reads()))
-
-
-def _summed(source: Expression, horizon: int) -> Term:
-    total = reduce(lambda a, b: applied("+", a, b), (lagged(source, -j) for j in range(horizon + 1)))
-    name = f"sum(f({source.written()}, 0:{horizon}))"
-    return Term((Atom(name, expression=total) if horizon else Atom.of(source),))
-
-
-def _cumulated(roles: Roles) -> Roles:
-    """Ramey and Zubairy's (2018) multiplier: both sides are summed up to the horizon."""
-    horizon, terms = horizon_of(roles.outcome), (roles.outcome, *roles.endogenous)
-    source = roles.outcome.atoms[0].source
-    if (
-        any(len(t.atoms) > 1 or t.categories for t in terms)
-        or horizon > _LONGEST_SUM
-        or (horizon and source.operator != "lag")
-    ):
-        detail = f"`cumulative` needs an outcome such as `f(y, 0:8)`, up to {_LONGEST_SUM}, and plain regressors."
-        raise InvalidInput("invalid_model", detail, "/model/cumulative")
-    endogenous = tuple(_summed(term.atoms[0].source, horizon) for term in roles.endogenous)
-    return replace(roles, outcome=_summed(lagged(source, horizon), horizon), endogenous=endogenous)
 
 
 class Family:
@@ -199,7 +128,7 @@ class Family:
         )
         self._covariance = specify_covariance(covariance, statement, model, table, self._notes, usual)
         if self._covariance.time == self._time:
-            self._covariance = replace(self._covariance, time_step=statement.time_step)
+            self._covariance = replace(self._covariance, time_step=model.time_step)
         self._weights = statement.weights or _weights(model.weights, table, self._notes)
         self._filter = self._condition()
         self._check_weights()
@@ -245,8 +174,8 @@ class Family:
         lists = (tuple(each) for each in (statement.endogenous, statement.instruments, controls))
         levels = distinct_groupings(levels, "/model/absorb" if self._model.formula is None else "/model/formula")
         roles = Roles(outcome, next(lists), next(lists), next(lists), levels, intercept, tuple(dict.fromkeys(slopes)))
-        roles = _with_one_role_each(roles, self._model.formula is not None, notes)
-        return _check_roles(_cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
+        roles = with_one_role_each(roles, self._model.formula is not None, notes)
+        return check_roles(cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
 
     def groups(self) -> list[str | None]:
         if self.by is None:
@@ -280,7 +209,7 @@ class Family:
             statement.is_stata and statement.condition is not None,
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
-            time_step=statement.time_step,
+            time_step=model.time_step,
             counts_every_dummy=statement.counts_every_dummy,
         )
         spec, plain = replace(spec, orders=self._declared_levels(spec, notes)), None

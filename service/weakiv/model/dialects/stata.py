@@ -180,9 +180,9 @@ def parse(cursor: Cursor, line: Line) -> Statement:
     statement = _variables(cursor)
     statement.estimator, statement.is_stata = estimator, True
     clock = line.data.clock if line.data else Clock()
-    named = {"panel": next(iter(clock.panel), None), "time": clock.time, "by": by}
+    named = {"panel": next(iter(clock.panel), None), "time": clock.time, "time_step": clock.step, "by": by}
     statement.model |= {field: name for field, name in named.items() if name}
-    statement.time_step, statement.counts_every_dummy = clock.step, True
+    statement.counts_every_dummy = True
     _qualifiers(cursor, statement)
     if by and statement.condition and any(each.operator in ("row_number", "n") for each in statement.condition.walk()):
         raise cursor.error("rows are not numbered within groups here. Use `if`.", command, "unsupported_option")

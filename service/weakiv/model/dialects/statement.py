@@ -29,9 +29,8 @@ class Statement:
     absorbs_panel: bool = False
     clusters_by_panel: bool = False
     is_stata: bool = False
-    time_step: int | None = None
     counts_every_dummy: bool = False
-    """These two are as in a `Specification`."""
+    """As in a `Specification`."""
     gmm_weight: dict[str, Any] | None = None
     """The covariance that weighs two-step GMM, where that need not be the standard errors'."""
     scope: Expression | None = None
