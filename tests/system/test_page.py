@@ -73,7 +73,7 @@ def test_upload_choose_read_the_verdict_and_download(api, page, file):
     page.select_option("#covariance", "cluster")
     page.select_option("#cluster", "firm")
     page.get_by_role("button", name="Analyze").click()
-    assert headline(page) == "The effect is positive"
+    assert headline(page) == "Strong instrument. If it is valid, the effect is positive"
     assert f"Outcome {ODD}" in page.inner_text("#report")
     assert f"coefficient on {SCRIPT}" in page.locator("svg text").all_text_contents()
     saved = {}
@@ -124,14 +124,14 @@ def test_a_printed_table_by_keyboard_alone(api, page):
     assert "greater than" in page.locator(".field:has(#std_error) [role=alert]").inner_text()
     page.keyboard.press("Control+A")
     page.keyboard.type("0.25\n")
-    assert headline(page) == "The sign of the effect is not settled"
+    assert headline(page) == "Weak instrument. If it is valid, the sign of the effect is not settled"
 
 
 def test_the_example_at_phone_width(api, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(api.url)
     page.get_by_role("button", name="Load the example").click()
-    assert headline(page) == "The effect is positive"
+    assert headline(page) == "Strong instruments. If they are valid, the effect is positive"
     assert page.locator("html").evaluate("e => e.scrollWidth") <= 360
 
 
@@ -141,7 +141,7 @@ def test_a_key_is_asked_for_and_kept_out_of_the_command(page):
         page.get_by_role("button", name="Load the example").click()
         page.get_by_label("API key").fill("open-sesame")
         page.keyboard.press("Enter")
-        assert headline(page) == "The effect is positive"
+        assert headline(page) == "Strong instruments. If they are valid, the effect is positive"
         assert '"Authorization: Bearer $WEAKIV_API_KEY"' in page.inner_text("#curl")
 
 
@@ -205,7 +205,7 @@ def test_a_discontinuity_with_its_checks(api, page, tmp_path):
 
 def test_a_do_file_gives_its_models_side_by_side_on_a_narrow_screen(api, page, tmp_path):
     (script := tmp_path / "a.do").write_bytes(
-        "use grouped // año\nforvalues g = 1/2 {\n eststo from`g': ivreg2 y (x = i.group) if group > `g', r\n}".encode(
+        "use grouped // año\nforvalues g = 1/2 {\n eststo from`g': ivreg2 y (x = i.group) if _n > `g'00, r\n}".encode(
             "cp1252"
         )
     )

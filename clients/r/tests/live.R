@@ -19,7 +19,7 @@ stopifnot(
   same(coef(result), coef(weakiv(y ~ x + w + g | z1 + z2 + w + g, d, weights = "pop"))),
   same(confint(result)["x", ], unlist(tidy(result)[1, c("conf.low", "conf.high")])),
   glance(result)$verdict == "strong", nobs(result) == n - 1,
-  capture.output(print(result))[1] == "The effect is positive",
+  capture.output(print(result))[1] == "Strong instruments. If they are valid, the effect is positive",
   code_of(confint(result, level = 0.9)) == "invalid_request",
   code_of(weakiv(y ~ 1 | x ~ nope, d)) == "unknown_column"
 )
