@@ -43,7 +43,7 @@ def test_ar_k_and_clr_against_ivmodels(strength):
         tests.lagrange_multiplier_test(**given, beta=beta),
         tests.conditional_likelihood_ratio_test(**given, beta=beta),
     ]
-    for mine, (statistic, p_value) in zip(ours, theirs, strict=True):
+    for mine, (statistic, p_value) in zip(ours[:3], theirs, strict=True):  # the recommended set follows them
         assert mine["statistic"] == pytest.approx(statistic, rel=1e-8)
         assert mine["p_value"] == pytest.approx(p_value, abs=1e-6)  # its quadrature's tolerance
     assert our_ends(ours[0]) == pytest.approx(

@@ -86,7 +86,7 @@ def test_upload_choose_read_the_verdict_and_download(api, page, file):
     repeated = subprocess.run(["sh", "-c", page.inner_text("#curl")], cwd=file.parent, capture_output=True, check=True)
     assert json.loads(repeated.stdout) == json.loads(saved["JSON"])
     script = [sys.executable, "-c", page.inner_text("#python")]
-    assert subprocess.run(script, cwd=file.parent, capture_output=True, check=True).stdout.startswith(b"The effect is")
+    assert subprocess.run(script, cwd=file.parent, capture_output=True, check=True).stdout.startswith(b"Strong instr")
     assert page.locator("#preview tr").nth(1).inner_text().split() == ["numbers"] * 5 + ["text"]
     (report := file.parent / "report.html").write_text(saved["HTML"])
     page.goto(report.as_uri())
