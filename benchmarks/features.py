@@ -38,6 +38,16 @@ def by(column: str) -> dict[str, str]:
     return {"type": "cluster", "by": column}
 
 
+def regressors(m: int, covariance: str | None) -> Call:
+    """With two instruments to spare."""
+    rng = np.random.default_rng(0)
+    z, v = rng.standard_normal((m + 2, 168)), rng.standard_normal((m, 168))
+    x = z[:m] + 0.3 * z[m:].sum(axis=0) + v
+    data = {f"{name}{i}": each for name, block in (("z", z), ("x", x)) for i, each in enumerate(block)}
+    data["y"] = x.sum(axis=0) + v[0] + rng.standard_normal(168)
+    return analysis(data, {"outcome": "y", "endogenous": "x*", "instruments": "z*"}, covariance)
+
+
 def small_studies() -> Iterator[Pair]:
     data, four = rows(3000), "~ z0 + z1 + z2 + z3"
     for name, formula in (("one instrument", ONE), ("two instruments", TWO)):
@@ -52,6 +62,10 @@ def small_studies() -> Iterator[Pair]:
     for name, covariance in (("robust", None), ("30 clusters", by("g"))):
         both, one = (analysis(data, f"y ~ w | {x} {four}", covariance) for x in ("x + x2", "x"))
         yield f"two general regressors, {name}", both, "one", one
+    forty = rows(3000, 40)
+    yield "one instrument, 40 clusters", analysis(forty, ONE, by("g")), "robust", analysis(forty, ONE)
+    for name, covariance, m in (("robust", None, 8), ("robust", None, 16), ("iid", "iid", 16)):
+        yield f"{m} regressors on 168 rows, {name}", regressors(m, covariance), "two", regressors(2, covariance)
     unit, period = np.divmod(np.arange(4000), 10)
     panel = rows(4000) | {"unit": unit, "t": period, "offer": unit % 2, "take": (unit % 2) * (unit % 10 < 7)}
     nine, one = "i(t, take, 2) ~ i(t, offer, 2)", "I(take * (t > 2)) ~ I(offer * (t > 2))"

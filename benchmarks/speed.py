@@ -1,6 +1,7 @@
 """Time and memory in process, beside the peers and a numpy floor."""
 
 from functools import cache
+from importlib.util import find_spec
 
 from benchmarks.contenders import CASES
 from benchmarks.measure import Measurement, duration, in_child
@@ -10,7 +11,7 @@ ROWS = [
     (
         "3,000 rows, 2 instruments, 14 controls",
         ("small", "ours"),
-        [("small", p) for p in ("pyfixest", "linearmodels", "ivmodels", "statspai")],
+        [("small", p) for p in ("pyfixest", "linearmodels", "ivmodels", "statspai") if find_spec(p)],
     ),
     (
         "1M rows, 5 instruments, 10 controls",

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from benchmarks.advice import ordinary
+from benchmarks.advice.population import Population
 from benchmarks.advice.scoring import STRONG, Outcome, boundary
 from benchmarks.advice.study import percents, print_table
 from weakiv.core.reduced_form import ReducedForm
@@ -40,9 +41,8 @@ def _one_reading(self: Adjustment, form: ReducedForm, basis: Basis, *rest: Any) 
 
 
 RARE, LOGNORMAL = "150 of 3,000 offered, a 2% outcome", "40 of 1,000 treated, lognormal"
-DESIGNS = ordinary.DESIGNS | {
-    "20 sites of 500, effects 1 ± 2": replace(ordinary.DESIGNS["20 sites of 500"], effects=2.0)
-}
+SKEWED = "200 clusters, two lognormal instruments, effects 1 ± 0.5"
+DESIGNS = ordinary.DESIGNS | {SKEWED: Population(200, 2, 3, instruments="lognormal", effects=0.5)}
 RULES = {
     "heavy tails in the set": Rule(f"{SAMPLE}._allowing_for_tails", lambda found: found.w, RARE, STRONG),
     "heavy tails in the verdict": Rule(
@@ -54,9 +54,7 @@ RULES = {
     ),
     "many controls": Rule(f"{CR2}._MANY_CONTROLS", 10**9, "400 rows, 160 controls", None),
     "short runs": Rule(f"{CR2}.Adjustment.__init__", _always_cr2, "100 periods, AR(1) of 0.95", None),
-    "effects that differ": Rule(
-        f"{SAMPLE}._for_differing_effects", lambda *_: 0.0, "20 sites of 500, effects 1 ± 2", 10 * STRONG
-    ),
+    "effects that differ": Rule(f"{SAMPLE}._for_differing_effects", lambda *_: 0.0, SKEWED, 3 * STRONG),
     "two instruments": Rule(
         "weakiv.core.strength.graded.least_bound", lambda _: 0.0, "1,000 rows, k = 2", None, "false_strong"
     ),

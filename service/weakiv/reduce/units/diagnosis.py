@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from weakiv.core.reduced_form import ReducedForm, Structural
-from weakiv.core.small_sample import LARGE_DOF
 from weakiv.core.units import SLIGHT, Flips, Jackknife, Units
 from weakiv.numerics.linalg import Array, block_traces, positive_part
 from weakiv.reduce.basis import Basis
@@ -20,6 +19,8 @@ FLIPPED = 256
 """The most units that get a sign of their own. A Gaussian term stands for the rest, which are all light."""
 _OPENED_CELLS = 4_000_000
 """The most cells of the units that are adjusted one by one. The rest get the lighter ones' adjustment."""
+_MANY_UNITS = 500
+"""With so many effective units, CR2 and its degrees of freedom move a critical value by under 1%."""
 _SAMPLED_CELLS, _SAMPLED_SHARE = 200_000, 0.01
 """How much of a large, even sample is opened, to see whether it has any leverage."""
 
@@ -74,7 +75,7 @@ class Diagnosis:
         """CR2 is skipped only where the units are too many to open, and so many and even that it changes nothing."""
         if self._form.sampling.iid:
             return False
-        return units.count <= self._affordable or units.effective_after_tails < LARGE_DOF or units.are_few
+        return units.count <= self._affordable or units.effective_after_tails < _MANY_UNITS or units.are_few
 
     def units(self, with_flips: bool = False) -> Units:
         tally, form = self._tally, self._form
