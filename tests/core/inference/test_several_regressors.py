@@ -132,3 +132,16 @@ def test_the_joint_region_ends_where_its_projection_does(covariance):
     )
     first = [each["beta"] for each in result["region"]]
     assert [min(first), max(first)] == pytest.approx([low, high], abs=0.06 * (high - low))
+
+
+def test_a_first_stage_of_exactly_zero_still_gets_sets():
+    unit, t = np.divmod(np.arange(160), 4)
+    data = {
+        "y": np.random.default_rng(0).normal(size=160),
+        "take": unit // 2 % 2,
+        "offer": unit % 2,
+        "id": unit,
+        "t": t,
+    }
+    result = weakiv.analyze(data, "y ~ 1 | id + t | i(t, take, 1) ~ i(t, offer, 1)", {"type": "cluster", "by": "id"})
+    assert [row.shape in ("unbounded", "real_line") for row in result.inference if row.recommended] == [True] * 3

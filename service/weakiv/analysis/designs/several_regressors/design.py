@@ -113,6 +113,8 @@ class SeveralRegressors(OneSample):
         if self._groups:
             return "by_group"
         form = self.form
+        if not form.identified:  # with no estimate of the others to take out, only a projection is left
+            return "projection_ar"
         return (
             "subvector_ar"
             if form.sampling.iid and form.k == form.m and not form.is_small_sample
@@ -140,9 +142,10 @@ class SeveralRegressors(OneSample):
 
     def decide_carefully(self) -> Advice:
         method = self._careful_method
-        sets = self._catalogued_sets(method) if method == "subvector_ar" else self._own_sets(method)
+        is_published = method in ("subvector_ar", "projection_ar")
+        sets = self._catalogued_sets(method) if is_published else self._own_sets(method)
         advice = self._advise(self._careful_strength(), method, sets, self._own_strengths)
-        if advice.inference in (None, "subvector_ar"):
+        if advice.inference is None or is_published:
             return advice
         noises = (each.choice.noise(each.design.problem) for each in self._each)
         return replace(advice, noises=tuple(filter(None, noises)))
