@@ -7,6 +7,8 @@ from heapq import nsmallest
 from itertools import pairwise
 
 _COMPARED = 30
+INTERRUPTIONS = (KeyboardInterrupt, SystemExit, GeneratorExit)
+"""These ask for the work to stop, so nothing turns them into an error."""
 
 
 @dataclass(frozen=True)

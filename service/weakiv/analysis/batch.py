@@ -1,41 +1,40 @@
-"""Many analyses of one table. They share its columns, its lags, its absorbed effects and the budget."""
+"""Many analyses in one call. Each has the answer that it has alone, and one's failure spoils no other.
 
+They have three things in common: the table, whose columns are read once; a `Cache`, for lags and absorbed effects;
+and the budget.
+"""
+
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from weakiv.analysis.analyze import analyze
 from weakiv.analysis.designs.two_sample.layout import layouts
 from weakiv.analysis.designs.two_sample.variants import Variants, read
 from weakiv.analysis.inputs import study
-from weakiv.analysis.inputs.characteristics import columns_of_checks
 from weakiv.analysis.inputs.discontinuity import by_bandwidth
 from weakiv.analysis.inputs.roles import horizon_of
 from weakiv.analysis.inputs.specification import Family, lines_of, naming
-from weakiv.errors import WeakIVError
+from weakiv.cache import Cache
+from weakiv.errors import INTERRUPTIONS, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.dialects.line import Line
 from weakiv.model.terms import Term
-from weakiv.reduce.design.sample import complete_rows
+from weakiv.notes import Note
 from weakiv.schemas.requests import BatchItem, BatchRequest, Options
-from weakiv.schemas.responses import BatchFailure, BatchResult
+from weakiv.schemas.responses import Analysis, BatchFailure, BatchResult
 from weakiv.schemas.validation import parse_python, problem
 from weakiv.tables.columns import table_of
 from weakiv.tables.table import Table
 
+log = logging.getLogger("weakiv")
+T = TypeVar("T")
+
 _BYTES_PER_ROW = 1500
 """Of a result's table, as an object and then as JSON."""
-
-
-class _Planned(NamedTuple):
-    labels: dict[str, Any]
-    subject: Callable[[], study.Study | Variants] | WeakIVError
-    options: Options = Options()
-    read: Callable[[], object] | None = None
-    """Reads its columns and no more. What a shared table notes as it is read shows in every later result."""
 
 
 class Share(NamedTuple):
@@ -45,121 +44,173 @@ class Share(NamedTuple):
     step: int = 1
 
 
-def _of_member(family: Family, outcome: Term, group: str | None, table: Table, budget: Budget) -> study.Study:
-    table.memo = table.memo or {}
-    return study.from_member(family.member(outcome, group), budget)
+class _Planned(NamedTuple):
+    labels: dict[str, Any]
+    subject: Callable[[], study.Study | Variants]
+    options: Options = Options()
 
 
-def _read(family: Family, outcome: Term, options: Options) -> None:
-    member = family.member(outcome)
-    with np.errstate(all="ignore"):
-        complete_rows(member.table, member.spec)
-    for name, as_numbers in columns_of_checks(options, member.table).items():
-        member.table.load([name])
-        (member.table.numbers if as_numbers else member.table.factor)(name)
-
-
-def _plan(raw: object, shared: Table | None, budget: Budget, columns: dict[str, bool]) -> Iterator[_Planned]:
-    name = raw.get("id") if isinstance(raw, dict) and isinstance(raw.get("id"), str | int) else None
+def _outcome(step: Callable[[], T]) -> T | BaseException:
+    """Its result, or whatever went wrong. A panic in a Rust library is no `Exception`."""
     try:
-        item = parse_python(BatchItem, raw)
-        table = shared if item.data is None else table_of(item.data, budget)
-        if item.data is not None and table is not None:
-            table.declared = item.categories or {}
-        if item.statistics or item.reported or table is None:
-            yield _Planned({"id": item.id}, partial(study.from_request, item, budget), item.options)
-            return
-        if item.model is not None and item.model.two_sample is not None:
-            for each in layouts(item.model, item.covariance, table, budget):
-                labels = {
-                    "id": item.id,
-                    "outcome": each.labels[0],
-                    "group": None if each.rows is None else each.labels[1],
-                }
-                variants = partial(read, each, table, budget)
-                yield _Planned(labels, variants, item.options, variants)
-            return
-        lines = lines_of(item.model, item.covariance, table, budget)
-    except WeakIVError as error:
-        if error.code == "max_batch":
-            raise
-        yield _Planned({"id": name}, error)
-        return
-    for line in lines:
-        for model, label in by_bandwidth(item.model):
-            own = item.model_copy(update={"model": model, "id": line.name if item.id is None and line else item.id})
-            for plan in _members(own, line, table, budget, columns if table is shared and table.reads_files else None):
-                group = ", ".join(filter(None, (plan.labels.get("group"), label))) or None
-                yield plan._replace(
-                    labels=plan.labels | {"group": group, "line": line and line.source and line.source.number}
-                )
+        return step()
+    except INTERRUPTIONS:
+        raise
+    except BaseException as failure:
+        return failure
 
 
-def _members(
-    item: BatchItem, line: Line | None, table: Table, budget: Budget, columns: dict[str, bool] | None
-) -> Iterator[_Planned]:
-    """`columns` gathers those that a shared file must load."""
-    try:
-        with naming(line):
-            family = Family(item.model, line, item.covariance, table, budget)
-            groups = family.groups()
-    except WeakIVError as error:
-        yield _Planned({"id": item.id}, error)
-        return
-    for outcome in family.outcomes:
-        names = sorted({column for atom in outcome.atoms for column, _ in atom.source.reads()})
-        is_lead = family.has_horizons and len(names) == 1 and outcome.atoms[0].source.operator in ("lag", "column")
-        labels = {
-            "id": item.id,
-            "outcome": names[0] if is_lead else str(outcome),
-            "horizon": horizon_of(outcome) if family.has_horizons else None,
-        }
-        if columns is not None:
-            with suppress(WeakIVError):
-                columns |= family.member(outcome).sent_columns()
-        reading = partial(_read, family, outcome, item.options)
-        for i, group in enumerate(groups):
-            subject = partial(_of_member, family, outcome, group, table, budget)
-            yield _Planned(labels | {"group": group}, subject, item.options, None if i else reading)
+def _failing(labels: dict[str, Any], failure: BaseException) -> _Planned:
+    def subject() -> NoReturn:
+        raise failure
+
+    return _Planned(labels, subject)
 
 
-def batch_entries(
-    request: BatchRequest,
-    budget: Budget,
-    table: Table | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    share: Share = Share(),  # noqa: B008 - it cannot change
-) -> Iterator[BatchResult | BatchFailure]:
-    """One member's failure spoils no other."""
-    budget.check("max_batch", len(request.requests), "The number of requests", "Split the batch.", "/requests")
-    table = table if request.data is None else table_of(request.data, budget)
-    plans, columns = list[_Planned](), dict[str, bool]()
-    for plan in (each for raw in request.requests for each in _plan(raw, table, budget, columns)):
-        plans.append(plan)
-        budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
-    if len(plans) <= share.first:
-        return
-    if table is not None:
-        with suppress(WeakIVError):  # each member that needs the column will say so
-            table.load(columns)
-    for done, (labels, subject, options, reading) in enumerate(plans, 1):
-        if (done - 1) % share.step != share.first:
-            if reading is not None:
-                with suppress(WeakIVError):
-                    reading()
-            continue
-        try:
-            if isinstance(subject, WeakIVError):
-                raise subject
-            result = analyze(subject(), options, budget)
-            budget.hold(
-                "the results",
-                "Split the batch.",
-                _BYTES_PER_ROW * sum(len(t) for _, t in result if isinstance(t, list)),
-            )
-        except WeakIVError as error:
-            yield BatchFailure(**labels, error=problem(error))
+def logged(failure: BaseException) -> WeakIVError:
+    """The error for a failure that nobody foresaw, in the caller's own process."""
+    if isinstance(failure, MemoryError):
+        return LimitExceeded("out_of_memory", "The analysis needs more memory than there is. Use fewer rows or columns.")
+    log.error("An analysis of a batch failed.", exc_info=failure)
+    detail = "weakiv failed, through no fault of the request. Please report it, with the traceback that was logged."
+    return WeakIVError("internal_error", detail)
+
+
+@dataclass
+class Batch:
+    """Runs the requests of one call."""
+
+    budget: Budget
+    table: Table | None = None
+    """For the requests that have no input of their own."""
+    cache: Cache = field(default_factory=Cache)
+    unforeseen: Callable[[BaseException], WeakIVError] = logged
+    """Records a failure that is no refusal, and gives the error to report in its place."""
+    open_data: Callable[[Any, Any], Table] | None = None
+    """In Python, gives the table for a request's own `data` and `file`, which need not be JSON."""
+
+    def entries(
+        self,
+        request: BatchRequest,
+        progress: Callable[[int, int], None] | None = None,
+        share: Share = Share(),  # noqa: B008 - it cannot change
+    ) -> Iterator[BatchResult | BatchFailure]:
+        """In the order of the requests."""
+        self.budget.check("max_batch", len(request.requests), "The number of requests", "Split the batch.", "/requests")
+        table = self.table if request.data is None else table_of(request.data, self.budget)
+        planner = _Planner(self, table)
+        plans: list[_Planned] = []
+        for raw in request.requests:
+            plans += planner.plans(raw)
+            self.budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+        own = plans[share.first :: share.step]
+        if own and table is not None:
+            _outcome(partial(table.load, planner.columns))  # if it fails, each analysis that needs the column says so
+        for done, plan in enumerate(own, 1):
+            yield self._entry(plan)
+            if progress:
+                progress(done, len(own))
+
+    def _analysis(self, plan: _Planned) -> Analysis:
+        self.cache.next_analysis()
+        result = analyze(plan.subject(), plan.options, self.budget)
+        rows = sum(len(table) for _, table in result if isinstance(table, list))
+        self.budget.hold("the results", "Split the batch.", _BYTES_PER_ROW * rows)
+        return result
+
+    def _entry(self, plan: _Planned) -> BatchResult | BatchFailure:
+        outcome = _outcome(partial(self._analysis, plan))
+        if isinstance(outcome, Analysis):
+            return BatchResult(**plan.labels, result=outcome)
+        error = outcome if isinstance(outcome, WeakIVError) else self.unforeseen(outcome)
+        return BatchFailure(**plan.labels, error=problem(error))
+
+
+class _Planner:
+    """Turns each request into its analyses: one for each line, bandwidth, outcome and group, or pair of traits."""
+
+    def __init__(self, batch: Batch, shared: Table | None) -> None:
+        self._budget, self._cache, self._open_data, self._shared = batch.budget, batch.cache, batch.open_data, shared
+        self.columns: dict[str, bool] = {}
+        """Those of a shared file that the analyses will read, so that one pass can load them all."""
+
+    def plans(self, raw: object) -> list[_Planned]:
+        outcome = _outcome(partial(self._of_request, raw))
+        if isinstance(outcome, list):
+            return outcome
+        if isinstance(outcome, WeakIVError) and outcome.code == "max_batch":
+            raise outcome
+        name = raw.get("id") if isinstance(raw, dict) else None
+        return [_failing({"id": name if isinstance(name, str | int) else None}, outcome)]
+
+    def _item_and_table(self, raw: object) -> tuple[BatchItem, Table | None]:
+        if self._open_data is not None and isinstance(raw, dict) and "data" in raw:
+            item = parse_python(BatchItem, {name: raw[name] for name in raw if name not in ("data", "file")})
+            table = self._open_data(raw["data"], raw.get("file"))
+            item = item.model_copy(update={"data": {}})
         else:
-            yield BatchResult(**labels, result=result)
-        if progress:
-            progress(done, len(plans))
+            item = parse_python(BatchItem, raw)
+            if item.data is None:
+                return item, self._shared
+            table = table_of(item.data, self._budget)
+        table.declared = item.categories or {}
+        return item, table
+
+    def _of_request(self, raw: object) -> list[_Planned]:
+        item, table = self._item_and_table(raw)
+        if item.statistics or item.reported or table is None:
+            return [_Planned({"id": item.id}, partial(study.from_request, item, self._budget), item.options)]
+        if item.model is not None and item.model.two_sample is not None:
+            return [
+                _Planned(
+                    {"id": item.id, "outcome": each.labels[0], "group": None if each.rows is None else each.labels[1]},
+                    partial(read, each, table, self._budget),
+                    item.options,
+                )
+                for each in layouts(item.model, item.covariance, table, self._budget)
+            ]
+        plans: list[_Planned] = []
+        for line in lines_of(item.model, item.covariance, table, self._budget):
+            plans += self._of_line(item, line, table)
+            self._budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+        return plans
+
+    def _of_line(self, item: BatchItem, line: Line | None, table: Table) -> Iterator[_Planned]:
+        labels: dict[str, Any] = {"id": item.id}
+        if line is not None:
+            labels = {"id": line.name if item.id is None else item.id, "line": line.source and line.source.number}
+        for model, bandwidth in by_bandwidth(item.model):
+            outcome = _outcome(partial(self._of_model, item.model_copy(update={"model": model}), line, table))
+            for plan in outcome if isinstance(outcome, list) else [_failing({}, outcome)]:
+                group = ", ".join(filter(None, (plan.labels.get("group"), bandwidth))) or None
+                yield plan._replace(labels=plan.labels | labels | {"group": group})
+
+    def _of_model(self, item: BatchItem, line: Line | None, table: Table) -> list[_Planned]:
+        with naming(line):
+            family = Family(item.model, line, item.covariance, table, self._budget)
+            groups = family.groups()
+        plans = []
+        for outcome in family.outcomes:
+            if table is self._shared and table.reads_files:
+                with suppress(WeakIVError):
+                    self.columns |= family.member(outcome).sent_columns()
+            labels = _outcome_labels(outcome, family.has_horizons)
+            for group in groups.levels:
+                subject = partial(self._study, family, outcome, group, groups.notes)
+                plans.append(_Planned(labels | {"group": group}, subject, item.options))
+            if len(plans) > self._budget.limits.max_batch:
+                break  # the batch will be refused, and the rest could be millions
+        return plans
+
+    def _study(self, family: Family, outcome: Term, group: str | None, notes: list[Note]) -> study.Study:
+        member = family.member(outcome, group)
+        return study.from_member(replace(member, notes=member.notes + notes), self._budget, self._cache)
+
+
+def _outcome_labels(outcome: Term, has_horizons: bool) -> dict[str, Any]:
+    """The leads of one column all go by its name, and differ in their horizon."""
+    if not has_horizons:
+        return {"outcome": str(outcome)}
+    names = {column for atom in outcome.atoms for column, _ in atom.source.reads()}
+    is_lead = len(names) == 1 and outcome.atoms[0].source.operator in ("lag", "column")
+    return {"outcome": names.pop() if is_lead else str(outcome), "horizon": horizon_of(outcome)}

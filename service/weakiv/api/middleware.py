@@ -6,6 +6,7 @@ import logging
 import re
 import secrets
 import time
+from collections import Counter
 from collections.abc import Collection, Mapping
 
 from starlette.responses import Response
@@ -94,6 +95,9 @@ class Observer:
         if answer is not None and answer.code:
             fields |= {"code": answer.code} | ({"trace": answer.trace} if answer.trace else {})
         log.log(logging.ERROR if "trace" in fields else logging.INFO, "request", extra={"fields": fields})
+        for trace, times in Counter(map(tuple, answer.member_traces if answer else ())).items():
+            failure = {"request_id": request_id, "code": "internal_error", "analyses": times, "trace": trace}
+            log.error("an analysis of a batch failed", extra={"fields": failure})
 
 
 class KeyGuard:

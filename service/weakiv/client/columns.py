@@ -69,7 +69,7 @@ class Chosen:
         for member in Family(request.model, line, request.covariance, self._table, Budget()).members():
             self._add(member.sent_columns())
             self._add(member.sent_columns(columns_of_checks(request.options, member.table)))
-        if line and line.data:
+        if line is not None and line.data is not None:
             self._add(dict.fromkeys(set(line.data.clock.columns) & set(self._table.names), False))
             self._needs_names |= line.data.has_other_columns
 

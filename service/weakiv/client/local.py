@@ -1,7 +1,7 @@
 """The service's work, in the caller's own process."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, ParamSpec
@@ -10,7 +10,7 @@ import numpy as np
 
 from weakiv.analysis.analyze import analyze as analyze_study
 from weakiv.analysis.analyze import subject_of_request
-from weakiv.analysis.batch import batch_entries
+from weakiv.analysis.batch import Batch
 from weakiv.analysis.catalogue import needs_rows
 from weakiv.analysis.inputs import study
 from weakiv.analysis.inputs.specification import specify
@@ -25,7 +25,6 @@ from weakiv.client.arguments import (
     opened,
     refuse_beside_data,
 )
-from weakiv.client.columns import with_plain_data
 from weakiv.core.leave_out import MANY
 from weakiv.limits import MIB, Budget
 from weakiv.notes import Note
@@ -112,12 +111,11 @@ def _statistics(task: Task[StatisticsDocument], budget: Budget) -> StatisticsDoc
 
 
 def _batch(task: Task[BatchResponse], budget: Budget) -> BatchResponse:
-    items = list(map(with_plain_data, task.fields["requests"]))
-    request, progress = parse_python(BatchRequest, {"requests": items}), task.progress
-    with _table_for(task, budget) as table:
-        return BatchResponse(
-            version=__version__, results=list(batch_entries(request, budget, table, progress and partial(progress, 1)))
-        )
+    request = parse_python(BatchRequest, task.fields)
+    with _table_for(task, budget) as table, ExitStack() as files:
+        batch = Batch(budget, table, open_data=lambda data, file: files.enter_context(opened(data, file, budget)))
+        results = list(batch.entries(request, task.progress and partial(task.progress, 1)))
+    return BatchResponse(version=__version__, results=results)
 
 
 def _in_process(stated: Callable[P, Task[R]], perform: Callable[[Task[R], Budget], R]) -> Callable[P, R]:

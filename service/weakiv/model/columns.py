@@ -1,92 +1,62 @@
 """The values of expressions on a table."""
 
 from functools import cached_property, reduce
-from typing import NamedTuple
 
 import numpy as np
 
+from weakiv.cache import NO_CACHE, Cache
 from weakiv.errors import InvalidInput, quote
+from weakiv.limits import Budget
 from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, number
+from weakiv.model.lags import TimeOrder
 from weakiv.model.terms import Clock, Specification
-from weakiv.notes import Note, info
+from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.tables import extended
-from weakiv.tables.periods import periods
-from weakiv.tables.table import Factor, Table, compact, label
+from weakiv.tables.table import Factor, Table, label
 
 
-class _Order(NamedTuple):
-    """The rows that have a period, sorted by panel and period."""
-
-    rows: Array
-    panel: Array
-    period: Array
-    notes: list[Note]
-
-
-def _order(table: Table, time: str, panel: tuple[str, ...], stated_step: int | None) -> _Order:
-    notes: list[Note] = []
-    clock, units = table.factor(time), [table.factor(name) for name in panel]
-    rows = np.flatnonzero(reduce(np.logical_and, (each.codes >= 0 for each in (clock, *units))))
-    levels = periods(clock, time, "/model/time", notes, table.day_first, stated_step)
-    if (step := 1 if stated_step else int(np.gcd.reduce(levels))) > 1:
-        notes.append(
-            info("time_step", f"The values of {quote(time)} are {step:,} apart, so that counts as one period.")
-        )
-    period, unit = levels[clock.codes[rows]] // max(step, 1), np.zeros(len(rows), dtype=np.int64)
-    for each in units:
-        unit = compact(unit * len(each) + each.codes[rows])[1]
-    order = np.lexsort((period, unit))
-    rows, unit, period = rows[order], unit[order], period[order]
-    if len(repeats := np.flatnonzero((np.diff(unit) == 0) & (np.diff(period) == 0))):
-        row = rows[repeats[0]]
-        cure = "Remove the duplicates in that panel." if panel else "Name the `panel` column."
-        detail = (
-            f"The period {quote(clock.labels[clock.codes[row]])} occurs more than once, as in row {row + 1}, so "
-            f"lags are not defined. {cure}"
-        )
-        raise InvalidInput("repeated_period", detail, "/model/time")
-    return _Order(rows, unit, period, notes)
+def spend_on_expressions(expressions: list[Expression], rows: int, budget: Budget) -> None:
+    steps = sum(1 for expression in expressions for _ in expression.walk())
+    depth = max((expression.depth for expression in expressions), default=0)
+    cure = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
+    budget.spend("the terms", cure, (200 * rows + 1e5) * steps, 32 * rows * depth)
 
 
 class Columns:
     """A missing value gives a missing result, except in Stata's comparisons, where it is larger than any number."""
 
-    def __init__(self, table: Table, clock: Clock, stata_missing: bool, scope: Expression | None = None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        clock: Clock,
+        stata_missing: bool,
+        scope: Expression | None = None,
+        cache: Cache = NO_CACHE,
+    ) -> None:
         self._table, self._clock, self._stata, self._within = table, clock, stata_missing, scope
+        self._cache = cache
         self._earlier: dict[int, Array] = {}
 
     @classmethod
-    def of_model(cls, table: Table, spec: Specification, stata_missing: bool) -> "Columns":
-        return cls(table, spec.clock, stata_missing, spec.scope)
+    def of_model(cls, table: Table, spec: Specification, stata_missing: bool, cache: Cache = NO_CACHE) -> "Columns":
+        return cls(table, spec.clock, stata_missing, spec.scope, cache)
 
     @cached_property
-    def _order(self) -> _Order:
-        time, panel, step = clock = self._clock
-        order = self._table.shared(("order", clock), lambda: _order(self._table, str(time), panel, step))
-        self._table.notes += [note for note in order.notes if note not in self._table.notes]
-        return order
+    def order(self) -> TimeOrder:
+        return self._cache.call(TimeOrder, self._table, self._clock)
 
     def _rows_before(self, lag: int) -> Array:
-        """For each row, the one that many periods earlier in its panel, or -1."""
         if lag not in self._earlier:
-            rows, unit, period, _ = self._order
-            if self._clock.step and lag % (spacing := max(int(np.gcd.reduce(period)), 1)):
-                detail = (
-                    f"The periods are {spacing * self._clock.step:,} apart, so to Stata a lag of {abs(lag):,} finds no "
-                    f"row. Add `delta({spacing * self._clock.step})` to `xtset`, or write lags that fit the spacing."
-                )
-                raise InvalidInput("too_few_rows", detail, "/model/formula")
-            at = np.clip(np.arange(len(rows)) - lag, 0, len(rows) - 1)
-            if ((np.diff(period) > 1) & (np.diff(unit) == 0)).any():  # gaps, so it may be nearer
-                distinct, rank = compact(period)
-                wanted = np.minimum(np.searchsorted(distinct, period - lag), len(distinct) - 1)
-                first = unit * len(distinct)
-                at = np.minimum(np.searchsorted(first + rank, first + wanted), len(rows) - 1)
-            found = (unit[at] == unit) & (period[at] == period - lag)
-            self._earlier[lag] = np.full(len(self._table), -1)
-            self._earlier[lag][rows[found]] = rows[at[found]]
+            self._earlier[lag] = self._cache.call(TimeOrder.rows_before, self.order, lag)
         return self._earlier[lag]
+
+    def notes_on(self, expression: Expression) -> list[Note]:
+        """What it takes to assume, to compute its numbers."""
+        notes = self._table.notes_on(expression.uses(as_numbers=True))
+        if expression.has_lags:
+            notes += self._table.notes_on((name, False) for name in self._clock.columns) + self.order.notes
+        return notes
 
     def factor(self, expression: Expression) -> Factor:
         if expression.is_column:
@@ -121,13 +91,18 @@ class Columns:
         """The rows over which a mean is taken: all of them, but for those that left the data before the call."""
         if self._within is None:
             return np.ones(len(self._table), dtype=bool)
-        return np.nan_to_num(Columns(self._table, self._clock, False).numbers(self._within)[0]) != 0
+        return Columns(self._table, self._clock, False).selected(self._within)
 
     def _codes(self, name: str) -> Array:
         """Each row's position among a factor's declared levels, from 1."""
         factor = self._table.factor(name)
         position = {level: i for i, level in enumerate(self._table.levels(name) or factor.labels, 1)}
         return np.array([*(position.get(level, np.nan) for level in factor.labels), np.nan])[factor.codes]
+
+    def selected(self, condition: Expression) -> Array:
+        """The rows in which a condition holds. To Stata a missing one does, and to R it does not."""
+        values = self.numbers(condition)[0]
+        return np.asarray((values != 0) & (self._stata | ~np.isnan(values)))
 
     def _is_missing(self, expression: Expression) -> Array:
         return (
@@ -172,8 +147,8 @@ class Columns:
         if operator == "is.na":
             return self._is_missing(expression.operands[0]) * 1.0
         if operator == "isTRUE":
-            plain = Columns(self._table, self._clock, False, self._within)
-            return (np.nan_to_num(plain.numbers(expression.operands[0])[0]) != 0) * 1.0
+            plain = Columns(self._table, self._clock, False, self._within, self._cache)
+            return plain.selected(expression.operands[0]) * 1.0
         if operator == "text" or expression.compares_text():
             return self._of_text(expression if expression.operands else Expression("==", (expression, expression)))
         values = [self._values(each, undefined) for each in expression.operands]

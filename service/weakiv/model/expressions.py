@@ -85,6 +85,11 @@ class Expression(NamedTuple):
     def is_condition(self) -> bool:
         return self.operator in (*COMPARISONS, "&", "|", "!", "%in%", "is.na", "isTRUE")
 
+    @property
+    def has_lags(self) -> bool:
+        """Or leads, or differences."""
+        return any(node.operator in ("lag", "difference") for node in self.walk())
+
     def compares_text(self) -> bool:
         return any(each.operator == "text" for each in self.operands)
 

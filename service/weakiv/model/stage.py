@@ -4,11 +4,11 @@ Each statement gives a new `Stage`, and computes nothing. A column is computed w
 that it depends on. If one of those was not understood, that model is refused, and no other.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,8 @@ from weakiv.model.terms import Clock
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.tables.derived import Derived
-from weakiv.tables.table import Factor, Table
+from weakiv.tables.table import Factor, Table, Use
 
-T = TypeVar("T")
 WHERE = "/model/formula"
 SEND_THE_RESULT = "Run the script that far yourself, send the data as they then are, and paste what follows."
 _SERIALS = count()
@@ -49,6 +48,13 @@ class Source(NamedTuple):
         return self.refusal(f"could not be followed. {error.detail}", error.code)
 
 
+class Result(NamedTuple):
+    values: Array
+    """A column has a value for each row that was sent. The rows that are kept are positions among those."""
+    notes: list[Note]
+    """Its own, and those of the steps that it depends on."""
+
+
 @dataclass(eq=False)
 class Step:
     """What gives one column, the rows that are kept, or their order."""
@@ -61,9 +67,10 @@ class Step:
     """In place of these two, if the statement was not understood."""
     is_stata: bool = True
     notes: list[Note] = field(default_factory=list)
+    """On how the statement was read."""
     serial: int = field(default_factory=lambda: next(_SERIALS))
-    result: Array | None = None
-    """A column has a value for each row that was sent. The rows that are kept are positions among those."""
+    result: Result | None = None
+    """Once a model has needed it. It depends on nothing but the fields above."""
 
     @classmethod
     def not_understood(cls, source: Source, what: str, cure: str = SEND_THE_RESULT) -> "Step":
@@ -177,25 +184,26 @@ class Stage(Table):
                 except InvalidInput as error:
                     raise step.source.blamed_for(error) from None
 
-    def _computed(self, step: Step) -> Array:
+    def _computed(self, step: Step) -> Result:
         """The result of a step that starts from this stage."""
         size = len(self.sent)
         terms = sum(1 for _ in step.expression.walk()) if step.expression else 20
         self._budget.spend("the script's steps", SEND_THE_RESULT, 50.0 * size * terms)
         self._budget.hold("the script's columns", SEND_THE_RESULT, 8 * size)
         rows = np.arange(size) if self.positions is None else self.positions
+        columns = Columns(self, self.clock, step.is_stata)
+        if isinstance(step, Selection):
+            kept, notes = step.kept(self, columns)
+            return Result(rows[kept], step.notes + notes)
+        whole = np.full(size, np.nan)
         if step.expression is None:
             keys = [np.where(codes < 0, size, codes) for codes in (self.factor(n).codes for n in self.clock.columns)]
-            values = np.argsort(np.lexsort(keys))
-        else:
-            values = Columns(self, self.clock, step.is_stata).numbers(step.expression)[0]
-        if isinstance(step, Selection):
-            return rows[step.kept(self, values)]
-        whole = np.full(size, np.nan)
-        whole[rows] = values
-        return whole
+            whole[rows] = np.argsort(np.lexsort(keys))
+            return Result(whole, [])
+        whole[rows] = columns.numbers(step.expression)[0]
+        return Result(whole, step.notes + columns.notes_on(step.expression))
 
-    def _result(self, step: Step, name: str | None = None) -> Array:
+    def _result(self, step: Step, name: str | None = None) -> Result:
         if step.result is None:
             self.load([name] if name else [], counts_rows=step is self.state.order)
         assert step.result is not None
@@ -203,14 +211,14 @@ class Stage(Table):
 
     @property
     def positions(self) -> Array | None:
-        return self._result(self.state.rows) if self.state.rows else None
+        return self._result(self.state.rows).values if self.state.rows else None
 
     def _view(self, name: str) -> Table:
         rows, step = self.positions, self.state.columns.get(name)
         if step is None:
             self.sent.load([name])
             return self.sent if rows is None else Derived(self.sent, rows)
-        values = self._result(step, name)
+        values = self._result(step, name).values
         return Derived(self.sent, rows, {name: values if rows is None else values[rows]})
 
     def __len__(self) -> int:
@@ -220,8 +228,14 @@ class Stage(Table):
     def stated_rows(self) -> int | None:
         return self.sent.stated_rows
 
-    def shared(self, key: object, compute: Callable[[], T]) -> T:
-        return self.sent.shared((self, key), compute)
+    def notes_on(self, uses: Iterable[Use]) -> list[Note]:
+        """With those of the steps behind the columns and the rows."""
+        rows = self.state.rows
+        notes = [] if rows is None else list(self._result(rows).notes)
+        for name, as_numbers in uses:
+            step = self.state.columns.get(name)
+            notes += self.sent.notes_on([(name, as_numbers)]) if step is None else self._result(step, name).notes
+        return list(dict.fromkeys(notes))
 
     def numbers(self, name: str) -> Array:
         return self._view(name).numbers(name)
@@ -232,7 +246,7 @@ class Stage(Table):
     def row_numbers(self) -> Array:
         if self.state.order is None:
             return super().row_numbers()
-        places = self._result(self.state.order)
+        places = self._result(self.state.order).values
         return np.argsort(np.argsort(places if self.positions is None else places[self.positions])) + 1.0
 
     def _is_as_sent(self, name: str) -> bool:
@@ -270,12 +284,12 @@ class Stage(Table):
 class Selection(Step):
     """A step that keeps some rows."""
 
-    def kept(self, before: Stage, values: Array) -> Array:
-        """To Stata a missing condition is true, and to R it is not."""
+    def kept(self, before: Stage, columns: Columns) -> tuple[Array, list[Note]]:
         assert self.expression is not None
-        kept = (values != 0) & (self.is_stata | ~np.isnan(values))
+        kept = columns.selected(self.expression)
+        notes = columns.notes_on(self.expression)
         if lost := len(kept) - int(kept.sum()):
-            self.notes.append(info("filtered", f"{self.source} left out {lost:,} of {len(kept):,} rows."))
+            notes.append(info("filtered", f"{self.source} left out {lost:,} of {len(kept):,} rows."))
         if self.is_stata and self.expression.operator != "!":
             unknown = np.isnan(Columns(before, before.clock, stata_missing=False).numbers(self.expression)[0])
             if doubtful := int((kept & unknown).sum()):
@@ -283,5 +297,5 @@ class Selection(Step):
                     f"{self.source} keeps {doubtful:,} rows only because Stata counts a missing value as "
                     "larger than any number. Add `& !missing(...)` if that was not meant."
                 )
-                self.notes.append(warning("missing_is_large", message))
-        return kept
+                notes.append(warning("missing_is_large", message))
+        return kept, notes

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from weakiv.model.expressions import BINDING, OF_THE_TABLE, Expression, applied, column, number, spelled
+from weakiv.tables.table import Use
 
 FIRST_LEVEL, LAST_LEVEL, COMMONEST_LEVEL, NO_BASE = "(first)", "(last)", "(commonest)", "(none)"
 """Bases that the sample settles, and Stata's `ibn`."""
@@ -234,7 +235,7 @@ class Specification:
 
     @cached_property
     def has_lags(self) -> bool:
-        return any(node.operator in ("lag", "difference") for each in self.expressions for node in each.walk())
+        return any(each.has_lags for each in self.expressions)
 
     @cached_property
     def counts_rows(self) -> bool:
@@ -245,14 +246,23 @@ class Specification:
         return any(node.operator in (*OF_THE_TABLE, "as.numeric") for each in self.expressions for node in each.walk())
 
     @cached_property
-    def columns(self) -> dict[str, bool]:
-        """Those of the table that it reads, and whether each must hold numbers."""
+    def uses(self) -> list[Use]:
+        """The columns of the table that it reads. One that is read both as numbers and as categories comes twice."""
         uses = [use for atom in self.numerics for use in atom.source.uses(as_numbers=True)]
         uses += [use for name, each in self.factors.items() for use in (each or column(name)).uses(as_numbers=False)]
-        uses += self.filter.uses(as_numbers=True) if self.filter else []
-        others = [*((self.time, *self.panel) if self.has_lags else ()), self.group and self.group[0]]
-        numeric = {name for name, as_numbers in uses if as_numbers}
-        return {name: name in numeric for name in (*(name for name, _ in uses), *others) if name}
+        if self.filter:
+            uses += self.filter.uses(as_numbers=True)
+        if self.has_lags:
+            uses += [(name, False) for name in self.clock.columns]
+        if self.group:
+            uses.append((self.group[0], False))
+        return list(dict.fromkeys(uses))
+
+    @cached_property
+    def columns(self) -> dict[str, bool]:
+        """Those of the table that it reads, and whether each must hold numbers."""
+        numeric = {name for name, as_numbers in self.uses if as_numbers}
+        return {name: name in numeric for name, _ in self.uses}
 
     @property
     def plain_numbers(self) -> set[str]:

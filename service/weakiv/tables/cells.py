@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from weakiv.errors import InvalidInput, quote, quote_some
-from weakiv.notes import info, warning
+from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 from weakiv.tables import extended
 from weakiv.tables.table import Factor, Spellings, Table
@@ -99,20 +99,20 @@ class CellStyle:
         mark = self._stated or self._marks.get(name)
         return None if mark == "," or self._missing_stated else pl.Float64() if mark else pl.Int64()
 
-    def numbers(self, text: pl.Series, table: Table, name: str) -> Array:
+    def numbers(self, text: pl.Series, table: Table, name: str) -> tuple[Array, list[Note]]:
         mark = self._stated or self._marks.get(name)
         if mark != "," and not self._missing_stated:
             plain = text.cast(pl.Float64, strict=False)
             if plain.null_count() == text.null_count() and "." in (mark, self._file_mark):
                 if mark or text.str.contains(".", literal=True).any():
                     self._marks[name] = "."
-                return plain.to_numpy()
+                return plain.to_numpy(), []
         text = text.str.strip_chars().str.replace_many(*_FULL_WIDTH).str.replace("\u2212", "-", literal=True)
         codes = text.replace_strict(_EXTENDED, default=0, return_dtype=pl.Int8).fill_null(0).to_numpy()
         text = text.set(text.is_in(self._missing_number), None).replace(_BOOLEANS)
         special = text.str.contains(r"(?i)^[-+]?(inf|infinity|nan)$")
         fits = {each: (text.str.contains(pattern) | special).fill_null(True) for each, pattern in _PATTERNS.items()}
-        mark = mark or self._choose_mark(text, fits, table, name)
+        mark, notes = (mark, []) if mark else self._choose_mark(text, fits, name)
         if not fits[mark].all():
             row = int((~fits[mark]).arg_true()[0])
             cure = "Correct it, or list it in `file.missing` if it means missing."
@@ -120,15 +120,15 @@ class CellStyle:
                 cure = f"The decimal mark of this column is {quote(mark)}; correct the cell, or set `file.decimal`."
             raise table.not_a_number(name, row, text[row], cure)
         plain = text.str.replace_all(f"[{_OTHER[mark]}{_GAPS}]", "").str.replace(",", ".", literal=True)
-        return extended.with_codes(self.without_codes(plain.cast(pl.Float64)).to_numpy(), codes)
+        return extended.with_codes(self.without_codes(plain.cast(pl.Float64)).to_numpy(), codes), notes
 
-    def _choose_mark(self, text: pl.Series, fits: dict[str, pl.Series], table: Table, name: str) -> str:
+    def _choose_mark(self, text: pl.Series, fits: dict[str, pl.Series], name: str) -> tuple[str, list[Note]]:
         proofs = {mark: int((fits[mark] & ~fits[other]).sum()) for mark, other in _OTHER.items()}
         either = text.filter(fits["."] & fits[","] & text.str.contains("[.,]"))
         if any(proofs.values()):
             mark = max(proofs, key=proofs.__getitem__)
         elif not len(either):
-            return "."
+            return ".", []
         elif self._file_mark:
             mark = self._file_mark
         elif self._point_is_usual and not either.str.contains(",").any():
@@ -139,13 +139,13 @@ class CellStyle:
                 'separate thousands. Set `file.decimal` to "." or ",".'
             )
             raise InvalidInput("ambiguous_number", detail, "/file/decimal")
-        if mark == ",":
-            table.notes.append(info("decimal_comma", "Commas in numbers were read as decimal marks."))
-        elif not proofs["."] and len(grouped := either.filter(either.str.contains(","))):
-            message = f"In {quote(name)}, commas as in {quote(grouped[0])} were read as separating thousands."
-            table.notes.append(info("thousands_separator", message))
         self._marks[name] = mark
-        return mark
+        if mark == ",":
+            return mark, [info("decimal_comma", "Commas in numbers were read as decimal marks.")]
+        if not proofs["."] and len(grouped := either.filter(either.str.contains(","))):
+            message = f"In {quote(name)}, commas as in {quote(grouped[0])} were read as separating thousands."
+            return mark, [info("thousands_separator", message)]
+        return mark, []
 
     def _label(self, cell: str) -> str | None:
         cell = cell.strip()
@@ -160,23 +160,23 @@ class CellStyle:
             cell = cell.replace(".", "").replace(",", ".")
         return _BOOLEANS.get(cell, cell)
 
-    def factor(self, text: pl.Series, table: Table, name: str) -> Factor:
+    def factor(self, text: pl.Series, name: str) -> tuple[Factor, list[Note]]:
         whole = text.cast(pl.Int64, strict=False)
         may_be_plain = len(text) and not (self._missing_stated or whole.null_count() or name in self._spellings)
         if may_be_plain:  # whole numbers, as most identifiers are; a sign or a zero in front would make them longer
             factor = Factor.of_numbers(whole.to_numpy())
             shortest = np.searchsorted(_POWERS, np.abs(factor.levels), side="right") + 1 + (factor.levels < 0)
             if np.array_equal(shortest.take(factor.codes), text.str.len_bytes().to_numpy()):
-                return factor
+                return factor, []
         text = text.fill_null("")
         distinct = text.unique()
         cells = distinct.to_list()
-        labels = self._spellings[name].labels([self._label(cell) for cell in cells], name, table.notes)
+        labels, notes = self._spellings[name].labels([self._label(cell) for cell in cells], name)
         words = sorted({cell.strip() for cell, each in zip(cells, labels, strict=True) if each is None} - {""})
         if words and not self._missing_stated and not all(looks_numeric(each) for each in labels if each):
             message = (
                 f"In the text column {quote(name)}, {quote_some(words)} was read as missing. "
                 "If it is a category, set `file.missing`."
             )
-            table.notes.append(warning("missing_word", message))
-        return Factor.of_labels(labels, text.cast(pl.Enum(distinct)).to_physical().to_numpy())
+            notes.append(warning("missing_word", message))
+        return Factor.of_labels(labels, text.cast(pl.Enum(distinct)).to_physical().to_numpy()), notes

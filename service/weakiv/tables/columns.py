@@ -15,7 +15,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.tables.arrays import aligned, array_columns, split_matrices
-from weakiv.tables.table import Factor, Spellings, Table, label, label_order
+from weakiv.tables.table import Factor, Spellings, StoredTable, Table, label, label_order
 
 _CURE = 'Send numbers unquoted, and null for missing (in R, toJSON with na = "null").'
 
@@ -48,15 +48,13 @@ def _fits_a_float(value: Any) -> bool:
     return True
 
 
-class ColumnsTable(Table):
-    """Converts each column at most once, so that a batch pays for it once."""
+class ColumnsTable(StoredTable):
+    """Each column is an array of numbers, or a list of anything."""
 
     def __init__(self, names: Sequence[str], length: int, budget: Budget) -> None:
         super().__init__(names)
         budget.check("max_rows", length, "The number of rows", "Reduce them locally with `weakiv statistics`.", "/data")
         self._length = length
-        self._numbers: dict[str, Array] = {}
-        self._factors: dict[str, Factor] = {}
 
     def __len__(self) -> int:
         return self._length
@@ -75,13 +73,11 @@ class ColumnsTable(Table):
         first = next((each for each in values if each is not None), None) if isinstance(values, list) else None
         return isinstance(first, str) and label_order(first)[0] == math.inf
 
-    def numbers(self, name: str) -> Array:
-        if name not in self._numbers:
-            values = self.column(name)
-            if isinstance(values, list):
-                values = self._parse(name, values)
-            self._numbers[name] = values.astype(float, copy=False) if values.dtype.kind == "f" else values
-        return self._numbers[name]
+    def _as_numbers(self, name: str) -> tuple[Array, list[Note]]:
+        values = self.column(name)
+        if isinstance(values, list):
+            values = self._parse(name, values)
+        return values.astype(float, copy=False) if values.dtype.kind == "f" else values, []
 
     def _parse(self, name: str, values: list[Any]) -> Array:
         try:
@@ -98,15 +94,10 @@ class ColumnsTable(Table):
             raise self.not_a_number(name, row, values[row], "For a trend, convert the dates to numbers.")
         raise self.not_a_number(name, row, "[...]" if isinstance(values[row], list | dict) else values[row], _CURE)
 
-    def factor(self, name: str) -> Factor:
-        if name not in self._factors:
-            values = self.column(name)
-            self._factors[name] = (
-                self._categorise(name, values) if isinstance(values, list) else Factor.of_numbers(values)
-            )
-        return self._factors[name]
-
-    def _categorise(self, name: str, values: list[Any]) -> Factor:
+    def _as_factor(self, name: str) -> tuple[Factor, list[Note]]:
+        values = self.column(name)
+        if not isinstance(values, list):
+            return Factor.of_numbers(values), []
         seen: dict[Any, int] = {}
         try:
             positions = np.array([seen.setdefault(value, len(seen)) for value in values], dtype=np.intp)
@@ -116,7 +107,8 @@ class ColumnsTable(Table):
                 "nested_value", name, row, "a cell holds a list or an object. Send flat columns."
             ) from None
         cells = [None if v is None or v != v else (v.strip() if isinstance(v, str) else label(v)) or None for v in seen]  # noqa: PLR0124 - NaN
-        return Factor.of_labels(Spellings().labels(cells, name, self.notes), positions)
+        labels, notes = Spellings().labels(cells, name)
+        return Factor.of_labels(labels, positions), notes
 
 
 class MappingTable(ColumnsTable):
@@ -169,7 +161,7 @@ class PandasTable(ColumnsTable):
         return dict(zip(self.names, self._frame.dtypes.tolist(), strict=False))
 
     def levels(self, name: str) -> list[str] | None:
-        return _categories(self._types.get(name))
+        return self.declared.get(name, _categories(self._types.get(name)))
 
     def column(self, name: str) -> Array | list[Any]:
         if name in self._levels:

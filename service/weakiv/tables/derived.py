@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from weakiv.errors import InvalidInput
+from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
-from weakiv.tables.table import Factor, Table, compact
+from weakiv.tables.table import Factor, Table, Use, compact
 
 
 class Derived(Table):
@@ -37,6 +38,9 @@ class Derived(Table):
         is_known = codes >= 0
         used, codes[is_known] = compact(codes[is_known])
         return Factor(codes, whole.levels[used])
+
+    def notes_on(self, uses: Iterable[Use]) -> list[Note]:
+        return self._base.notes_on((name, as_numbers) for name, as_numbers in uses if name not in self._computed)
 
     def levels(self, name: str) -> list[str] | None:
         return None if name in self._computed else self._base.levels(name)

@@ -4,17 +4,18 @@ import errno
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from weakiv.errors import InvalidInput, UnreadableInput, WeakIVError, pointer, quote
+from weakiv.errors import INTERRUPTIONS, InvalidInput, UnreadableInput, WeakIVError, pointer, quote
 from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.tables.cells import CellStyle
-from weakiv.tables.table import Factor, Table, label
+from weakiv.tables.table import Factor, StoredTable, Table, Use, label
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
 _THE_MACHINES = (
@@ -30,14 +31,12 @@ _THE_MACHINES = (
 LOCALLY = "Reduce the rows locally with `weakiv statistics`."
 
 
-class FrameTable(Table):
+class FrameTable(StoredTable):
     epoch = 1970, "seconds"
 
     def __init__(self, frame: pl.DataFrame, style: CellStyle | None = None, first_row: int = 0) -> None:
         super().__init__(frame.columns, first_row)
         self.frame, self.style = frame, style or CellStyle(typed=True)
-        self._numbers: dict[str, Array] = {}
-        self._factors: dict[str, Factor] = {}
 
     def __len__(self) -> int:
         return self.frame.height
@@ -46,10 +45,12 @@ class FrameTable(Table):
         return self.frame[name].dtype
 
     def levels(self, name: str) -> list[str] | None:
+        if name in self.declared:
+            return self.declared[name]
         kind = self._type(name)
-        return (
-            list(map(label, kind.categories)) if isinstance(kind, pl.Enum) else [] if kind == pl.Categorical else None
-        )
+        if isinstance(kind, pl.Enum):
+            return list(map(label, kind.categories))
+        return [] if kind == pl.Categorical else None
 
     def is_text(self, name: str) -> bool:
         return self._type(name) == pl.String
@@ -63,30 +64,20 @@ class FrameTable(Table):
         )
         return InvalidInput("non_numeric_column", detail, pointer("data", name))
 
-    def numbers(self, name: str) -> Array:
-        if name not in self._numbers:
-            self._numbers[name] = self._as_numbers(name)
-        return self._numbers[name]
-
-    def factor(self, name: str) -> Factor:
-        if name not in self._factors:
-            self._factors[name] = self._as_factor(name)
-        return self._factors[name]
-
     def _column(self, name: str) -> pl.Series:
         """An extension type, such as a UUID or a pandas period, is read as what it is stored as."""
         column = self.frame[name]
         return self.style.without_codes(column.ext.storage() if isinstance(column.dtype, pl.BaseExtension) else column)
 
-    def _elapsed(self, name: str, column: pl.Series) -> Array:
+    def _elapsed(self, name: str, column: pl.Series) -> tuple[Array, list[Note]]:
         """A date as a trend, counted as its own program counts it."""
         is_date, (year, clock_unit) = column.dtype == pl.Date, self.epoch
         unit, start = "days" if is_date else clock_unit, (date(year, 1, 1) - date(1970, 1, 1)).days
         milliseconds = column.dt.epoch("ms").cast(pl.Float64).to_numpy() - 86_400_000 * start
-        self.notes.append(info("date_as_number", f"The dates in {quote(name)} were counted in {unit} since {year}."))
-        return np.asarray(milliseconds / {"days": 86_400_000, "seconds": 1000, "milliseconds": 1}[unit])
+        note = info("date_as_number", f"The dates in {quote(name)} were counted in {unit} since {year}.")
+        return np.asarray(milliseconds / {"days": 86_400_000, "seconds": 1000, "milliseconds": 1}[unit]), [note]
 
-    def _as_numbers(self, name: str) -> Array:
+    def _as_numbers(self, name: str) -> tuple[Array, list[Note]]:
         column = self._column(name)
         if isinstance(column.dtype, _TEXT):
             return self.style.numbers(column.cast(pl.String), self, name)
@@ -97,23 +88,23 @@ class FrameTable(Table):
         is_whole = (
             column.dtype in (pl.Boolean, pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8) and not column.null_count()
         )
-        return (column if is_whole else column.cast(pl.Float64)).to_numpy()
+        return (column if is_whole else column.cast(pl.Float64)).to_numpy(), []
 
-    def _as_factor(self, name: str) -> Factor:
+    def _as_factor(self, name: str) -> tuple[Factor, list[Note]]:
         column = self._column(name)
         if column.dtype == pl.Duration:
             column = column.to_physical()
         if column.dtype.is_integer() and not column.null_count() and column.dtype not in (pl.Int128, pl.UInt128):
-            return Factor.of_numbers(column.to_numpy())
+            return Factor.of_numbers(column.to_numpy()), []
         if column.dtype.is_float() or column.dtype in (pl.Boolean, pl.Null):
-            return Factor.of_numbers(self.numbers(name))
+            return Factor.of_numbers(self.numbers(name)), []
         if column.dtype == pl.Binary:
             column = column.bin.encode("hex")
         elif isinstance(column.dtype, pl.Struct) and column.struct.fields == ["left", "right"]:  # from pandas.cut
             column = column.struct.unnest().select(pl.format("({}, {}]", "left", "right")).to_series()
         if column.dtype.is_nested() or column.dtype == pl.Object:
             raise self._unusable(name, "categories. Convert it to text or numbers.")
-        return self.style.factor(column.cast(pl.String), self, name)
+        return self.style.factor(column.cast(pl.String), name)
 
 
 def unusable(name: str, rows: int) -> pl.Series:
@@ -126,7 +117,7 @@ def reading(kind: str) -> Iterator[None]:
     """Turn whatever a reader raises on a damaged file into a refusal. Its own message may quote data or paths."""
     try:
         yield
-    except (WeakIVError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except (WeakIVError, MemoryError, *INTERRUPTIONS):
         raise
     except BaseException as failure:  # a panic in a Rust reader is no Exception
         if isinstance(failure, OSError) and failure.errno in _THE_MACHINES:
@@ -142,6 +133,7 @@ class Reader(ABC):
     names: list[str]
     style: CellStyle
     notes: list[Note]
+    """What was assumed of the whole file."""
     epoch, hint = FrameTable.epoch, ""
     streams = False
     """Whether the rows can be read again and again without being held."""
@@ -157,6 +149,10 @@ class Reader(ABC):
     def declared_type(self, name: str) -> pl.DataType | None:
         """Where the file says that a column holds categories, text or logicals, without reading it."""
         return None
+
+    def notes_on(self, name: str) -> list[Note]:
+        """What was assumed to decode a column that has been read."""
+        return []
 
     def stated_rows(self) -> int | None:
         """Where a header says how many there are."""
@@ -181,12 +177,30 @@ def _size(column: pl.Series) -> float:
 
 
 class FileTable(FrameTable):
+    """Its columns are read when they are first needed. Nothing else tells it from a frame of the same cells."""
+
     reads_files = True
 
     def __init__(self, reader: Reader, budget: Budget) -> None:
-        super().__init__(pl.DataFrame(), reader.style)
+        # A style remembers what it has seen, and the reader's own may be shown chunks of these columns.
+        super().__init__(pl.DataFrame(), deepcopy(reader.style))
         self.names, self.notes, self.reader, self._budget = reader.names, reader.notes, reader, budget
         self.epoch, self.hint = reader.epoch, reader.hint
+
+    def __len__(self) -> int:
+        if not self.frame.width:
+            self.load(self.names[:1])
+        return self.frame.height
+
+    def _column(self, name: str) -> pl.Series:
+        self.load([name])
+        return super()._column(name)
+
+    def notes_on(self, uses: Iterable[Use]) -> list[Note]:
+        notes = []
+        for name, as_numbers in uses:
+            notes += super().notes_on([(name, as_numbers)]) + self.reader.notes_on(name)
+        return notes
 
     @property
     def stated_rows(self) -> int | None:
@@ -198,7 +212,7 @@ class FileTable(FrameTable):
             return self.reader.declared_type(name)
 
     def load(self, names: Iterable[str]) -> None:
-        if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame.columns]):
+        if not (wanted := [name for name in dict.fromkeys(names) if name not in self.frame]):
             return
         frames, rows, size = [], 0, 0.0
         with reading(self.reader.kind):

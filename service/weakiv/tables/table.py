@@ -4,10 +4,10 @@ import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from weakiv.errors import InvalidInput, pointer, quote, quote_some, suggest
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
 
-T = TypeVar("T")
-_REMEMBERED, _GLANCE = 8, 2000
+Use = tuple[str, bool]
+"""A column's name, and whether it is read as numbers or else as categories."""
+_GLANCE = 2000
 _UNSEEN = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
 """Spaces that look like any other, and characters that look like nothing."""
 _WHOLE = re.compile(r"(-?\d+)\.0+")
@@ -38,22 +39,23 @@ class Spellings:
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
 
-    def labels(self, cells: Sequence[str | None], name: str, notes: list[Note]) -> list[str | None]:
+    def labels(self, cells: Sequence[str | None], name: str) -> tuple[list[str | None], list[Note]]:
         found = [None if cell is None else label(cell) for cell in cells]
         padded = [i for i, cell in enumerate(cells) if cell is not None and cell != found[i]]
-        bare, warned = set(cells) if padded else set(), False
-        for i in sorted(padded, key=lambda i: len(str(cells[i]))):
+        bare = set(cells) if padded else set()
+        notes: list[Note] = []
+        for i in sorted(padded, key=lambda i: (len(str(cells[i])), cells[i])):
             cell, number = str(cells[i]), str(found[i])
             first = self._first.setdefault(number, cell)
             found[i] = number if first == cell else cell
-            if not warned and (warned := first != cell or number in bare):
+            if not notes and (first != cell or number in bare):
                 pair, outcome = (first, "kept apart") if first != cell else (number, "taken as one")
                 message = (
                     f"In {quote(name)}, codes such as {quote(pair)} and {quote(cell)} were {outcome}. If that is "
                     "wrong, rewrite them."
                 )
                 notes.append(warning("spelled_codes", message))
-        return found
+        return found, notes
 
 
 def label_order(name: str) -> tuple[float, str]:
@@ -150,7 +152,7 @@ def _fold(name: str) -> str:
 
 
 class Table(ABC):
-    """Named columns of equal length. Subclasses read them, and add to `notes` what they assumed."""
+    """Named columns of equal length. What a column holds does not depend on which others were read before it."""
 
     reads_files = False
 
@@ -163,6 +165,7 @@ class Table(ABC):
         self.names = list(names)
         self.first_row = first_row
         self.notes: list[Note] = []
+        """What was assumed of the whole table, such as where its header is. For its columns, see `notes_on`."""
         self.hint = ""
         """Where else a column that is not found might be."""
         self.matrices: dict[str, list[str]] = {}
@@ -170,21 +173,13 @@ class Table(ABC):
         self.declared: dict[str, list[str]] = {}
         """The levels of factors, where the request states them."""
         self.day_first: bool | None = None
-        self.memo: dict[object, Any] | None = None
-        """Set while several analyses use this table."""
-
-    def shared(self, key: object, compute: Callable[[], T]) -> T:
-        """Work that the members of a batch have in common. The oldest is forgotten first."""
-        if self.memo is None:
-            return compute()
-        result: T = self.memo.pop(key) if key in self.memo else compute()
-        self.memo[key] = result
-        if len(self.memo) > _REMEMBERED:
-            del self.memo[next(iter(self.memo))]
-        return result
 
     @abstractmethod
     def __len__(self) -> int: ...
+
+    def __bool__(self) -> bool:
+        """Python would otherwise ask for the length, which reads a file and runs a script."""
+        return True
 
     @abstractmethod
     def numbers(self, name: str) -> Array:
@@ -192,6 +187,10 @@ class Table(ABC):
 
     @abstractmethod
     def factor(self, name: str) -> Factor: ...
+
+    @abstractmethod
+    def notes_on(self, uses: Iterable[Use]) -> list[Note]:
+        """What it takes to assume, to read these columns in these ways."""
 
     @property
     def positions(self) -> Array | None:
@@ -252,3 +251,40 @@ class Table(ABC):
     def not_a_number(self, name: str, row: int, value: object, cure: str) -> InvalidInput:
         problem = f"{quote(value, 30)} is not a number. {cure} If the column holds categories, wrap its name in C()."
         return self.bad_value("non_numeric_column", name, row, problem)
+
+
+class StoredTable(Table):
+    """A table that holds its own cells. Each column is converted at most once to numbers, and once to categories."""
+
+    def __init__(self, names: Sequence[str], first_row: int = 0) -> None:
+        super().__init__(names, first_row)
+        self._numbers: dict[str, tuple[Array, list[Note]]] = {}
+        self._factors: dict[str, tuple[Factor, list[Note]]] = {}
+
+    @abstractmethod
+    def _as_numbers(self, name: str) -> tuple[Array, list[Note]]: ...
+
+    @abstractmethod
+    def _as_factor(self, name: str) -> tuple[Factor, list[Note]]: ...
+
+    def _numbers_and_notes(self, name: str) -> tuple[Array, list[Note]]:
+        if name not in self._numbers:
+            self._numbers[name] = self._as_numbers(name)
+        return self._numbers[name]
+
+    def _factor_and_notes(self, name: str) -> tuple[Factor, list[Note]]:
+        if name not in self._factors:
+            self._factors[name] = self._as_factor(name)
+        return self._factors[name]
+
+    def numbers(self, name: str) -> Array:
+        return self._numbers_and_notes(name)[0]
+
+    def factor(self, name: str) -> Factor:
+        return self._factor_and_notes(name)[0]
+
+    def notes_on(self, uses: Iterable[Use]) -> list[Note]:
+        notes = []
+        for name, as_numbers in uses:
+            notes += self._numbers_and_notes(name)[1] if as_numbers else self._factor_and_notes(name)[1]
+        return notes

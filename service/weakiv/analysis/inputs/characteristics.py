@@ -55,7 +55,7 @@ def _dummies(atom: Atom, columns: Columns, rows: Array) -> Iterator[tuple[str, E
 
 
 def _require_order(expression: Expression, spec: Specification) -> None:
-    if spec.time is None and any(node.operator in ("lag", "difference") for node in expression.walk()):
+    if spec.time is None and expression.has_lags:
         raise lags_without_time()
 
 
@@ -78,6 +78,7 @@ def characteristics(
                 raise InvalidInput("too_many_terms", detail, where)
             whole = reduce(lambda left, right: applied("*", left, right), (each for _, each in parts))
             found.append(Characteristic(":".join(name for name, _ in parts), whole, columns.numbers(whole)[0][rows]))
+            notes += columns.notes_on(whole)
     return found
 
 

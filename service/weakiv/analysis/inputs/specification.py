@@ -8,10 +8,12 @@ from typing import Any
 
 from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings, specify_covariance
 from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
+from weakiv.analysis.inputs.groups import Groups, groups_among
 from weakiv.analysis.inputs.roles import ROLES, check_roles, cumulated, horizon_of, with_one_role_each
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model import dialects, scripts
+from weakiv.model.columns import Columns, spend_on_expressions
 from weakiv.model.dialects.line import Line
 from weakiv.model.dialects.role_lists import Entries
 from weakiv.model.dialects.statement import Statement
@@ -21,8 +23,9 @@ from weakiv.model.expressions import Expression, applied, both
 from weakiv.model.stage import Stage, Step
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
-from weakiv.model.terms import Atom, Roles, Specification, Term
-from weakiv.notes import Note, count, info, warning
+from weakiv.model.terms import Atom, Clock, Roles, Specification, Term
+from weakiv.notes import Note, warning
+from weakiv.numerics.linalg import Array
 from weakiv.schemas.model import Covariance, Model, Understood
 from weakiv.tables.table import Table
 
@@ -131,6 +134,9 @@ class Family:
             self._covariance = replace(self._covariance, time_step=model.time_step)
         self._weights = statement.weights or _weights(model.weights, table, self._notes)
         self._filter = self._condition()
+        self._stata_missing = statement.is_stata and statement.condition is not None
+        units = self._panel or self.by
+        self._clock = Clock(self._time, (units,) if units else (), model.time_step)
         self._check_weights()
 
     def _column(self, name: str | None, field: str) -> str | None:
@@ -177,21 +183,21 @@ class Family:
         roles = with_one_role_each(roles, self._model.formula is not None, notes)
         return check_roles(cumulated(roles) if self._model.cumulative else roles, self._model.formula is not None)
 
-    def groups(self) -> list[str | None]:
+    def groups(self) -> Groups:
         if self.by is None:
-            return [None]
-        self._table.load([self.by])
-        factor = self._table.factor(self.by)
-        self._budget.check(
-            "max_batch", len(factor), "The number of levels of `by`", "Use a coarser column.", "/model/by"
-        )
-        if not len(factor):
-            raise InvalidInput("too_few_rows", f"{quote(self.by)} is missing in every row.", "/model/by")
-        if lacking := int((factor.codes < 0).sum()):
-            self._notes.append(
-                info("group_missing", f"{count(lacking, 'row')} with no {quote(self.by)} belong to no group.")
-            )
-        return list(factor.labels)
+            return Groups([None], [])
+        read = [] if self._filter is None else [name for name, _ in self._filter.reads()]
+        self._table.load([self.by, *read])
+        return groups_among(self._table, self.by, self._rows_kept(), self._budget)
+
+    def _rows_kept(self) -> Array | None:
+        """By the filter, if there is one."""
+        if self._filter is None:
+            return None
+        if self._filter.has_lags and self._time is None:
+            raise lags_without_time()
+        spend_on_expressions([self._filter], len(self._table), self._budget)
+        return Columns(self._table, self._clock, self._stata_missing, self._statement.scope).selected(self._filter)
 
     def member(self, outcome: Term, group: str | None = None) -> Member:
         model, statement, notes, horizon = self._model, self._statement, list(self._notes), horizon_of(outcome)
@@ -204,9 +210,9 @@ class Family:
             model.drop_singletons,
             self._filter,
             self._time,
-            (self._panel,) if self._panel else (self.by,) if self.by else (),
+            self._clock.panel,
             None if group is None else (str(self.by), group),
-            statement.is_stata and statement.condition is not None,
+            self._stata_missing,
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
             time_step=model.time_step,

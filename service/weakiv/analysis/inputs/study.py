@@ -12,6 +12,7 @@ from weakiv.analysis.inputs import documents, reported
 from weakiv.analysis.inputs.covariance import resolved
 from weakiv.analysis.inputs.discontinuity import require_both_sides
 from weakiv.analysis.inputs.specification import Member, specify
+from weakiv.cache import NO_CACHE, Cache
 from weakiv.core.estimators.gmm import tsls
 from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut
 from weakiv.core.reduced_form import Estimate, Unavailable
@@ -141,8 +142,7 @@ def from_source(source: Source, member: Member) -> Study:
         else None
     )
     shared = common_series(source.sample) if isinstance(source, InMemory) else []
-    of_steps = dict.fromkeys(note for step in member.steps for note in step.notes)
-    notes = [*member.notes, *of_steps, *reduction.notes, *shared]
+    notes = [*member.notes, *reduction.notes, *shared]
     if member.model.discontinuity is not None:
         notes = [
             replace(each, message=each.message.replace("The filter", "The bandwidth, with any filter,"))
@@ -159,11 +159,11 @@ def from_source(source: Source, member: Member) -> Study:
     )
 
 
-def from_member(member: Member, budget: Budget) -> Study:
+def from_member(member: Member, budget: Budget, cache: Cache = NO_CACHE) -> Study:
     table = member.table
     with np.errstate(all="ignore"):  # overflow is looked for, and refused by name
         budget.admit_table(table.stated_rows or 0, len(member.spec.columns))
-        source = InMemory(table, member.spec, budget)
+        source = InMemory(table, member.spec, budget, cache)
         if member.model.discontinuity is not None:
             require_both_sides(source.sample, member.model.discontinuity)
         whole = from_source(source, member)

@@ -86,13 +86,19 @@ class Lanes:
                 self._heavy_running -= 1
 
     async def _perform(self, jobs: list[Job]) -> list[Answer]:
-        """Each in a worker of its own. If the caller leaves, all are stopped."""
+        """Each in a worker of its own. If one is refused, that is the only answer; then, as when the caller leaves,
+        the others are stopped."""
         runs = list[Run]()
         try:
             await self._pool.until_live(self._heavy_running + 1)  # the last one is for small requests
             for job in jobs:
                 runs.append(await self._pool.start(job))
-            return [await asyncio.shield(run.answer) for run in runs]
+            waiting = {run.answer for run in runs}
+            while waiting:
+                done, waiting = await asyncio.wait(waiting, return_when=asyncio.FIRST_COMPLETED)
+                if refused := [each.result() for each in done if each.result().code]:
+                    return refused[:1]
+            return [run.answer.result() for run in runs]
         finally:
             await asyncio.gather(*(run.stop() for run in runs))
 

@@ -3,7 +3,7 @@
 import pickle
 import signal
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from weakiv.errors import WeakIVError
@@ -42,6 +42,8 @@ class Answer:
     out_of_work: bool = False
     """Some step was refused for its work, so a larger allowance would give another answer."""
     trace: list[str] | None = None
+    member_traces: tuple[list[str], ...] = ()
+    """Of a batch: one for each analysis that met a bug."""
     is_gzipped: bool = False
     usage: Usage | None = None
     """Of a share of a batch, whose body has one result to a line."""
@@ -56,12 +58,20 @@ def refusal(error: WeakIVError) -> Answer:
     return Answer(problem(error).model_dump_json().encode(), PROBLEM, error.status, error.code)
 
 
-def fault(failure: BaseException) -> Answer:
-    """A bug. The trace names the places but not the message, which may quote the caller's data."""
-    detail = "The service failed, through no fault of the request. Please report it, with the X-Request-ID header."
+def trace_of(failure: BaseException) -> list[str]:
+    """The places and the type, but not the message, which may quote the caller's data."""
     places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in traceback.extract_tb(failure.__traceback__)]
-    body = refusal(WeakIVError("internal_error", detail)).body
-    return Answer(body, PROBLEM, 500, "internal_error", trace=[*places, type(failure).__name__])
+    return [*places, type(failure).__name__]
+
+
+def internal_error() -> WeakIVError:
+    detail = "The service failed, through no fault of the request. Please report it, with the X-Request-ID header."
+    return WeakIVError("internal_error", detail)
+
+
+def fault(failure: BaseException) -> Answer:
+    """A bug."""
+    return replace(refusal(internal_error()), trace=trace_of(failure))
 
 
 def framed(message: Job | Answer) -> bytes:

@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from weakiv.analysis.analyze import analyze, subject_of, subject_of_request
-from weakiv.analysis.batch import Share, batch_entries
+from weakiv.analysis.batch import Batch, Share
 from weakiv.analysis.critical_values import critical_value
 from weakiv.analysis.designs.two_sample.variants import Variants
 from weakiv.analysis.inputs import study
 from weakiv.analysis.problem import admit_options
 from weakiv.analysis.simulate import simulate
 from weakiv.api.workers import bodies, multipart, spreading
-from weakiv.api.workers.messages import Answer, Job, fault, form_fields, refusal
+from weakiv.api.workers.messages import Answer, Job, fault, form_fields, internal_error, refusal, trace_of
 from weakiv.api.workers.scratch import disk_fault
 from weakiv.errors import InvalidInput, LimitExceeded, WeakIVError
 from weakiv.limits import Budget
@@ -33,7 +33,7 @@ from weakiv.schemas.requests import (
     Options,
     StatisticsRequest,
 )
-from weakiv.schemas.responses import Analysis, BatchResponse, Columns
+from weakiv.schemas.responses import Analysis, BatchFailure, BatchResponse, BatchResult, Columns
 from weakiv.schemas.simulation import SimulateRequest
 from weakiv.schemas.validation import parse_json, parse_python
 from weakiv.tables.columns import table_of
@@ -122,16 +122,35 @@ def _statistics_file(job: Job, budget: Budget) -> Answer:
         return _document(study.from_table(table, request.model, request.covariance, budget))
 
 
-def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None = None) -> Answer:
+def _lack_of_room(failure: BaseException) -> WeakIVError | None:
+    """The refusal for a failure that is no bug: the memory or the disk ran out."""
+    if isinstance(failure, MemoryError):
+        detail = "The request needs more memory than the server has. Reduce the rows locally with `weakiv statistics`."
+        return LimitExceeded("out_of_memory", detail)
+    return disk_fault(failure)
+
+
+def _written(entries: Iterator[BatchResult | BatchFailure], job: Job, budget: Budget) -> Answer:
     """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
-    entries = batch_entries(request, budget, table, share=Share(*job.share or ()))
-    if job.format != "json":
-        batch = BatchResponse(version=__version__, results=list(entries))
-        return (
-            replace(_json(batch_bundle(batch)), media_type=BUNDLE) if job.format == "bundle" else _formatted(batch, job)
-        )
-    results = [_json(entry).body for entry in entries]
-    return spreading.whole(results) if job.share is None else Answer(b"\n".join(results), usage=budget.usage)
+    if job.format == "json":
+        results = [_json(entry).body for entry in entries]
+        return spreading.whole(results) if job.share is None else Answer(b"\n".join(results), usage=budget.usage)
+    batch = BatchResponse(version=__version__, results=list(entries))
+    return replace(_json(batch_bundle(batch)), media_type=BUNDLE) if job.format == "bundle" else _formatted(batch, job)
+
+
+def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None = None) -> Answer:
+    traces = []
+
+    def unforeseen(failure: BaseException) -> WeakIVError:
+        if error := _lack_of_room(failure):
+            return error
+        traces.append(trace_of(failure))
+        return internal_error()
+
+    entries = Batch(budget, table, unforeseen=unforeseen).entries(request, share=Share(*job.share or ()))
+    answer = _written(entries, job, budget)
+    return replace(answer, member_traces=tuple(traces))
 
 
 def _batch_file(job: Job, budget: Budget) -> Answer:
@@ -177,9 +196,6 @@ def perform(job: Job) -> Answer:
         answer = bodies.compressed(OPERATIONS[job.operation](job, budget), job)
     except WeakIVError as error:
         answer = refusal(error)
-    except MemoryError:
-        detail = "The request needs more memory than the server has. Reduce the rows locally with `weakiv statistics`."
-        answer = refusal(LimitExceeded("out_of_memory", detail))
     except Exception as failure:
-        answer = refusal(busy) if (busy := disk_fault(failure)) else fault(failure)
+        answer = refusal(lack) if (lack := _lack_of_room(failure)) else fault(failure)
     return replace(answer, out_of_work=True) if budget.out_of_work else answer

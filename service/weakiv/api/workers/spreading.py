@@ -30,4 +30,6 @@ def joined(answers: list[Answer], job: Job) -> Answer | None:
     if is_over or any(answer.out_of_work for answer in answers):
         return None
     rounds = zip_longest(*(answer.body.split(b"\n") for answer in answers))
-    return bodies.compressed(whole([result for each in rounds for result in each if result]), job)
+    merged = whole([result for each in rounds for result in each if result])
+    traces = tuple(trace for answer in answers for trace in answer.member_traces)
+    return bodies.compressed(replace(merged, member_traces=traces), job)

@@ -179,7 +179,7 @@ def parse(cursor: Cursor, line: Line) -> Statement:
         raise cursor.error(f"{command.text} needs 2sls, liml or gmm.", command)
     statement = _variables(cursor)
     statement.estimator, statement.is_stata = estimator, True
-    clock = line.data.clock if line.data else Clock()
+    clock = Clock() if line.data is None else line.data.clock
     named = {"panel": next(iter(clock.panel), None), "time": clock.time, "time_step": clock.step, "by": by}
     statement.model |= {field: name for field, name in named.items() if name}
     statement.counts_every_dummy = True

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from weakiv.cache import Cache
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
+from weakiv.model.terms import Grouping
 from weakiv.numerics.linalg import Array, dense
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.redundancy import Overlap, inverse_root, linked_components
+from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
 # Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
@@ -126,22 +129,37 @@ class _LayersOverlap(Overlap):
         return _is_direct([self._layers[i] for i in chosen])
 
 
-class Absorption:
-    """All that depends only on the rows, their weights and the effects, so that analyses in a batch can share it."""
+class Absorbed(NamedTuple):
+    """An effect, with each row's level. A slope has the variable that it is on, too."""
 
-    def __init__(self, design: Design, budget: Budget) -> None:
-        sample, roles, self._weights = design.sample, design.sample.spec.roles, design.weights
-        self._names = ["^".join(grouping) for grouping in roles.absorb] + list(map(str, roles.slopes))
-        self._layers, groupings = [Layer(sample.groups(grouping)) for grouping in roles.absorb], list(roles.absorb)
-        if not roles.absorb:
-            self._layers, groupings = [Layer(np.zeros(len(sample), dtype=np.intp))], [()]
-            self._names.insert(0, "(intercept)")
-        for grouping, on in roles.slopes:
-            earlier = [layer for layer, own in zip(self._layers, groupings, strict=True) if own == grouping]
-            self._layers.append(_slope(sample.groups(grouping), sample.numbers[on], self._weights, earlier))
-            groupings.append(grouping)
-        layers, n = self._layers, len(sample)
-        self._solved = dict[object, Array]()
+    name: str
+    grouping: Grouping
+    codes: Array
+    on: Array | None = None
+
+
+def effects_of(sample: Sample) -> list[Absorbed]:
+    """The levels, or else a constant, and then the slopes."""
+    roles = sample.spec.roles
+    levels = [Absorbed("^".join(grouping), grouping, sample.groups(grouping)) for grouping in roles.absorb]
+    slopes = [
+        Absorbed(str(slope), slope.grouping, sample.groups(slope.grouping), sample.numbers[slope.on])
+        for slope in roles.slopes
+    ]
+    return (levels or [Absorbed("(intercept)", (), np.zeros(len(sample), dtype=np.intp))]) + slopes
+
+
+class Absorption:
+    """The part of absorbing that is the same for every column. It does not change once it is made."""
+
+    def __init__(self, effects: list[Absorbed], weights: Array | None, clusters: list[Array], budget: Budget) -> None:
+        groupings = [each.grouping for each in effects]
+        layers: list[Layer] = []
+        for _, grouping, codes, on in effects:
+            earlier = [layer for layer, own in zip(layers, groupings, strict=False) if own == grouping]
+            layers.append(Layer(codes) if on is None else _slope(codes, on, weights, earlier))
+        self._layers, self._weights = layers, weights
+        n = len(layers[0].codes)
         budget.spend(*_ABSORBING, work=200 * n * len(layers) ** 2, memory=48 * n * len(layers))
         main = _main(layers)
         its_slopes = [i for i, own in enumerate(groupings) if i != main and own == groupings[main]]
@@ -152,10 +170,9 @@ class Absorption:
             is_direct = _minor_levels(layers) - len(its_slopes) * layers[main].levels <= DIRECT_LEVELS
             self._equations = _NormalEquations(layers, self._weights, its_slopes) if is_direct else None
             self.hat = EffectsHat(layers[main].codes, np.bincount(layers[main].codes, self._weights), is_complete=False)
-        clusters = [sample.groups(grouping) for grouping in sample.spec.covariance.clusters]
         inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]
         self.counted = _LayersOverlap(layers).count(
-            self._names, inside, self._equations.rank if self._equations and self.hat.minor else None
+            [each.name for each in effects], inside, self._equations.rank if self._equations and self.hat.minor else None
         )
 
     @cached_property
@@ -170,27 +187,25 @@ class Absorption:
         ]
         return within.Solver(effects, self._weights)
 
-    def _iterate(self, design: Design, budget: Budget) -> list[Array]:
+    def _solved(self, column: Array, budget: Budget) -> Array:
+        """The coefficient of each level, in a regression of the column on all the effects."""
         import within
 
-        edges, layout = np.cumsum([layer.levels for layer in self._layers]), design.layout
-        coefficients = np.zeros((edges[-1], len(layout)))
-        keys = {j: (span.term, cell) for span in layout.spans for cell, j in (span.cells or {(): span.start}).items()}
+        budget.spend(*_ABSORBING, work=1500 * len(column) * len(self._layers))
+        result = self._solver.solve(column, within.LsmrOptions(tol=1e-12, maxiter=5000))
+        if not result.converged:
+            detail = "The absorbed effects could not be solved for: they are too thinly connected. Absorb fewer."
+            raise InvalidInput("not_converged", detail, "/model/absorb")
+        return np.asarray(result.x)
+
+    def _iterate(self, design: Design, budget: Budget, cache: Cache) -> list[Array]:
+        edges = np.cumsum([layer.levels for layer in self._layers])
+        coefficients = np.zeros((edges[-1], len(design.layout)))
         for j, column in design.columns():
-            if keys[j] not in self._solved:
-                budget.spend(*_ABSORBING, work=1500 * len(column) * len(self._layers))
-                result = self._solver.solve(column, within.LsmrOptions(tol=1e-12, maxiter=5000))
-                if not result.converged:
-                    detail = (
-                        "The absorbed effects could not be solved for: they are too thinly connected. Absorb fewer."
-                    )
-                    raise InvalidInput("not_converged", detail, "/model/absorb")
-                self._solved[keys[j]] = result.x
-            coefficients[:, j] = self._solved[keys[j]]
-        self._solved = {key: coefficients[:, j] for j, key in keys.items() if key in self._solved}
+            coefficients[:, j] = cache.call(Absorption._solved, self, column, budget)
         return np.split(coefficients, edges[:-1])
 
-    def apply(self, design: Design, budget: Budget) -> tuple[Array, Array | None]:
+    def apply(self, design: Design, budget: Budget, cache: Cache) -> tuple[Array, Array | None]:
         """Make the design's blocks net of the effects. Only a table of levels by columns is kept.
 
         Gives the columns' squares before, and their Gram matrix after if it can be had as a difference. That spares a
@@ -208,7 +223,7 @@ class Absorption:
             if plain is not None:
                 gram = plain - sum(each.T @ table for each, table in zip(sums, tables, strict=True))
         else:
-            tables = self._iterate(design, budget)
+            tables = self._iterate(design, budget, cache)
         design.absorbed, design.effects_hat = list(zip(layers, tables, strict=True)), self.hat
         return squares, (gram + gram.T) / 2 if gram is not None and (gram.diagonal() > _FAIR * squares).all() else None
 

@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from weakiv.cache import NO_CACHE, Cache
 from weakiv.errors import InvalidInput, quote
 from weakiv.model.columns import Columns
 from weakiv.model.terms import Atom, Grouping, Specification, Term
@@ -92,6 +92,8 @@ class Sample:
     """Of this chunk in its table; None where rows have no numbers."""
     positions: Array | None = None
     """Of its table's rows among those that were sent, if a script has dropped some."""
+    notes: tuple[Note, ...] = ()
+    """What was assumed to read the table, and the columns that this model uses."""
 
     def __len__(self) -> int:
         return len(next(iter(self.numbers.values())))
@@ -151,7 +153,7 @@ def _check_weights(table: Table, spec: Specification, weights: Array) -> None:
         raise table.bad_value("fractional_weight", name, bad[0], problem)
 
 
-def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Array | None, Array | None]:
+def _selected(table: Table, spec: Specification, columns: Columns, cache: Cache) -> tuple[Array | None, Array | None]:
     """The rows that the group and the filter keep, and those of them that only Stata's rule for missing values
     keeps."""
     kept = by_missing = None
@@ -159,7 +161,7 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
         values = columns.numbers(spec.filter)[0]
         kept = (values != 0) & ~np.isnan(values)
         if spec.stata_missing:
-            kept = Columns.of_model(table, spec, stata_missing=True).numbers(spec.filter)[0] != 0
+            kept = Columns.of_model(table, spec, stata_missing=True, cache=cache).selected(spec.filter)
             by_missing = kept & np.isnan(values)
     for column, level in filter(None, (spec.group, spec.stack)):
         factor = table.factor(column)
@@ -169,26 +171,20 @@ def _selected(table: Table, spec: Specification, columns: Columns) -> tuple[Arra
 
 
 def _numbers(table: Table, spec: Specification, columns: Columns) -> tuple[dict[Atom, Array], dict[Atom, Array]]:
-    """And the rows outside each expression's domain. A batch evaluates its controls and instruments once."""
-
-    def evaluated(atoms: Iterable[Atom]) -> dict[Atom, tuple[Array, Array]]:
-        return {atom: columns.numbers(atom.expression) for atom in atoms if atom.expression}
-
-    terms = (*spec.roles.controls, *spec.roles.instruments)
-    atoms = tuple(atom for term in terms for atom in term.numerics if atom.expression)
-    common = table.shared((atoms, spec.clock, spec.scope), lambda: evaluated(atoms))
-    found = common | evaluated(atom for atom in spec.numerics if atom not in common)
+    """And the rows outside each expression's domain."""
+    found = {atom: columns.numbers(atom.expression) for atom in spec.numerics if atom.expression}
     if spec.stata_weights and spec.weights is not None and spec.weights.expression:
         found[spec.weights] = Columns.of_model(table, spec, stata_missing=True).numbers(spec.weights.expression)
     numbers = {atom: found[atom][0] if atom in found else table.numbers(atom.column) for atom in spec.numerics}
     return numbers, {atom: outside for atom, (_, outside) in found.items()}
 
 
-def complete_rows(table: Table, spec: Specification) -> Sample:
+def complete_rows(table: Table, spec: Specification, cache: Cache = NO_CACHE) -> Sample:
     """Lags are taken on the whole table. Then rows are filtered, and only those that stay are checked."""
     table.load(spec.columns)
-    columns, missing, undefined = Columns.of_model(table, spec, stata_missing=False), Counter[str](), Counter[str]()
-    kept, by_missing = _selected(table, spec, columns)
+    columns = Columns.of_model(table, spec, stata_missing=False, cache=cache)
+    missing, undefined = Counter[str](), Counter[str]()
+    kept, by_missing = _selected(table, spec, columns, cache)
     absent, unusable = np.zeros((2, len(table)), dtype=bool)
 
     def within(rows: Array) -> Array:
@@ -215,7 +211,10 @@ def complete_rows(table: Table, spec: Specification) -> Sample:
         unusable |= lost
     unusable |= absent
     losses = Losses(int(np.count_nonzero(unusable)), missing=+missing, undefined=+undefined)
-    sample = Sample(spec, numbers, factors, None, losses, table.first_row, table.positions)
+    notes = table.notes + table.notes_on(spec.uses)
+    if spec.has_lags:
+        notes += columns.order.notes
+    sample = Sample(spec, numbers, factors, None, losses, table.first_row, table.positions, tuple(dict.fromkeys(notes)))
     if sample.weights is not None:
         _check_weights(table, spec, sample.weights if kept is None else np.where(kept, sample.weights, 0))
         unusable |= within(sample.weights == 0)

@@ -1,14 +1,15 @@
 """Rows held in memory: every covariance, and any number of absorbed effects."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from weakiv.cache import NO_CACHE, Cache
 from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
+from weakiv.model.columns import spend_on_expressions
 from weakiv.model.terms import Grouping, Specification
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
@@ -33,43 +34,28 @@ _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv s
 
 
 class InMemory(Source):
-    def __init__(self, table: Table, spec: Specification, budget: Budget) -> None:
+    def __init__(self, table: Table, spec: Specification, budget: Budget, cache: Cache = NO_CACHE) -> None:
         table.load(spec.columns)
         arrays = len(spec.numerics) + len(spec.factors) + sum(len(term.atoms) > 1 for term in spec.terms)
         budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
-        if spec.expressions:
-            steps = sum(1 for expression in spec.expressions for _ in expression.walk())
-            depth = max(expression.depth for expression in spec.expressions)
-            budget.spend("the terms", _SMALLER, (200 * len(table) + 1e5) * steps, 32 * len(table) * depth)
-        self.sample = without_lone_levels(complete_rows(table, spec))
+        spend_on_expressions(spec.expressions, len(table), budget)
+        self.sample = without_lone_levels(complete_rows(table, spec, cache))
         super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
         self._day_first, self._held = table.day_first, dict[object, Any]()
         self._gram: Array | None = None
         self.design = Design(self.sample, self.layout)
-        self.notes += table.notes
+        self.notes += self.sample.notes
         if spec.roles.absorb or spec.roles.slopes:
-            self._absorb(table)
+            self._absorb(cache)
 
-    def _absorb(self, table: Table) -> None:
-        from weakiv.reduce.design.effects import Absorption  # loads scipy's graph routines
+    def _absorb(self, cache: Cache) -> None:
+        from weakiv.reduce.design.effects import Absorption, effects_of  # loads scipy's graph routines
 
-        spec, rows = self.layout.spec, self.sample.rows
-        digest = None if rows is None or table.memo is None else hashlib.blake2b(rows.tobytes()).digest()
-        key = (
-            digest,
-            spec.roles.absorb,
-            spec.roles.slopes,
-            spec.weights,
-            spec.frequency,
-            spec.covariance.clusters,
-            spec.time,
-            spec.panel,
-            spec.stata_weights,
-        )
-        absorption = table.shared(key, lambda: Absorption(self.design, self.budget))
+        clusters = [self.sample.groups(grouping) for grouping in self.covariance.clusters]
+        absorption = cache.call(Absorption, effects_of(self.sample), self.design.weights, clusters, self.budget)
         if self.design.is_long:
             self.spend_on_pass(0, len(self.layout) ** 2)
-        self.squares_before_absorbing, self._gram = absorption.apply(self.design, self.budget)
+        self.squares_before_absorbing, self._gram = absorption.apply(self.design, self.budget, cache)
         self.record_effects(*absorption.counted)
 
     def spend_on_pass(self, width: int, products: float) -> None:

@@ -87,8 +87,7 @@ class Spooled(Chunks):
         def read() -> Iterator[Sample]:
             for table in tables():
                 sample = complete_rows(table, spec)
-                notes.extend(each for each in dict.fromkeys(table.notes) if each not in notes)
-                table.notes[:] = dict.fromkeys(table.notes)
+                notes.extend(each for each in sample.notes if each not in notes)
                 yield with_keys(sample) if len(sample) else sample
 
         return cls(read, keep, progress)

@@ -105,8 +105,6 @@ class ArrowTypes(TypedReader):
         if self._lazy is not None:
             with _falling_back():
                 first = next(rest := self._by_polars(self._lazy, names))
-        if first is None:
-            self._lazy = None
         return self._by_arrow_rs(names) if first is None else chain([first], rest)
 
 

@@ -202,7 +202,8 @@ def read(layout: Layout, table: Table, budget: Budget) -> Variants:
         notes.append(info("mr_keep", f"Dropped {count(unwanted, 'variant')} whose `mr_keep` is not true."))
     sample = complete_rows(table if layout.rows is None else Derived(table, offered), spec)
     require_rows(len(sample), sample.losses)
-    notes += table.notes + replace(sample.losses, filtered=sample.losses.filtered * bool(layout.spec.filter)).notes()
+    notes += sample.notes
+    notes += replace(sample.losses, filtered=sample.losses.filtered * bool(layout.spec.filter)).notes()
     limit = "max_variants" if layout.given.correlation is None else "max_instruments"
     budget.check(limit, len(sample), "The number of variants", "Use fewer.", WHERE)
 
