@@ -70,7 +70,8 @@ def _failing(labels: dict[str, Any], failure: BaseException) -> _Planned:
 def logged(failure: BaseException) -> WeakIVError:
     """The error for a failure that nobody foresaw, in the caller's own process."""
     if isinstance(failure, MemoryError):
-        return LimitExceeded("out_of_memory", "The analysis needs more memory than there is. Use fewer rows or columns.")
+        detail = "The analysis needs more memory than there is. Use fewer rows or columns."
+        return LimitExceeded("out_of_memory", detail)
     log.error("An analysis of a batch failed.", exc_info=failure)
     detail = "weakiv failed, through no fault of the request. Please report it, with the traceback that was logged."
     return WeakIVError("internal_error", detail)

@@ -9,10 +9,11 @@ from weakiv.errors import InvalidInput, quote
 from weakiv.limits import Budget
 from weakiv.model.expressions import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, number
 from weakiv.model.lags import TimeOrder
-from weakiv.model.terms import Clock, Specification
+from weakiv.model.terms import Specification
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.tables import extended
+from weakiv.tables.clock import Clock
 from weakiv.tables.table import Factor, Table, label
 
 

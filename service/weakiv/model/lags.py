@@ -3,9 +3,9 @@
 import numpy as np
 
 from weakiv.errors import InvalidInput, quote
-from weakiv.model.terms import Clock
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
+from weakiv.tables.clock import Clock
 from weakiv.tables.periods import periods
 from weakiv.tables.table import Table, compact
 

@@ -16,9 +16,9 @@ from weakiv.errors import InvalidInput, quote, visible
 from weakiv.limits import Budget
 from weakiv.model.columns import Columns
 from weakiv.model.expressions import Expression
-from weakiv.model.terms import Clock
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.tables.clock import Clock
 from weakiv.tables.derived import Derived
 from weakiv.tables.table import Factor, Table, Use
 
@@ -97,7 +97,8 @@ class State(NamedTuple):
     arrangement: Step | None = None
     """What last moved the columns, which ranges such as `a-c` depend on."""
     dropped: tuple[tuple[frozenset[str], Source], ...] = ()
-    clock: Clock = Clock()
+    clock: Clock | None = None
+    """As the script has set it. Until it does, the table keeps the one that it was saved with."""
 
 
 class Stage(Table):
@@ -106,7 +107,7 @@ class Stage(Table):
         self.state = state or State(dict.fromkeys(sent.names))
         super().__init__(list(self.state.columns), sent.first_row)
         self.notes, self.hint, self.matrices, self.day_first = sent.notes, sent.hint, sent.matrices, sent.day_first
-        self.clock = self.state.clock
+        self.clock = sent.clock.among(self.names) if self.state.clock is None else self.state.clock
 
     def changed(self, **parts: object) -> "Stage":
         return Stage(self.sent, self._budget, self.state._replace(**parts))  # type: ignore[arg-type]

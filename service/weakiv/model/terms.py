@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from weakiv.model.expressions import BINDING, OF_THE_TABLE, Expression, applied, column, number, spelled
+from weakiv.tables.clock import Clock
 from weakiv.tables.table import Use
 
 FIRST_LEVEL, LAST_LEVEL, COMMONEST_LEVEL, NO_BASE = "(first)", "(last)", "(commonest)", "(none)"
@@ -104,19 +105,6 @@ class Slope(NamedTuple):
 
     def __str__(self) -> str:
         return f"{'^'.join(self.grouping)}[[{self.on}]]"
-
-
-class Clock(NamedTuple):
-    """What orders the rows for lags."""
-
-    time: str | None = None
-    panel: Grouping = ()
-    step: int | None = None
-    """The length of a period, as Stata's `delta()`. Without it, the spacing of the data says."""
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.panel if self.time is None else (self.time, *self.panel)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.numerics.linalg import Array
 from weakiv.tables.cells import CellStyle
+from weakiv.tables.clock import Clock
 from weakiv.tables.table import Factor, StoredTable, Table, Use, label
 
 _TEXT = (pl.String, pl.Categorical, pl.Enum)
@@ -135,6 +136,7 @@ class Reader(ABC):
     notes: list[Note]
     """What was assumed of the whole file."""
     epoch, hint = FrameTable.epoch, ""
+    clock = Clock()
     streams = False
     """Whether the rows can be read again and again without being held."""
 
@@ -185,7 +187,7 @@ class FileTable(FrameTable):
         # A style remembers what it has seen, and the reader's own may be shown chunks of these columns.
         super().__init__(pl.DataFrame(), deepcopy(reader.style))
         self.names, self.notes, self.reader, self._budget = reader.names, reader.notes, reader, budget
-        self.epoch, self.hint = reader.epoch, reader.hint
+        self.epoch, self.hint, self.clock = reader.epoch, reader.hint, reader.clock
 
     def __len__(self) -> int:
         if not self.frame.width:

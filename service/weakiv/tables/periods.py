@@ -175,6 +175,24 @@ def _of_day_counts(values: Array) -> tuple[Array, str | None] | None:
     return found, f"{_UNITS[12 // step]}, counted in days"
 
 
+def _as_stata_counts_dates(labels: list[str], day_first: bool | None, step: int) -> Array | None:
+    """In days or in milliseconds, if the nearest two are one step apart in that unit. A weekend is then a gap.
+
+    Otherwise the dates stand for longer periods, as when pandas has turned Stata's months into their first days.
+    """
+    try:
+        written = list(map(_read, labels))
+        dates = _dates(written, labels, _is_day_first(written, labels, day_first))
+    except _Unreadable:
+        return None
+    days = np.array([each.toordinal() for each in dates])
+    milliseconds = 86_400_000 * days + np.array([round(1000 * (each.seconds - each.offset)) for each in written])
+    for counts in (days, milliseconds):
+        if len(counts) > 1 and np.diff(np.sort(counts)).min() == step:
+            return np.asarray(counts - counts.min())
+    return None
+
+
 def periods(
     time: Factor, name: str, where: str, notes: list[Note], day_first: bool | None = None, step: int | None = None
 ) -> Array:
@@ -182,12 +200,12 @@ def periods(
     values = time.levels if time.levels.dtype != object else np.array([label_order(each)[0] for each in time.labels])
     if step is None or not len(values):
         return _as_they_appear(time, values, name, where, notes, day_first)
-    are_whole = (values == np.rint(values)).all() and np.abs(values).max() < 2**53
-    found = (
-        (values - values.min()).astype(np.int64)
-        if are_whole
-        else _as_they_appear(time, values, name, where, notes, day_first)
-    )
+    if (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
+        found = (values - values.min()).astype(np.int64)
+    elif (counted := _as_stata_counts_dates(time.labels, day_first, step)) is not None:
+        found = counted
+    else:
+        found = _as_they_appear(time, values, name, where, notes, day_first)
     if (found % step).any():
         detail = f"The periods in {quote(name)} are not multiples of {step:,} apart. Correct `delta()`."
         raise InvalidInput("ambiguous_time", detail, where)

@@ -14,6 +14,7 @@ import numpy as np
 from weakiv.errors import InvalidInput, pointer, quote, quote_some, suggest
 from weakiv.notes import Note, info, warning
 from weakiv.numerics.linalg import Array
+from weakiv.tables.clock import Clock
 
 Use = tuple[str, bool]
 """A column's name, and whether it is read as numbers or else as categories."""
@@ -173,6 +174,8 @@ class Table(ABC):
         self.declared: dict[str, list[str]] = {}
         """The levels of factors, where the request states them."""
         self.day_first: bool | None = None
+        self.clock = Clock()
+        """The panel and time that it was saved with."""
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -10,6 +10,7 @@ from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings,
 from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
 from weakiv.analysis.inputs.groups import Groups, groups_among
 from weakiv.analysis.inputs.roles import ROLES, check_roles, cumulated, horizon_of, with_one_role_each
+from weakiv.analysis.inputs.stored_clock import stored_clock
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model import dialects, scripts
@@ -23,10 +24,11 @@ from weakiv.model.expressions import Expression, applied, both
 from weakiv.model.stage import Stage, Step
 from weakiv.model.syntax import arithmetic
 from weakiv.model.syntax.cursor import Cursor
-from weakiv.model.terms import Atom, Clock, Roles, Specification, Term
+from weakiv.model.terms import Atom, Roles, Specification, Term
 from weakiv.notes import Note, warning
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.model import Covariance, Model, Understood
+from weakiv.tables.clock import Clock, stored_clock_note
 from weakiv.tables.table import Table
 
 
@@ -83,13 +85,15 @@ def _statement(model: Model, line: Line | None, table: Table, notes: list[Note])
     for name, value in statement.model.items():
         if name in model.model_fields_set and getattr(model, name) not in (None, value):
             raise contradiction("model", name, value)
-    model = model.model_copy(update=statement.model) if statement.model else model
+    return statement, model.model_copy(update=statement.model) if statement.model else model
+
+
+def _give_its_panel(statement: Statement, model: Model) -> None:
     if (statement.absorbs_panel or statement.clusters_by_panel) and model.panel is None:
         detail = "The command needs the panel's units. Put its `xtset` line first, or give `panel`."
         raise InvalidInput("missing_field", detail, "/model/panel")
     if statement.clusters_by_panel:
         statement.covariance["by"] = [model.panel]
-    return statement, model
 
 
 def lines_of(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> list[Line | None]:
@@ -117,9 +121,12 @@ class Family:
         assert model is not None
         self._line, table = line, table if line is None or line.data is None else line.data
         self._table, self._budget, self._notes = table, budget, list[Note]()
-        self._statement, self._model = statement, model = _statement(
-            with_a_stand_in(model, table), line, table, self._notes
-        )
+        statement, model = _statement(with_a_stand_in(model, table), line, table, self._notes)
+        self._stored_clock = stored_clock(model, covariance, line, table)
+        if self._stored_clock.columns:
+            model = model.model_copy(update=self._stored_clock.model_fields)
+        _give_its_panel(statement, model)
+        self._statement, self._model = statement, model
         self._discontinuity = instrumented(statement, model, table, self._notes)
         self.outcomes, self.by = statement.outcomes, self._column(model.by, "by")
         self.has_horizons = any(map(horizon_of, self.outcomes))
@@ -239,6 +246,8 @@ class Family:
             raise InvalidInput(
                 "repeated_column", f"{quote(shadowed[0])} is both a column and a term. Rename the column.", "/model"
             )
+        if self._uses_stored_clock(spec):
+            notes.append(stored_clock_note(self._stored_clock))
         understood = Understood(
             formula=str(roles),
             filter=spec.filter and spec.filter.written(quoted=True),
@@ -251,6 +260,14 @@ class Family:
         table, asked = self._table, (statement.options, statement.estimator)
         steps = table.steps_behind(spec.columns, spec.counts_rows) if isinstance(table, Stage) else []
         return Member(spec, understood, notes, *asked, table, self._line, steps, self._gmm_spec(spec), plain)
+
+    def _uses_stored_clock(self, spec: Specification) -> bool:
+        used = {spec.covariance.time, spec.covariance.panel}
+        if spec.has_lags:
+            used.update(spec.clock.columns)
+        if self._statement.absorbs_panel or self._statement.clusters_by_panel:
+            used.add(self._panel)
+        return not used.isdisjoint(self._stored_clock.columns)
 
     def _gmm_spec(self, spec: Specification) -> Specification | None:
         if (weight := self._statement.gmm_weight) is None:

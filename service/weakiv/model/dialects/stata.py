@@ -10,7 +10,7 @@ from weakiv.model.dialects.statement import Statement
 from weakiv.model.expressions import Expression, applied, both, number
 from weakiv.model.syntax import arithmetic, lists, stata_terms
 from weakiv.model.syntax.cursor import Cursor, Token
-from weakiv.model.terms import FIRST_LEVEL, NO_BASE, Atom, Clock, Term
+from weakiv.model.terms import FIRST_LEVEL, NO_BASE, Atom, Term
 
 COMMANDS = ("ivreg2", "ivreghdfe", "ivregress", "ivreg", "reghdfe", "xtivreg", "xtivreg2", "twostepweakiv")
 KNOWN = f"Write the model for one of {', '.join(COMMANDS)}."
@@ -179,9 +179,10 @@ def parse(cursor: Cursor, line: Line) -> Statement:
         raise cursor.error(f"{command.text} needs 2sls, liml or gmm.", command)
     statement = _variables(cursor)
     statement.estimator, statement.is_stata = estimator, True
-    clock = Clock() if line.data is None else line.data.clock
-    named = {"panel": next(iter(clock.panel), None), "time": clock.time, "time_step": clock.step, "by": by}
-    statement.model |= {field: name for field, name in named.items() if name}
+    if line.data is not None and line.data.state.clock is not None:
+        statement.model |= line.data.state.clock.model_fields
+    if by:
+        statement.model["by"] = by
     statement.counts_every_dummy = True
     _qualifiers(cursor, statement)
     if by and statement.condition and any(each.operator in ("row_number", "n") for each in statement.condition.walk()):

@@ -11,8 +11,8 @@ from weakiv.model.scripts.reading import CHANGE, STATEMENT, Reading
 from weakiv.model.stage import WHERE, Selection, Source, Stage, Step
 from weakiv.model.syntax import arithmetic, stata_terms
 from weakiv.model.syntax.cursor import Cursor
-from weakiv.model.terms import Clock
 from weakiv.notes import Note
+from weakiv.tables.clock import Clock, stored_clock_note
 
 _TYPE = r"(?:(byte|int|long|float|double|str\w*)\s++)?"
 _NEW_NAME = re.compile(rf"\s*+{_TYPE}([^\W\d]\w*+\*?)(?![`$])")
@@ -43,11 +43,14 @@ class Command:
             problem = "That is no arithmetic of Stata's."
         elif self._by_groups and operators & {"row_number", "n"}:
             problem = "`_n` and `_N` are not counted within groups here."
-        elif operators & {"lag", "difference"} and self.data.clock.time is None:
+        elif expression.has_lags and self.data.clock.time is None:
             problem = "Lags need an `xtset` or `tsset` line before them."
         if problem:
             raise InvalidInput("unsupported_command", problem, WHERE)
-        return kind(self.source, self.data, expression, notes=list(self.notes))
+        notes = list(self.notes)
+        if expression.has_lags and self.data.state.clock is None:
+            notes.append(stored_clock_note(self.data.clock))
+        return kind(self.source, self.data, expression, notes=notes)
 
     def listed(self, text: str) -> list[str]:
         """The columns of a list. A name that the table lacks is left out, as it may not have been sent."""

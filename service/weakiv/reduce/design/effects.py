@@ -172,7 +172,9 @@ class Absorption:
             self.hat = EffectsHat(layers[main].codes, np.bincount(layers[main].codes, self._weights), is_complete=False)
         inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]
         self.counted = _LayersOverlap(layers).count(
-            [each.name for each in effects], inside, self._equations.rank if self._equations and self.hat.minor else None
+            [each.name for each in effects],
+            inside,
+            self._equations.rank if self._equations and self.hat.minor else None,
         )
 
     @cached_property

@@ -11,9 +11,10 @@ import pyreadstat
 
 from weakiv.errors import UnreadableInput
 from weakiv.limits import Budget
-from weakiv.notes import info
+from weakiv.notes import Note, info
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import extended
+from weakiv.tables.formats.stata_clock import stored_clock
 from weakiv.tables.formats.typed import TypedReader
 from weakiv.tables.header import column_names
 from weakiv.tables.text import known_encoding
@@ -33,15 +34,24 @@ class _ReadStat(TypedReader):
     def __init__(self, path: Path, options: FileOptions, budget: Budget) -> None:
         super().__init__(path, options, budget)
         self._stated = options.encoding and known_encoding(options.encoding).upper().replace("_", "-")
-        self._details = self._read(metadataonly=True, output_format="dict")[1]
+        self._guessed: set[str] = set()
+        """The columns whose text was not in the encoding that the file declares."""
+        _, self._details, encoding = self._read(metadataonly=True, output_format="dict")
+        if self._is_a_guess(encoding):
+            self.notes.append(_ENCODING_ASSUMED)
         self.names = column_names([name or "" for name in self._details.column_names])
 
-    def _read(self, **arguments: Any) -> tuple[Any, Any]:
+    def _is_a_guess(self, encoding: str | None) -> bool:
+        return not self._stated and encoding in ("WINDOWS-1252", "LATIN1")
+
+    def notes_on(self, name: str) -> list[Note]:
+        return [_ENCODING_ASSUMED] if name in self._guessed else []
+
+    def _read(self, **arguments: Any) -> tuple[Any, Any, str | None]:
+        """The cells, the details of the file, and the first encoding that fits what was asked for."""
         for encoding in [self._stated] if self._stated else self.encodings:
             try:
-                found: tuple[Any, Any] = getattr(pyreadstat, self.function)(
-                    str(self._path), encoding=encoding, **arguments
-                )
+                cells, details = getattr(pyreadstat, self.function)(str(self._path), encoding=encoding, **arguments)
             except (UnicodeDecodeError, pyreadstat.ReadstatError) as failure:
                 if (
                     isinstance(failure, UnicodeDecodeError)
@@ -50,12 +60,14 @@ class _ReadStat(TypedReader):
                 ):
                     continue
                 raise
-            if not self._stated and encoding in ("WINDOWS-1252", "LATIN1"):
-                self.notes.append(_ENCODING_ASSUMED)
-            return found
+            return cells, details, encoding
         raise UnreadableInput(
             "bad_encoding", "The file's text is not in that encoding. Set `file.encoding`.", "/file/encoding"
         )
+
+    def declared_type(self, name: str) -> pl.DataType | None:
+        own = self._details.column_names[self.names.index(name)]
+        return pl.String() if self._details.readstat_variable_types.get(own) == "string" else None
 
     def stated_rows(self) -> int | None:
         return int(self._details.number_rows or 0)
@@ -68,12 +80,17 @@ class _ReadStat(TypedReader):
         own = [self._details.column_names[self.names.index(name)] for name in names]
         widths = [self._details.variable_storage_width.get(name) or 8 for name in own]
         self._admit_bytes(int(rows or 0) * sum(widths))
-        frame: pl.DataFrame = self._read(
-            usecols=own, output_format="polars", row_limit=0 if rows else most, **arguments
-        )[0]
+        frame, _, encoding = self._read(usecols=own, output_format="polars", row_limit=0 if rows else most, **arguments)
         if not rows:
             self._admit(frame.height, 3 * len(names))
-        return pl.DataFrame([frame[old].alias(new) for old, new in zip(own, names, strict=True)])
+        columns = {new: frame[old] for old, new in zip(own, names, strict=True)}
+        texts = [name for name in names if columns[name].dtype == pl.String]
+        if len(texts) > 1 and encoding not in (self._stated, self.encodings[0]):
+            # One column's bytes must not decide how another's are read.
+            columns |= {name: self._columns([name], **arguments)[name] for name in texts}
+        elif self._is_a_guess(encoding):
+            self._guessed.update(texts)
+        return pl.DataFrame(columns)
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         yield self._columns(names)
@@ -112,13 +129,16 @@ class StataReader(_ReadStat):
         self._is_undeclared = self._version < 118 and not options.encoding
         self.encodings = ("ISO-8859-1",) if self._is_undeclared else _ReadStat.encodings[1:]
         super().__init__(path, options, budget)
-        self.names = self._decoded(self.names)
+        self.names, is_guessed = self._decoded(self.names)
+        if is_guessed:
+            self.notes.append(_ENCODING_ASSUMED)
+        self.clock = stored_clock(path, self._version, self.names)
 
-    def _decoded(self, texts: list[str]) -> list[str]:
+    def _decoded(self, texts: list[str]) -> tuple[list[str], bool]:
+        """And whether their encoding had to be guessed."""
         if (found := _redecoded(texts) if self._is_undeclared else texts) is not None:
-            return found
-        self.notes.append(_ENCODING_ASSUMED)
-        return [each.translate(_WINDOWS) for each in texts]
+            return found, False
+        return [each.translate(_WINDOWS) for each in texts], True
 
     def _with_letters(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Columns with gaps are read once more, for which of the missing values each gap is."""
@@ -126,7 +146,7 @@ class StataReader(_ReadStat):
         if not gapped or self._version < 113:
             return frame
         own = [self._details.column_names[self.names.index(name)] for name in gapped]
-        cells, details = self._read(
+        cells, details, _ = self._read(
             usecols=own, output_format="dict", user_missing=True, disable_datetime_conversion=True
         )
         for name, raw in zip(gapped, own, strict=True):
@@ -140,7 +160,10 @@ class StataReader(_ReadStat):
         """Days and clock times become dates. Months and quarters are already whole periods."""
         if column.dtype == pl.String:
             distinct = column.drop_nulls().unique().to_list()
-            return column.replace(distinct, self._decoded(distinct))
+            decoded, is_guessed = self._decoded(distinct)
+            if is_guessed:
+                self._guessed.add(column.name)
+            return column.replace(distinct, decoded)
         if not column.dtype.is_numeric():
             return column
         if self._version <= 105 and column.dtype.is_float():  # these formats mark a missing double as 2^333
