@@ -13,14 +13,12 @@ from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping
 from weakiv.numerics.linalg import Array, dense
-from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
+from weakiv.reduce.design.effects_hat import DIRECT_LEVELS, EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.redundancy import Overlap, inverse_root, linked_components
 from weakiv.reduce.design.sample import Sample
 from weakiv.tables.table import is_nested
 
-# Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact.
-DIRECT_LEVELS = 1000
 _FAIR = 0.05
 _ABSORBING = "absorbing the effects", "Absorb fewer effects, or use fewer columns."
 

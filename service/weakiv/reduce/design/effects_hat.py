@@ -11,6 +11,8 @@ from weakiv.reduce.design.blocks import Index
 
 FEW_LEVELS = 128
 """An effect with no more levels than this is treated as its dummies would be."""
+DIRECT_LEVELS = 1000
+"""Up to this many levels outside the largest effect, a direct solve is quicker than iteration, and exact."""
 _TABLE_CELLS = 20_000_000
 
 

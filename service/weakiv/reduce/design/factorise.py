@@ -8,6 +8,7 @@ in the improved basis. The result is as accurate as a QR decomposition, and the 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -32,6 +33,8 @@ class Factorisation:
     loadings: Array
     """Column j is the sum over i of loadings[j, i] times orthonormal column i."""
     refined: bool
+    rounding: Array
+    """For a column that nearly repeats earlier ones, how much of the squared difference may be due to storage."""
 
 
 def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
@@ -60,17 +63,32 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
     return lower, doubtful
 
 
-def factorise(gram: Array, floor: Array, gram_of: Callable[[Array], Array]) -> Factorisation:
-    """`floor` is the squared norm under which a residual is rounding; `gram_of` passes over the rows."""
+def _carried_rounding(combinations: Array, errors: Array) -> Array:
+    """The largest squared norm that the columns' errors can give to each combination of them."""
+    return np.asarray((np.abs(combinations) @ errors) ** 2)
+
+
+def factorise(
+    gram: Array, floor: Array, gram_of: Callable[[Array], Array], storage_errors: Callable[[], Array]
+) -> Factorisation:
+    """`floor` is the squared norm under which a residual is rounding in our own arithmetic. `storage_errors` bounds
+    the norm of the error that each column came with. It passes over the rows, as `gram_of` does."""
     kept, refined = gram.diagonal() > floor, False
     loadings, doubtful = _eliminate(gram, kept, floor)
     transform = upper_inverse(loadings.T).T
+    rounding, storage_errors = np.zeros(len(gram)), cache(storage_errors)
     while doubtful.any():
-        left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
-        kept[doubtful] = left > 2 * floor[doubtful]
+        scale = transform.diagonal()[doubtful]
+        left = gram_of(transform[doubtful]).diagonal() / scale**2
+        if (left > 2 * floor[doubtful]).any():
+            errors = storage_errors()
+            # A column with no error of its own, such as the square of a rounded one, was computed from what is here.
+            carried = _carried_rounding(transform[doubtful], errors) / scale**2
+            rounding[doubtful] = np.where(errors[doubtful] > 0, carried, 0)
+        kept[doubtful] = left > 2 * (floor + rounding)[doubtful]
         if not (doubtful & kept).any():
             break
         lower, doubtful = _eliminate(gram_of(transform), kept, floor * transform.diagonal() ** 2)
         transform, loadings, refined = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower, True
     transform[~kept], loadings[:, ~kept] = 0, 0
-    return Factorisation(kept, transform, loadings, refined)
+    return Factorisation(kept, transform, loadings, refined, rounding)

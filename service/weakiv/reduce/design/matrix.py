@@ -1,6 +1,7 @@
 """The design matrix, built a block of rows at a time, and whole only where it is small."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property, reduce
 from operator import iadd
 from typing import NamedTuple
@@ -87,9 +88,11 @@ class Design:
     def entries_per_row(self) -> int:
         return len(self._entries)
 
-    def columns(self, shifted: bool = True, first: int = 0) -> Iterator[tuple[int, Array]]:
-        """Each column from `first` on, whole and unweighted, with its position."""
-        for span in (each for each in self.layout.spans if each.start >= first):
+    def columns(self, shifted: bool = True, first: int = 0, numeric_only: bool = False) -> Iterator[tuple[int, Array]]:
+        """Each column from `first` on, whole and unweighted, with its position. `numeric_only` skips dummies."""
+        for span in self.layout.spans:
+            if span.start < first or (numeric_only and not span.term.numerics):
+                continue
             entry = self._entry(span)
             values = 1.0 if entry.values is None else entry.values - entry.shift if shifted else entry.values
             if span.cells is None:
@@ -180,6 +183,13 @@ class Design:
 
     def weights_of(self, rows: Index) -> Array:
         return np.ones(1) if self.weights is None else self.weights[rows]
+
+    def without_minor_leverage(self) -> "Design":
+        """The same columns, with a hat matrix that holds the largest effect and no other."""
+        design, hat = copy(self), self.effects_hat
+        if hat is not None:
+            design.effects_hat = EffectsHat(hat.main, hat.mass, is_complete=False, is_local=hat.is_local)
+        return design
 
     def splits_main_effect(self, units: Array, rows: Array) -> bool:
         """Whether, in these whole units, any level of the largest effect also has rows in another unit."""

@@ -81,7 +81,7 @@ def _require_dof(n: float, k: int, p: int, m: int) -> None:
 
 def _floors(source: Absorbed, factors: Factorisation) -> Array:
     squares = source.squares_before_absorbing
-    return COLLINEAR**2 * ((factors.loadings**2).sum(axis=1) if squares is None else squares)
+    return COLLINEAR**2 * ((factors.loadings**2).sum(axis=1) if squares is None else squares) + factors.rounding
 
 
 def _regressors(source: Absorbed, factors: Factorisation, lost_instruments: int, notes: list[Note]) -> list[int]:

@@ -23,7 +23,9 @@ def _heavy_rows(frame: Frame, count: int, design: Design) -> HeavyRows:
     return HeavyRows.of(design, frame, Gauge(design, frame, by_row=True).information, count)
 
 
-def _grams(frame: Frame, units: UnitKeys, chosen: Array, is_split: bool, design: Design) -> UnitGrams:
+def _grams(frame: Frame, units: UnitKeys, chosen: Array, is_split: bool, with_minor: bool, design: Design) -> UnitGrams:
+    if not with_minor:
+        design = design.without_minor_leverage()
     (codes, keys), order = units(design.sample), np.argsort(chosen)
     nearest = order[np.minimum(np.searchsorted(chosen[order], keys), len(order) - 1)]
     position, hat = np.where(chosen[nearest] == keys, nearest, -1)[codes], design.effects_hat
@@ -56,11 +58,13 @@ class StreamedCensus(Census):
         sums = [np.bincount(partition.of_group, each) for each in self._source.period_sums(information)]
         return of_groups(np.ndarray.tolist, np.array(sums))
 
-    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+    def stacks(self, partition: Partition, tally: Tally, count: int, with_minor: bool) -> list[Stack]:
         if partition.is_by_row:
             return self._source.total(partial(_heavy_rows, self.frame, count)).stacks(self.frame)
         units, chosen = self._keys(partition), np.array([each.name for each in tally.top[:count]])
-        grams = self._source.total(partial(_grams, self.frame, units, chosen, self._splits_main_effect(units)))
+        grams = self._source.total(
+            partial(_grams, self.frame, units, chosen, self._splits_main_effect(units), with_minor)
+        )
         return grams.stacks(self.frame, chosen.item)
 
     def name(self, partition: Partition, key: object) -> str:

@@ -9,6 +9,7 @@ from weakiv.core.reduced_form import ReducedForm, Structural
 from weakiv.core.units import SLIGHT, Flips, Jackknife, Units
 from weakiv.numerics.linalg import Array, block_traces, positive_part
 from weakiv.reduce.basis import Basis
+from weakiv.reduce.design.effects_hat import DIRECT_LEVELS, FEW_LEVELS
 from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.cr2 import Adjustment
 from weakiv.reduce.units.opened import Opened, among_heaviest, outer_blocks
@@ -19,6 +20,10 @@ FLIPPED = 256
 """The most units that get a sign of their own. A Gaussian term stands for the rest, which are all light."""
 _OPENED_CELLS = 4_000_000
 """The most cells of the units that are adjusted one by one. The rest get the lighter ones' adjustment."""
+_MINOR_CELLS = 2_000_000
+"""The most that the smaller absorbed effects may add to those units' Gram matrices, where they matter little."""
+_BYTES_PER_CELL = 40
+"""An opened unit is held as it is and tilted, with the Gram matrices and eigenvectors of two projections."""
 _MANY_UNITS = 500
 """With so many effective units, CR2 and its degrees of freedom move a critical value by under 1%."""
 _SAMPLED_CELLS, _SAMPLED_SHARE = 200_000, 0.01
@@ -42,9 +47,13 @@ class Diagnosis:
         self._is_one_way = len(partitions) == 1 and self.partition.kind != "area"
 
     @property
+    def _minor_levels(self) -> int:
+        """Of the absorbed effects other than the largest."""
+        return sum(sorted(effect.levels for effect in self._source.effects)[:-1])
+
+    @property
     def _cells(self) -> float:
-        minor_levels = sum(sorted(effect.levels for effect in self._source.effects)[:-1])
-        return self._form.n * (len(self.census.frame.transform) + minor_levels)
+        return self._form.n * (len(self.census.frame.transform) + self._minor_levels)
 
     @property
     def _affordable(self) -> int:
@@ -57,12 +66,24 @@ class Diagnosis:
             return FLIPPED
         return max(8, math.ceil(self._tally.count * max((_SAMPLED_CELLS / self._cells) ** 2, _SAMPLED_SHARE)))
 
+    def _counts_minor_effects(self, count: int) -> bool:
+        """Each of their levels adds a row and a column to each opened unit's Gram matrix. They are left out of the
+        leverage where that would take much memory, and their mean leverage, levels / n, is slight."""
+        levels = self._minor_levels
+        is_cheap = self.partition.is_by_row or levels <= FEW_LEVELS or count * levels**2 <= _MINOR_CELLS
+        return is_cheap or levels > SLIGHT * self._form.n
+
     def _open(self, count: int) -> Opened:
         tally, form, width = self._tally, self._form, len(self.census.frame.transform)
-        count, size = min(count, int(tally.count), MOST_EXAMINED), min(width, form.n / tally.count)
+        count = min(count, int(tally.count), MOST_EXAMINED)
+        with_minor = self._counts_minor_effects(count)
+        if with_minor and self._minor_levels <= DIRECT_LEVELS:  # beyond that, the hat matrix seldom holds them
+            width += self._minor_levels
+        size = min(width, form.n / tally.count)
         work = count * (form.n / tally.count * width * (20 + size) + 30 * size**3)
-        self._source.budget.spend("the leverage of each unit", "Use fewer columns.", work, 24 * count * size * width)
-        return Opened(self.census.stacks(self.partition, tally, count), tally, form.k)
+        memory = _BYTES_PER_CELL * count * size * width
+        self._source.budget.spend("the leverage of each unit", "Use fewer columns or absorbed effects.", work, memory)
+        return Opened(self.census.stacks(self.partition, tally, count, with_minor), tally, form.k)
 
     def _with_leverage(self, units: Units, opened: Opened) -> Units:
         if not self.partition.is_by_row:

@@ -15,6 +15,8 @@ from weakiv.reduce.units.tally import heaviest
 from weakiv.tables.table import compact
 
 _ROWS_AT_A_TIME, _CELLS_AT_A_TIME = 20_000, 600_000
+_MOST_EFFECT_CELLS = 2_000_000
+"""Of the rows' coordinates in the absorbed effects, at a time."""
 _LEVELS = 2**40
 """More than any effect has, so that a unit and a level make one key."""
 
@@ -80,13 +82,20 @@ class HeavyRows:
         plain = self.plain[:, None]
         tilted = plain if (self.tilt == 1).all() else plain * self.tilt[:, None]
         stack = _stack(frame, [None] * len(plain), plain, tilted)
-        return [replace(stack, weights=self.weights, levels=self.levels)]
+        return [replace(stack, weights=self.weights, levels=self.levels, tilt=self.tilt[:, 0])]
 
 
 def _by_unit(units: Array, values: Array) -> Iterator[tuple[int, Array]]:
     """For rows that are sorted by unit."""
     starts = np.flatnonzero(np.diff(units, prepend=-1))
     return zip(units[starts].tolist(), np.split(values, starts[1:]), strict=False)
+
+
+def _fewer_for_effects(rows: int, design: Design, with_main: bool) -> int:
+    """How many of these rows can have their coordinates in the effects formed at once."""
+    hat = design.effects_hat
+    width = 0 if hat is None else hat.width + with_main * len(hat.mass)
+    return min(rows, _MOST_EFFECT_CELLS // max(width, 1))
 
 
 def _unit_grams(design: Design, frame: Frame, rows: Array, units: Array, with_main: bool) -> dict[int, Array]:
@@ -133,13 +142,15 @@ class UnitGrams:
         with_main = is_split and hat is not None and hat.has_few_levels
         if hat is None or with_main or not is_split:
             step = max(_ROWS_AT_A_TIME, _CELLS_AT_A_TIME // len(frame.transform))
+            step = _fewer_for_effects(step, design, with_main)
             for rows in (chosen[i : i + step] for i in range(0, len(chosen), step)):
                 grams = _unit_grams(design, frame, rows, position[rows], with_main)
                 total += cls({unit: gram[None] for unit, gram in grams.items()})
             return total
         keys = position[chosen] * _LEVELS + hat.main[chosen]
         order = np.argsort(keys, kind="stable")
-        for part in (order[i : i + _ROWS_AT_A_TIME] for i in range(0, len(order), _ROWS_AT_A_TIME)):
+        step = _fewer_for_effects(_ROWS_AT_A_TIME, design, with_main=False)
+        for part in (order[i : i + step] for i in range(0, len(order), step)):
             rows = chosen[part]
             values = coordinates(design, rows, frame.transform, with_main=False)
             grams = {unit: own.T @ own * [[[1]], [[0]], [[0]]] for unit, own in _by_unit(position[rows], values)}
@@ -163,11 +174,23 @@ class UnitGrams:
         return UnitGrams(grams, self.cells + other.cells if self.cells and other.cells else self.cells or other.cells)
 
     def stacks(self, frame: Frame, name: Callable[[int], object]) -> list[Stack]:
-        units, grams = zip(*sorted(self._closed().grams.items()), strict=True)
-        gram, *added = np.stack(grams, axis=1)
-        if added:
-            gram = np.block([[gram, gram + added[0]], [gram + added[0], gram + added[1]]])
-        values, vectors = np.linalg.eigh(gram)
-        rows = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).mT
-        plain, tilted = np.split(rows, 2, axis=2) if added else (rows, rows)
-        return [_stack(frame, list(map(name, units)), plain, tilted)]
+        grams = self._closed().grams
+        units = sorted(grams)
+        step = max(1, _CELLS_AT_A_TIME // grams[units[0]].size)
+        return [
+            _stack(frame, list(map(name, part)), *_rows_with([grams[unit] for unit in part]))
+            for part in (units[i : i + step] for i in range(0, len(units), step))
+        ]
+
+
+def _rows_with(grams: list[Array]) -> tuple[Array, Array]:
+    """For each unit, plain and tilted rows that have its Gram matrices."""
+    gram, *added = np.stack(grams, axis=1)
+    if added:
+        gram = np.block([[gram, gram + added[0]], [gram + added[0], gram + added[1]]])
+    values, vectors = np.linalg.eigh(gram)
+    rows = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).mT
+    if not added:
+        return rows, rows
+    plain, tilted = np.split(rows, 2, axis=2)
+    return plain, tilted

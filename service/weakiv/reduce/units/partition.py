@@ -55,8 +55,8 @@ class Census(ABC):
     def tally(self, partition: Partition) -> Tally: ...
 
     @abstractmethod
-    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
-        """Of the `count` heaviest units."""
+    def stacks(self, partition: Partition, tally: Tally, count: int, with_minor: bool) -> list[Stack]:
+        """Of the `count` heaviest units. `with_minor` is whether groups get coordinates in all the absorbed effects."""
 
     @abstractmethod
     def name(self, partition: Partition, key: object) -> str: ...
@@ -89,10 +89,12 @@ class HeldCensus(Census):
             return self._gauge.tally()
         return self._gauge.tally_of(self.units(partition))
 
-    def stacks(self, partition: Partition, tally: Tally, count: int) -> list[Stack]:
+    def stacks(self, partition: Partition, tally: Tally, count: int, with_minor: bool) -> list[Stack]:
         design, frame = self._design, self.frame
         if partition.is_by_row:
             return HeavyRows.of(design, frame, self._gauge.information, count).stacks(frame)
+        if not with_minor:
+            design = design.without_minor_leverage()
         units, chosen = self.units(partition), np.array([each.name for each in tally.top[:count]])
         position = np.full(int(tally.count), -1)
         position[chosen] = np.arange(len(chosen))

@@ -46,7 +46,9 @@ class Stack:
     variables: int
     weights: Array | None = None
     levels: Array | None = None
-    """For units that are rows: each one's weight, and its level of the largest absorbed effect."""
+    tilt: Array | None = None
+    """For units that are rows: each one's weight, its level of the largest absorbed effect, and the ratio of its
+    tilted coordinates to its plain ones."""
 
     def _split(self, rows: Array) -> tuple[Array, Array, Array, Array]:
         """The controls; those with the instruments; the instruments; the variables."""
@@ -146,6 +148,7 @@ class AdjustedSums:
         z, tilted, adjusted = (each @ direction for each in (self._z, self._tilted_z, self._adjusted))
         information, tilted_information = np.vecdot(z, z), np.vecdot(tilted, tilted)
         own = np.vecdot(tilted, adjusted) if self._power == 1 else information
-        in_level = adjusted[:, 0] * np.sqrt(np.maximum(tilted_information / (information + 1e-300) - 1, 0))
+        tilt = self.stack.tilt
+        in_level = np.zeros(len(z)) if tilt is None else adjusted[:, 0] * np.sqrt(np.maximum(tilt**2 - 1, 0))
         shared = np.einsum("gr,grp->gp", adjusted, self._first_stage)
         return Contributions(information, own, shared, in_level, tilted_information)
