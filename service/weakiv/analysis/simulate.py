@@ -206,6 +206,6 @@ def simulate(
     with np.errstate(all="ignore"):
         if request.design is not None:
             return _from_design(request, request.design, count, budget)
-        return _calibrated(
-            Problem.of_request(from_request(request, budget, table), request.options, budget), count, progress
-        )
+        study = from_request(request, budget, table)
+        study.require_first_stage_error("It has no bias from weak instruments to simulate.")
+        return _calibrated(Problem.of_request(study, request.options, budget), count, progress)

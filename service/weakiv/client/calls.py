@@ -14,7 +14,7 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from weakiv.client import arguments
 from weakiv.client.arguments import Fields, R, Task, existing_file, is_file, opened, refuse_beside_data, request_fields
-from weakiv.client.columns import Chosen, with_plain_data
+from weakiv.client.columns import Chosen
 from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.schemas.statistics import StatisticsDocument
@@ -58,38 +58,22 @@ def as_json(path: str, fields: Fields) -> Call:
     return Call(path, _encode(fields))
 
 
-def with_rows(path: str, data: Any, fields: Fields) -> Call:
-    if data is None:
-        return as_json(path, fields)
-    refuse_beside_data(fields)
-    if is_file(data):
-        return Call(f"{path}/file", _encode(fields), existing_file(data))
-    with opened(data, fields.get("file"), Budget()) as table:
-        upload = Chosen(table, [fields], is_batch=False).as_arrow()
-    return Call(f"{path}/file", _encode({name: value for name, value in fields.items() if name != "file"}), upload)
-
-
-def _batch(items: list[dict[str, Any]], data: Any, file: object) -> Call:
-    sharing = [item for item in items if not item.keys() & {"data", "statistics", "reported"}]
-    items = [with_plain_data(item) for item in items]
-    if is_file(data):
-        return Call("/v1/batch/file", _encode({"requests": items, "file": file or {}}), existing_file(data))
-    if data is None:
-        return as_json("/v1/batch", {"requests": items})
-    with opened(data, None, Budget()) as table:
-        chosen = Chosen(table, sharing, is_batch=True)
-        if chosen.categories or chosen.withheld:  # JSON has no factors, and spells out every missing value
-            return Call("/v1/batch/file", _encode({"requests": items}), chosen.as_arrow())
-        return as_json("/v1/batch", {"requests": items, "data": chosen.as_lists()})
+def as_upload(path: str, fields: Fields, upload: Path | bytes, file: object) -> Call:
+    return Call(f"{path}/file", _encode({**fields, "file": file} if file else fields), upload)
 
 
 def call_for(task: Task[Any]) -> Call:
+    """Of any task but a batch."""
     if task.operation == "health":
         return Call("/healthz")
-    if task.operation == "batch":
-        return _batch(task.fields["requests"], task.data, task.file)
-    fields = task.fields if task.file is None else task.fields | {"file": task.file}
-    return with_rows(f"/v1/{task.operation}", task.data, fields)
+    path, fields = f"/v1/{task.operation}", task.fields
+    if task.data is None:
+        return as_json(path, fields if task.file is None else fields | {"file": task.file})
+    refuse_beside_data(fields)
+    if is_file(task.data):
+        return as_upload(path, fields, existing_file(task.data), task.file)
+    with opened(task.data, task.file, Budget()) as table:
+        return as_upload(path, fields, Chosen(table, [fields], is_batch=False).as_arrow(), task.file)
 
 
 def reduction_for(task: Task[Any]) -> Task[StatisticsDocument] | None:

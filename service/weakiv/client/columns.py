@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from weakiv.analysis.designs.two_sample.layout import layouts
 from weakiv.analysis.inputs.characteristics import columns_of_checks
 from weakiv.analysis.inputs.specification import Family, lines_of, naming
-from weakiv.client.arguments import Fields, opened
+from weakiv.client.arguments import Fields
 from weakiv.errors import InvalidInput, WeakIVError
 from weakiv.limits import Budget
 from weakiv.model.dialects.line import Line
 from weakiv.numerics.linalg import Array
 from weakiv.schemas.requests import FileRequest
 from weakiv.schemas.validation import parse_python
+from weakiv.tables.columns import ColumnsTable
 from weakiv.tables.table import Table
 
 
@@ -82,6 +84,21 @@ class Chosen:
             if levels is not None
         }
 
+    @cached_property
+    def _written(self) -> dict[str, list[Any]]:
+        """Columns of text or dates. How those are read takes decisions, with notes, so the server gets the cells."""
+        plain = [name for name in self._names if name not in self.withheld and self._table.levels(name) is None]
+        written = {name: cells for name in plain if (cells := self._table.text_or_dates(name)) is not None}
+        for name in written:
+            if self._numeric[name] and not self._is_batch:
+                self._table.numbers(name)  # a dict's text is refused as numbers, and the upload's would not be
+        return written
+
+    @property
+    def fits_json(self) -> bool:
+        """JSON has no dates, and its text is never read as numbers, as that of a typed frame is."""
+        return isinstance(self._table, ColumnsTable) or not self._written
+
     def _values(self, name: str) -> Array:
         """Read here as the server would read them: numbers, or labels with None for missing."""
         table = self._table
@@ -98,6 +115,8 @@ class Chosen:
         def cells(name: str) -> list[Any]:
             if name in self.withheld:
                 return [None] * len(self._table)
+            if name in self._written and self.fits_json:
+                return self._written[name]
             values, is_logical = self._values(name), self._table.is_logical(name)
             own = [None if value != value else value for value in values.tolist()]  # noqa: PLR0124 - NaN
             return [None if value is None else bool(value) for value in own] if is_logical else own
@@ -110,6 +129,8 @@ class Chosen:
         def series(name: str) -> pl.Series:
             if name in self.withheld:
                 return pl.repeat(None, len(self._table), dtype=pl.Float32, eager=True).alias(name)
+            if name in self._written:
+                return pl.Series(name, self._written[name])
             if (values := self._values(name)).dtype == object:
                 return pl.Series(
                     name, values.tolist(), dtype=pl.Enum(categories[name]) if name in categories else pl.String
@@ -120,12 +141,3 @@ class Chosen:
 
         categories = self.categories
         return pl.DataFrame([series(name) for name in self._names]).write_ipc(None, compression="lz4").getvalue()
-
-
-def with_plain_data(item: dict[str, Any]) -> dict[str, Any]:
-    """A batch's item, whose own data may be anything that `analyze` takes."""
-    if "data" not in item:
-        return item
-    with opened(item["data"], None, Budget()) as table:
-        chosen = Chosen(table, [item], is_batch=True)
-        return item | {"data": chosen.as_lists()} | ({"categories": own} if (own := chosen.categories) else {})

@@ -4,19 +4,19 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from types import TracebackType
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, ParamSpec, Self, cast
 
 import httpx
 from pydantic import ValidationError
 
 from weakiv import errors
-from weakiv.client import arguments, calls
+from weakiv.client import arguments, batches, calls
 from weakiv.client.arguments import (
     R,
     Task,
     named_after,
 )
-from weakiv.schemas.responses import Problem
+from weakiv.schemas.responses import BatchResponse, Problem
 
 P = ParamSpec("P")
 
@@ -120,7 +120,15 @@ class Client:
             time.sleep(wait)
             attempt += 1
 
+    def _send_part(self, part: batches.Part) -> BatchResponse:
+        try:
+            return self._send(part.call(), BatchResponse)
+        except errors.WeakIVError as error:
+            return part.refused(error)
+
     def _perform(self, task: Task[R]) -> R:
+        if task.operation == "batch":
+            return cast(R, batches.joined([self._send_part(part) for part in batches.parts(task)]))
         if (first := calls.reduction_for(task)) is not None:
             task = calls.on_document(task, self._perform(first))
         return self._send(calls.call_for(task), task.result)
@@ -170,7 +178,16 @@ class AsyncClient:
             await asyncio.sleep(wait)
             attempt += 1
 
+    async def _send_part(self, part: batches.Part) -> BatchResponse:
+        try:
+            return await self._send(await asyncio.to_thread(part.call), BatchResponse)
+        except errors.WeakIVError as error:
+            return part.refused(error)
+
     async def _perform(self, task: Task[R]) -> R:
+        if task.operation == "batch":
+            parts = await asyncio.to_thread(list[batches.Part], batches.parts(task))
+            return cast(R, batches.joined([await self._send_part(part) for part in parts]))
         if (first := calls.reduction_for(task)) is not None:
             task = calls.on_document(task, await self._perform(first))
         return await self._send(await asyncio.to_thread(calls.call_for, task), task.result)

@@ -180,6 +180,11 @@ class ReducedForm:
     def sigma_divisor(self) -> float:
         return self.sampling.sigma_divisor(self.n)
 
+    @property
+    def has_perfect_first_stage(self) -> bool:
+        """Whether the instruments and controls fit every regressor exactly."""
+        return not self.sigma.diagonal()[1:].any()
+
     def require(self, *fields: str) -> None:
         if self.missing and (absent := [f"`{field}`" for field in fields if field in self.missing]):
             raise Unavailable("missing_statistics", f"the statistics lack {' and '.join(absent)}")
@@ -198,6 +203,8 @@ class ReducedForm:
             raise Unavailable("leverage_one", "one unit is fitted exactly, and has no residual")
 
     def singular(self, matrix: str, size: int) -> Unavailable:
+        if self.has_perfect_first_stage:
+            return Unavailable("perfect_first_stage", "the first stage has no error")
         clusters = self.sampling.n_clusters
         cause = "as when an instrument varies in very few rows or clusters"
         if clusters is not None and clusters <= size:

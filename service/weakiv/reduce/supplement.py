@@ -210,8 +210,9 @@ class Equations:
                     variances = self._classical(estimates[row["estimator"]], variances)  # type: ignore[index]
             rows.append(ControlCoefficients(**row, variances=variances.tolist()))
         statistics = {}
-        with suppress(np.linalg.LinAlgError):
-            statistics = {} if self.source.covariance.shares else self._statistics(tests, covariances[-2:])
+        if not (self.source.covariance.shares or form.has_perfect_first_stage):
+            with suppress(np.linalg.LinAlgError):
+                statistics = self._statistics(tests, covariances[-2:])
         names = ["(Intercept)"] * layout.constant + [layout.names[j] for j in controls[layout.constant :]]
         return Supplement(controls=names * bool(rows), coefficients=rows, tested=len(self._axes[2]), **statistics)
 

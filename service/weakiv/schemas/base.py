@@ -70,6 +70,7 @@ InferenceName = Literal[
     "jackknife_ar",
     "wild_ar",
     "ujive_wald",
+    "ols_wald",
     "ujive_score",
     "lc",
     "subvector_clr",

@@ -73,6 +73,14 @@ class ColumnsTable(StoredTable):
         first = next((each for each in values if each is not None), None) if isinstance(values, list) else None
         return isinstance(first, str) and label_order(first)[0] == math.inf
 
+    def text_or_dates(self, name: str) -> list[Any] | None:
+        """Dates are left out, since they are only ever read here by their labels."""
+        values = self.column(name)
+        if not isinstance(values, list):
+            return None
+        kinds = {type(each) for each in values} - {type(None)}
+        return values if kinds == {str} else None
+
     def _as_numbers(self, name: str) -> tuple[Array, list[Note]]:
         values = self.column(name)
         if isinstance(values, list):

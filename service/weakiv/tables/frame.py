@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -58,6 +59,11 @@ class FrameTable(StoredTable):
 
     def is_logical(self, name: str) -> bool:
         return self._type(name) == pl.Boolean
+
+    def text_or_dates(self, name: str) -> list[Any] | None:
+        column = self._column(name)
+        is_written = isinstance(column.dtype, pl.String | pl.Date | pl.Datetime)
+        return column.to_list() if is_written and column.null_count() < len(column) else None
 
     def _unusable(self, name: str, use: str) -> InvalidInput:
         detail = (

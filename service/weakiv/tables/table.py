@@ -215,6 +215,10 @@ class Table(ABC):
         """Whether its type is declared to be text."""
         return False
 
+    def text_or_dates(self, name: str) -> list[Any] | None:
+        """The cells as they were given, with None for missing, if they are all text or all dates."""
+        return None
+
     @abstractmethod
     def is_logical(self, name: str) -> bool: ...
 

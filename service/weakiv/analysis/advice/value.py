@@ -14,6 +14,8 @@ class Strength:
     """The tests of weak instruments in the order in which they were tried, up to the first that passes."""
     is_inconclusive: bool = False
     """Whether the units are too few for a failure to say anything of the instruments."""
+    is_perfect: bool = False
+    """Whether the first stage has no error, which leaves nothing to test."""
 
     @property
     def passed(self) -> WeakInstrumentRow | None:
@@ -26,7 +28,7 @@ class Strength:
 
     @property
     def verdict(self) -> Verdict:
-        if self.passed:
+        if self.passed or self.is_perfect:
             return "strong"
         return "weak" if self.tried and not self.is_inconclusive else "undetermined"
 

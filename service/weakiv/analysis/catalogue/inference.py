@@ -35,6 +35,7 @@ from weakiv.analysis.problem import Problem
 from weakiv.core.inference import (
     clr,
     kleibergen,
+    ols_wald,
     subvector,
     tf,
     vtf,
@@ -231,5 +232,15 @@ TESTS: dict[str, Inference] = by_name(
         "Kolesár 2013",
         needs=(ONE_REGRESSOR, LEAVE_OUT),
         target=lambda c, _: sound_ujive(c),
+    ),
+    Inference(
+        "ols_wald",
+        "OLS Wald",
+        lambda c, case: ols_wald.ols_wald(c.form, case.regressor or 0, c.options.alpha),
+        "Bell and McCaffrey 2002; Imbens and Kolesár 2016",
+        needs=(need("a perfect first stage", lambda c: c.form.has_perfect_first_stage, "perfect_first_stage_only"),),
+        cases=lambda c: [Case(regressor=j) for j in range(c.form.m)],
+        target=lambda c, _: "tsls",
+        noise=lambda c, case: ols_wald.noise(c.form, case.regressor or 0),
     ),
 )

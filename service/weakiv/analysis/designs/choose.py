@@ -1,7 +1,7 @@
 """Which design serves a study. This is the only place that asks."""
 
 from weakiv.analysis.catalogue import costs
-from weakiv.analysis.designs import lone_unit
+from weakiv.analysis.designs import lone_unit, perfect_first_stage
 from weakiv.analysis.designs.design import Design
 from weakiv.analysis.designs.discontinuity.design import Discontinuity
 from weakiv.analysis.designs.one_regressor import for_one_regressor
@@ -25,6 +25,8 @@ def for_problem(c: Problem[Options]) -> OneSample:
         return lone_unit.LoneUnit(c)
     if c.study.discontinuity is not None:
         return Discontinuity(c)
+    if perfect_first_stage.applies(c):
+        return perfect_first_stage.PerfectFirstStage(c)
     return SeveralRegressors(c) if c.form.m > 1 else for_one_regressor(c)
 
 

@@ -16,7 +16,7 @@ from weakiv.cache import NO_CACHE, Cache
 from weakiv.core.estimators.gmm import tsls
 from weakiv.core.leave_out import FEWEST_UNITS, SEVERAL, LeaveOut
 from weakiv.core.reduced_form import Estimate, Unavailable
-from weakiv.errors import InvalidInput
+from weakiv.errors import InvalidInput, quote_some
 from weakiv.limits import Budget
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.common_series import common_series
@@ -118,7 +118,17 @@ class Study:
     def whole_leave_out(self) -> LeaveOut:
         return self.leave_out if self.rows is None else self.rows.whole_leave_out
 
+    def require_first_stage_error(self, cure: str) -> None:
+        """For what is built on that error: a document, a simulation, and the set of a fuzzy discontinuity."""
+        if self.reduction.form.has_perfect_first_stage:
+            detail = (
+                "The first stage is perfect: the instruments and controls fit "
+                f"{quote_some(self.reduction.endogenous)} exactly, so 2SLS is OLS. {cure}"
+            )
+            raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
+
     def document(self) -> StatisticsDocument:
+        self.require_first_stage_error("A document cannot hold that, so analyze the rows.")
         if self.discontinuity is not None:
             detail = "A discontinuity's set needs a second fit, which a document cannot hold. Analyze the rows."
             raise InvalidInput("conflicting_fields", detail, "/model/discontinuity")
@@ -167,6 +177,8 @@ def from_member(member: Member, budget: Budget, cache: Cache = NO_CACHE) -> Stud
         if member.model.discontinuity is not None:
             require_both_sides(source.sample, member.model.discontinuity)
         whole = from_source(source, member)
+    if member.model.discontinuity is not None:
+        whole.require_first_stage_error("The discontinuity is sharp, and needs no instrument.")
     if member.gmm_spec is not None:
         whole = replace(
             whole, gmm_weight=partial(from_member, replace(member, spec=member.gmm_spec, gmm_spec=None), budget)

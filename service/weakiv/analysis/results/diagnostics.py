@@ -73,7 +73,8 @@ def _cautions(c: Problem[Options], row: SpecificationRow, advice: Advice, beside
 
 def specification_rows(c: Problem[Options], advice: Advice, beside: Comparisons) -> list[SpecificationRow]:
     tests = [] if c.study.is_reported else [SPECIFICATION[name] for name in defaults(SPECIFICATION, c)]
-    tests = [test for test in tests if test.name in ("hansen_j", "pre_trends") or not c.is_brief]
+    if c.is_brief or c.form.has_perfect_first_stage:  # the others are about the first stage's error
+        tests = [test for test in tests if test.name in ("hansen_j", "pre_trends")]
     rows = [row for test in tests if (row := c.attempt(test.label, partial(_specification_row, c, test)))]
     for row in rows:
         row.caution = " ".join(_cautions(c, row, advice, beside)) or None
@@ -82,7 +83,7 @@ def specification_rows(c: Problem[Options], advice: Advice, beside: Comparisons)
 
 def instrument_rows(c: Problem[Options]) -> list[InstrumentRow]:
     form = c.form
-    if form.m > 1 or c.is_brief:
+    if form.m > 1 or c.is_brief or form.has_perfect_first_stage:
         return []
     columns = (
         instruments.individual_f(form),

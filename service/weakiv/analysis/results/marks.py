@@ -52,7 +52,7 @@ def _wald_holds(
         return False, _DISAGREE
     name = "tsls" if c.form.k == c.form.m and row.estimator in _SAME_WITH_NO_SURPLUS else row.estimator
     own = next(each for each in advice.coefficients if each.term == row.term)
-    if own.own is not None and name == advice.estimator:
+    if (own.own is not None or advice.strength.is_perfect) and name == advice.estimator:
         passes = advice.verdict_of(own) == "strong"
     elif test := next((each for each in advice.strength.tried if each.estimator == name), None):
         passes = test.reject_weak

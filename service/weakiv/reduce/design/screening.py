@@ -131,13 +131,13 @@ def _require_variables(source: Absorbed, factors: Factorisation, regressors: lis
                 "effects explain it fully. Choose another, or remove the control that repeats it."
             )
             raise InvalidInput(f"constant_{role}", detail, f"/model/{role}")
-    for j in regressors:
-        if (loadings[j, layout.first_endogenous :] ** 2).sum() <= floor[j]:
-            detail = (
-                f"The first stage is perfect: the instruments and controls fit {quote(layout.names[j])} exactly, so IV "
-                "is OLS. Remove the instrument that repeats it."
-            )
-            raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
+    exact = [j for j in regressors if (loadings[j, layout.first_endogenous :] ** 2).sum() <= floor[j]]
+    if exact and (len(exact) < len(regressors) or layout.guests):  # if all are, 2SLS is OLS, which has a design
+        detail = (
+            f"The instruments and controls fit {quote(layout.names[exact[0]])} exactly, so it is as exogenous as they "
+            "are. Make it a control, or remove the instrument that repeats it."
+        )
+        raise InvalidInput("perfect_first_stage", detail, "/model/instruments")
     if not (factors.kept[outcome] or layout.guests):
         detail = (
             f"The regressors, instruments and controls fit the outcome {quote(layout.names[outcome])} exactly, so "

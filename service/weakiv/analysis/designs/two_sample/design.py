@@ -85,7 +85,10 @@ class TwoSample(Design):
 
     def unserved(self) -> dict[str, Unavailable]:
         names = (*_FOR_ROWS, "benchmark") if self.options.benchmark == "ols" else _FOR_ROWS
-        return dict.fromkeys(names, Unavailable(*_ONE_SAMPLE))
+        unserved = dict.fromkeys(names, Unavailable(*_ONE_SAMPLE))
+        if self._s.k == self._s.m:
+            unserved["influence"] = Unavailable("no_surplus_variant", "no variant can be left out of so few")
+        return unserved
 
     def _marked_set(self, row: InferenceRow) -> InferenceRow:
         objection = _PLEIOTROPY if self._heterogeneity is not None and row.target != "divw" else None
