@@ -56,7 +56,12 @@ CASES = [
     (with_data(y=[0.1] * 60), "constant_outcome", "/model/outcome", "'y'"),
     (with_data(y=[None] * 60), "too_few_rows", "/data", "60 in 'y'"),
     (with_data(y=2 * np.array(DATA["x"])), "perfect_fit", "/model/outcome", "'y'"),
-    (with_data(x=np.add(DATA["z1"], DATA["w2"])), "perfect_first_stage", "/model/instruments", "'x'"),
+    (
+        request(DATA | {"x2": np.add(DATA["z1"], DATA["w2"])}, model(endogenous=["x", "x2"])),
+        "perfect_first_stage",
+        "/model/instruments",
+        "Make it a control",
+    ),
     (with_data(z1=[1] * 60, z2=DATA["w1"], z3=[0] * 60), "no_instruments", "/model/instruments", "'z1', 'z2', 'z3'"),
     (
         request(DATA | {"firm": [1] * 60}, model(), {"type": "cluster", "by": "firm"}),

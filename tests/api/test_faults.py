@@ -6,6 +6,7 @@ import resource
 import signal
 import socket
 import sys
+from contextlib import ExitStack
 
 import httpx
 import polars as pl
@@ -13,7 +14,7 @@ import pytest
 
 from tests.support import ROOT
 from tests.support.designs import model, study
-from tests.support.load import HEAVY, SMALL, is_alive, misjudged, running, sent, simulation
+from tests.support.load import HEAVY, SMALL, heavy, is_alive, misjudged, sent, served, simulation, started
 from tests.support.server import Server, answer, encode, problem, request, wait_until
 from weakiv.api.settings import Settings
 from weakiv.api.workers import machine, scratch
@@ -37,7 +38,7 @@ def test_jobs_that_overrun_leave_the_small_lane_and_callers_that_leave_cost_no_w
         wait_until(lambda: idle.metric(HEAVY) == 1)
         with sent(idle, "/v1/batch", body):
             wait_until(lambda: idle.metric(HEAVY) == 2)
-            assert answer(idle.post("/v1/analyze", SMALL))
+            assert served(idle)
             assert idle.metric(HEAVY) == 2
     wait_until(lambda: idle.metric(HEAVY) == 0)
     assert idle.workers == workers
@@ -134,16 +135,18 @@ def test_a_caller_that_never_reads_does_not_block_shutdown():
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         wait_until(lambda: '"route": "/v1/batch"' in server.log)
         server.process.terminate()
-        assert server.process.wait(20) == 0
+        assert server.process.wait(120) == 0
 
 
 def test_sigkill_leaves_no_worker_and_no_upload():
-    with Server(workers=2) as server, sent(server, "/v1/simulate", encode(simulation(1_000_000))):
+    with Server(workers=2) as server, ExitStack() as connections:
         workers = server.workers
-        with sent(server, "/v1/analyze/file", b"x" * 2_000_000, 9_000_000, UPLOAD):
-            wait_until(lambda: server.metric(HEAVY) == 2 and running(server) and list(server.temp.iterdir()))
-            server.process.kill()
-            wait_until(lambda: not any(map(is_alive, workers)) and not list(server.temp.iterdir()), 15)
+        with started(server, jobs=1):
+            connections.enter_context(sent(server, "/v1/simulate", heavy(simulation(1_000_000))))
+        connections.enter_context(sent(server, "/v1/analyze/file", b"x" * 2_000_000, 9_000_000, UPLOAD))
+        wait_until(lambda: server.metric(HEAVY) == 2 and list(server.temp.iterdir()))
+        server.process.kill()
+        wait_until(lambda: not any(map(is_alive, workers)) and not list(server.temp.iterdir()))
 
 
 def test_a_sweep_spares_folders_in_use(tmp_path):

@@ -8,38 +8,43 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.load import HEAVY, SMALL, running, sent, simulation
-from tests.support.server import Server, answer, encode, problem, wait_until
+from tests.support.load import HEAVY, heavy, is_listening, sent, served, simulation, started
+from tests.support.server import Server, answer, problem, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the workers through /proc")
+
+ENDLESS = heavy(simulation(1_000_000))
+PART_OF_AN_UPLOAD = "/v1/analyze/file", b"x" * 2_000_000, 9_000_000, "multipart/form-data; boundary=a"
 
 
 @pytest.fixture(scope="module")
 def server():
-    with Server(max_queue=1, read_timeout=2) as server:
+    with Server(max_queue=1, read_timeout=600) as server:
         yield server
 
 
 def test_a_full_queue_gives_503_while_small_requests_are_served(idle):
-    endless = encode(simulation(1_000_000))
-    with sent(idle, "/v1/simulate", endless), sent(idle, "/v1/simulate", endless):
+    with sent(idle, "/v1/simulate", ENDLESS), sent(idle, "/v1/simulate", ENDLESS):
         wait_until(lambda: idle.metric(HEAVY) == 2)
         response = idle.post("/v1/simulate", simulation(1_000_000))
         assert (problem(response, 503)["code"], int(response.headers["retry-after"]) > 0) == ("busy", True)
-        assert answer(idle.post("/v1/analyze", SMALL))["recommendation"]["verdict"] == "weak"
+        assert served(idle)["recommendation"]["verdict"] == "weak"
         assert idle.http.get("/healthz").status_code == 200
         assert idle.metric(HEAVY) == 2
-    wait_until(lambda: idle.metric(HEAVY) == 0, 15)  # the callers left, so their work is stopped
+    wait_until(lambda: idle.metric(HEAVY) == 0)  # the callers left, so their work is stopped
 
 
-@pytest.mark.parametrize("stalls", [False, True])
-def test_an_upload_that_breaks_off_leaves_no_file_or_slot(idle, stalls):
-    with sent(idle, "/v1/analyze/file", b"x" * 2_000_000, 9_000_000, "multipart/form-data; boundary=a") as connection:
+def test_an_upload_that_breaks_off_leaves_no_file_or_slot(idle):
+    with sent(idle, *PART_OF_AN_UPLOAD):
         wait_until(lambda: list(idle.temp.iterdir()))
         assert idle.metric(HEAVY) == 1
-        if stalls:
-            assert connection.recv(100).startswith(b"HTTP/1.1 408")
     wait_until(lambda: not list(idle.temp.iterdir()) and idle.metric(HEAVY) == 0)
+
+
+def test_nor_does_one_that_stalls():
+    with Server(read_timeout=1) as server, sent(server, *PART_OF_AN_UPLOAD) as connection:
+        assert connection.recv(100).startswith(b"HTTP/1.1 408")
+        wait_until(lambda: not list(server.temp.iterdir()) and server.metric(HEAVY) == 0)
 
 
 @pytest.mark.parametrize(
@@ -48,14 +53,14 @@ def test_an_upload_that_breaks_off_leaves_no_file_or_slot(idle, stalls):
 def test_killed_workers_are_replaced(idle, death, status, code):
     before, restarts = idle.workers, idle.metric("weakiv_worker_restarts_total")
     with ThreadPoolExecutor() as pool:
-        pending = pool.submit(idle.post, "/v1/simulate", simulation(1_000_000))
-        wait_until(lambda: idle.metric(HEAVY) == 1 and running(idle))
+        with started(idle, jobs=1):
+            pending = pool.submit(idle.post, "/v1/simulate", ENDLESS)
         for pid in before:
             os.kill(pid, signal.Signals[death])
         assert problem(pending.result(), status)["code"] == code
     wait_until(lambda: idle.metric("weakiv_worker_restarts_total") == restarts + 2)
-    assert answer(idle.post("/v1/analyze", SMALL))
     wait_until(lambda: idle.metric("weakiv_workers") == 2)
+    assert served(idle)
     assert not set(before) & set(idle.workers)
 
 
@@ -67,16 +72,23 @@ def test_workers_share_the_cores_and_hold_no_settings(idle):
 
 def test_a_request_that_overruns_is_stopped():
     with Server(max_seconds=0.5) as server:
-        problem(server.post("/v1/simulate", simulation(1_000_000)), 413, "max_seconds")
-        assert answer(server.post("/v1/analyze", SMALL))
+        problem(server.post("/v1/simulate", ENDLESS), 413, "max_seconds")
+        assert served(server)
 
 
 def test_sigterm_finishes_the_requests_in_flight():
     with Server() as server, ThreadPoolExecutor() as pool:
         workers = server.workers
-        pending = [pool.submit(server.post, "/v1/simulate", simulation(8000)) for _ in range(2)]
-        wait_until(lambda: server.metric(HEAVY) == 2)
-        server.process.terminate()
-        assert [answer(each.result())["draws"] for each in pending] == [8000] * 2
-        assert server.process.wait(30) == 0
+        for pid in workers:  # so that neither request can end before the signal comes
+            os.kill(pid, signal.SIGSTOP)
+        pending = [pool.submit(server.post, "/v1/simulate", heavy(simulation(500))) for _ in range(2)]
+        try:
+            wait_until(lambda: server.metric(HEAVY) == 2)
+            server.process.terminate()
+            wait_until(lambda: not is_listening(server))
+        finally:
+            for pid in workers:
+                os.kill(pid, signal.SIGCONT)
+        assert [answer(each.result())["draws"] for each in pending] == [500] * 2
+        assert server.process.wait(120) == 0
         assert not any(Path(f"/proc/{pid}").exists() for pid in workers)

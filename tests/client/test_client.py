@@ -13,7 +13,7 @@ import weakiv
 from tests.support import ROOT
 from tests.support.designs import model, study
 from weakiv.api.app import create_app
-from weakiv.client import calls, http
+from weakiv.client import arguments, calls, http
 
 DATA = study(n=300) | {"confidential": np.arange(300)}
 DATA["w2"][4] = np.nan
@@ -55,8 +55,42 @@ def test_a_batch(client):
 
 
 def test_only_the_models_columns_leave_the_caller():
-    call = calls.with_rows("/v1/analyze", DATA, {"model": {"formula": "y ~ 1 | x ~ z1"}})
+    call = calls.call_for(arguments.analyze(DATA, "y ~ 1 | x ~ z1"))
     assert sorted(pl.read_ipc(io.BytesIO(call.upload)).columns) == ["x", "y", "z1"]
+
+
+def test_text_and_dates_are_read_by_the_server_as_they_are_in_process(client):
+    n = len(DATA["y"])
+    frame = pl.DataFrame(DATA).with_columns(
+        code=pl.Series(["250.0", "250.00", "7"] * n)[:n],
+        day=pl.Series(range(n)).cast(pl.Date),
+        comma=pl.col("w1").round(2).cast(pl.String).str.replace(".", ",", literal=True),
+    )
+    formula = "y ~ C(code) + day + comma | x ~ z1"
+    expected = weakiv.analyze(frame, formula)
+    assert {each.code for each in expected.notes} >= {"spelled_codes", "date_as_number", "decimal_comma"}
+    assert client.analyze(frame, formula) == expected
+    assert client.batch(formula, frame).results[0].result == expected
+    assert client.batch({"model": formula, "data": frame}).results[0].result == expected
+    columns, formula = frame.to_dict(as_series=False), "y ~ C(code) | x ~ z1"
+    assert client.analyze(columns, formula) == weakiv.analyze(columns, formula)
+    assert client.batch(formula, columns) == weakiv.batch(formula, columns)
+
+
+def test_a_batch_whose_requests_have_files_of_their_own(client, api, tmp_path):
+    pl.DataFrame(DATA).write_csv(path := tmp_path / "d.csv", separator=";", decimal_comma=True)
+    (damaged := tmp_path / "damaged").write_bytes(b"PAR1\0")
+    requests = [
+        {"model": FORMULA},
+        {"model": FORMULA, "data": path, "file": {"decimal": ","}},
+        {"model": FORMULA, "data": tmp_path / "absent", "id": "a"},
+        {"model": FORMULA, "data": damaged},
+        {"model": FORMULA, "data": DATA},
+    ]
+    expected = weakiv.batch(requests, DATA)
+    assert [each.error.code for each in expected.results[2:4]] == ["no_such_file", "unreadable_file"]
+    assert client.batch(requests, DATA) == expected
+    assert asyncio.run(weakiv.AsyncClient(api.url).batch(requests, DATA)) == expected
 
 
 def test_errors_are_typed(client):

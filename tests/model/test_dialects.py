@@ -142,7 +142,7 @@ def test_a_missing_value_is_large_for_stata_only():
     ],
 )
 def test_absorbed_slopes_equal_explicit_ones(monkeypatch, absorbed, explicit, direct_levels):
-    monkeypatch.setattr("weakiv.reduce.design.effects.DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr("weakiv.reduce.design.effects_hat.DIRECT_LEVELS", direct_levels)
     data, options = DATA | {"year": DATA["year"] + 1990}, {"estimators": ["tsls", "ujive_net"]}
     result, expected = (
         analyze(data, {"formula": each, "weights": "weight"}, options=options)

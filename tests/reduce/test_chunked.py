@@ -13,7 +13,6 @@ from weakiv.analysis.inputs.specification import specify
 from weakiv.analysis.inputs.study import from_source
 from weakiv.client import local
 from weakiv.limits import Budget
-from weakiv.reduce.design import effects
 from weakiv.reduce.streams import levels, spool
 from weakiv.reduce.streams.source import Streamed
 from weakiv.reduce.units import gathering
@@ -87,7 +86,7 @@ def test_panels(absorbed, kind, weights, solver, monkeypatch):
     if solver != "held":
         monkeypatch.setattr(levels, "HELD_LEVELS", 128)
     if solver == "iterative":
-        monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
+        monkeypatch.setattr("weakiv.reduce.design.effects_hat.DIRECT_LEVELS", 0)
     model = {"formula": f"y ~ w1 + w2 | {absorbed} | x ~ z1 + z2", **weights}
     assert_streams(workers_and_firms(), [0, 0, 7, 1000, 2200, 3000], model, kind, 1e-8)
 

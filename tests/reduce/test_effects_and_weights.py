@@ -16,7 +16,6 @@ from tests.support.results import (
     row,
     rows,
 )
-from weakiv.reduce.design import effects
 from weakiv.reduce.design import matrix as design
 
 EVERYTHING = {"estimators": ["ols", "tsls", "liml", "gmmf", "fuller", "gmm2s", "cue"], "inference": ["ar", "k", "clr"]}
@@ -46,7 +45,7 @@ def test_absorbing_equals_explicit_dummies(data, names, kind, weights):
 def test_the_iterative_solver_agrees_with_the_direct_one(data, monkeypatch, weights):
     roles = model(absorb=["firm", "year", "shop"], weights=weights)
     direct = analyze(data, roles)
-    monkeypatch.setattr(effects, "DIRECT_LEVELS", 0)
+    monkeypatch.setattr("weakiv.reduce.design.effects_hat.DIRECT_LEVELS", 0)
     iterative = analyze(data, roles)
     for result in (direct, iterative):  # the careful rows rest on leverage, which then leaves the minor effects out
         result["weak_instrument_tests"] = rows(result["weak_instrument_tests"], method="nagar_bias")
@@ -77,7 +76,7 @@ def test_an_effect_nested_in_the_clusters_uses_no_degrees_of_freedom(data):
 @pytest.mark.parametrize("direct_levels", [0, 1000])
 @pytest.mark.parametrize("names", [["firm"], ["firm", "year", "shop"]])
 def test_ujive_with_absorbed_effects(data, monkeypatch, names, direct_levels):
-    monkeypatch.setattr(effects, "DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr("weakiv.reduce.design.effects_hat.DIRECT_LEVELS", direct_levels)
     options = {"estimators": ["jive", "ujive", "ujive_net"], "inference": "ujive_score", "heterogeneous_effects": True}
     absorbed = analyze(data, model(absorb=names, weights="weight"), options=options)
     explicit = analyze(data, with_dummies(names, weights="weight"), options=options)
@@ -204,7 +203,7 @@ def test_many_units_trends_are_solved_directly_as_iteration_solves_them(monkeypa
     data = {"z": z, "x": z + v, "y": v + w + 0.01 * unit * year, "w": rng.random(7200), "unit": unit, "year": year}
     arguments = data, {"formula": "y ~ 1 | unit[year] + year | x ~ z", "weights": "w"}
     direct = weakiv.analyze(*arguments).estimates
-    monkeypatch.setattr("weakiv.reduce.design.effects.DIRECT_LEVELS", 0)
+    monkeypatch.setattr("weakiv.reduce.design.effects_hat.DIRECT_LEVELS", 0)
     assert [row.estimate for row in weakiv.analyze(*arguments).estimates] == pytest.approx(
         [row.estimate for row in direct]
     )

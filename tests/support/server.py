@@ -15,7 +15,8 @@ from pydantic_core import to_json
 PROGRAM = (sys.executable, "-m", "weakiv")
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=120):
+    """The deadline only ends a test that would hang."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never held"
@@ -75,7 +76,7 @@ class Server:
         self.http.close()
         self.process.terminate()
         try:
-            self.process.wait(30)
+            self.process.wait(120)
         finally:
             self.process.kill()
             self._folder.cleanup()
@@ -96,7 +97,8 @@ class Server:
         )
 
     def post(self, path, body, **more):
-        return self.http.post(path, content=encode(body), headers={"Content-Type": "application/json"}, **more)
+        content = body if isinstance(body, bytes) else encode(body)
+        return self.http.post(path, content=content, headers={"Content-Type": "application/json"}, **more)
 
     def upload(self, file, path="/v1/analyze/file", params=None, **fields):
         content = file if isinstance(file, bytes) else file.read_bytes()

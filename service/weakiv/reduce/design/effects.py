@@ -13,7 +13,8 @@ from weakiv.errors import InvalidInput
 from weakiv.limits import Budget
 from weakiv.model.terms import Grouping
 from weakiv.numerics.linalg import Array, dense
-from weakiv.reduce.design.effects_hat import DIRECT_LEVELS, EffectsHat, Layer, MinorEffects
+from weakiv.reduce.design import effects_hat
+from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.design.redundancy import Overlap, inverse_root, linked_components
 from weakiv.reduce.design.sample import Sample
@@ -42,7 +43,7 @@ def _minor_levels(layers: list[Layer]) -> int:
 
 
 def _is_direct(layers: list[Layer]) -> bool:
-    return _minor_levels(layers) <= DIRECT_LEVELS
+    return _minor_levels(layers) <= effects_hat.DIRECT_LEVELS
 
 
 def _joined(blocks: list[list[Any]]) -> Any:
@@ -165,7 +166,7 @@ class Absorption:
             self._equations: _NormalEquations | None = _NormalEquations(layers, self._weights)
             self.hat = self._equations.hat
         else:
-            is_direct = _minor_levels(layers) - len(its_slopes) * layers[main].levels <= DIRECT_LEVELS
+            is_direct = _minor_levels(layers) - len(its_slopes) * layers[main].levels <= effects_hat.DIRECT_LEVELS
             self._equations = _NormalEquations(layers, self._weights, its_slopes) if is_direct else None
             self.hat = EffectsHat(layers[main].codes, np.bincount(layers[main].codes, self._weights), is_complete=False)
         inside = [any(is_nested(layer.codes, cluster) for cluster in clusters) for layer in layers]

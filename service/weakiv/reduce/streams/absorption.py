@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from weakiv.errors import InvalidInput
 from weakiv.numerics.linalg import Array
-from weakiv.reduce.design import effects
+from weakiv.reduce.design import effects_hat
 from weakiv.reduce.design.effects_hat import EffectsHat, Layer, MinorEffects
 from weakiv.reduce.design.keys import UnitKeys
 from weakiv.reduce.design.layout import Layout
@@ -122,7 +122,7 @@ class _Overlap(Overlap):
         return int(connected_components(self._through[at][:, at], directed=False)[0])
 
     def is_direct(self, chosen: list[int]) -> bool:
-        return sum(self.levels[i] for i in chosen) - self.levels[self._largest(chosen)] <= effects.DIRECT_LEVELS
+        return sum(self.levels[i] for i in chosen) - self.levels[self._largest(chosen)] <= effects_hat.DIRECT_LEVELS
 
     def rank(self, chosen: list[int]) -> int:
         largest = self._largest(chosen)
@@ -169,7 +169,7 @@ def absorb(chunks: Chunks, layout: Layout, levels: Levels) -> tuple[Absorber, Co
     squares, inner, sums, homes, main = chunks.total(partial(_equations, layout, levels)) or Each()
     main_levels, through, taken = main if levels.is_local else _eliminated(*main)
     root, table = None, sums
-    if len(sums) > effects.DIRECT_LEVELS:
+    if len(sums) > effects_hat.DIRECT_LEVELS:
         table = _conjugate_gradients(inner - through, sums - taken, inner.diagonal(), squares)
     elif len(sums):
         root = inverse_root((inner - through).toarray(), inner.diagonal())
