@@ -48,6 +48,7 @@ bench: $(VENV)/.has-bench
 	OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/python -m benchmarks.beside_fixest
 	$(BIN)/python -m benchmarks.speed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.features
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.many_models
 	$(BIN)/python -m benchmarks.round_trip
 	$(BIN)/python -m benchmarks.streaming
 	$(BIN)/python -m benchmarks.scripts

@@ -1,4 +1,4 @@
-*! weakiv 0.3.0: weak-instrument tests for an ivreg2 line. See -help weakiv-.
+*! weakiv 0.4.0: weak-instrument tests for an ivreg2 line. See -help weakiv-.
 program weakiv, rclass
     version 16
     local line : copy local 0
