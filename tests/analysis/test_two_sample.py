@@ -202,3 +202,9 @@ def test_every_report(data):
     for name in ("text", "markdown", "latex", "html"):
         assert "winner" in (report := weakiv.render(result, name))
     assert "Each dot is a variant" in report
+
+
+def test_influence_is_given_or_its_absence_is_explained():
+    assert len(analyze(options={"influence": True, "detail": "advice"}).influence) == 12
+    alone = analyze({name: values[:1] for name, values in DATA.items()}, {"influence": True})
+    assert any("`options.influence` was not applied" in each.message for each in alone.notes)
