@@ -90,6 +90,12 @@ def test_groups_are_those_that_the_filter_leaves():
     assert_same_results(results[2].result.model_dump(), analyze(take(DATA, DATA["firm"] == 2), model["formula"]))
 
 
+def test_a_group_counts_its_own_rows_that_the_filter_leaves_out():
+    model = {"formula": "y ~ w1 | x ~ z1", "filter": "year > 4"}
+    member = weakiv.batch({"model": model | {"by": "g"}}, DATA).results[0].result
+    assert member.notes == weakiv.analyze(take(DATA, DATA["g"] == 0), model).notes
+
+
 @pytest.mark.parametrize("stage", ["analyze", "Family"])
 def test_a_failure_that_nobody_foresaw_is_one_members_error_and_is_logged(stage, monkeypatch, caplog):
     original, turns = getattr(batch, stage), iter([False, True, False])

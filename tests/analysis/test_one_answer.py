@@ -12,7 +12,7 @@ import pytest
 import weakiv
 from tests.support.batches import panel, random_batch
 from tests.support.files import zipped
-from tests.support.results import analyze, assert_close
+from tests.support.results import TABLES, analyze, assert_close, assert_same_results
 from tests.support.server import PROGRAM, Server, answer
 from weakiv.client import arguments, local
 from weakiv.limits import Budget
@@ -89,6 +89,14 @@ def test_a_streamed_file_differs_only_in_what_needs_the_rows(seed, tmp_path, mon
     data.write_csv(path := tmp_path / "data")
     monkeypatch.setattr(local, "_LARGE_FILE", 0)
     assert_close(each_alone(random_batch(seed), path), alone, rel=1e-8, ignore=("influence",))
+
+
+@pytest.mark.parametrize("writer", ["write_csv", "write_json", "write_ndjson", "write_excel", "write_parquet"])
+def test_an_r_call_makes_dummies_of_words_from_any_file(writer, tmp_path):
+    data = panel(0).select("y", "x", "z1", town=pl.format("town {}", "school"), is_old=pl.col("year") > 4)
+    getattr(data, writer)(path := tmp_path / "data.xlsx")
+    call = "feols(y ~ town + is_old | x ~ z1, data = d)"
+    assert_same_results(analyze(path, call), analyze(data, call), tables=(*TABLES, "coefficients"))
 
 
 def test_two_workers_and_the_client_answer_as_one_model_alone():

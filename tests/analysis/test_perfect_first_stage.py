@@ -47,6 +47,7 @@ def test_the_set_is_that_of_ols(formula, columns, is_clustered):
     assert first["estimate"] == pytest.approx(row(result["estimates"], estimator="ols", term="x")["estimate"])
     assert "2SLS is OLS" in note(result, "perfect_first_stage")
     assert result["first_stage"][0]["f_effective"] is None
+    assert {each["f_effective"] for each in result["influence"]} == {None}
 
 
 def test_a_surplus_instrument_leaves_the_classical_interval():

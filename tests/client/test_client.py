@@ -93,6 +93,15 @@ def test_a_batch_whose_requests_have_files_of_their_own(client, api, tmp_path):
     assert asyncio.run(weakiv.AsyncClient(api.url).batch(requests, DATA)) == expected
 
 
+def test_quoted_numbers_are_refused_whichever_way_the_neighbours_make_the_table_travel(client):
+    data = dict(DATA) | {"s": [str(i % 4) for i in range(len(DATA["y"]))]}
+    requests = ["y ~ s | x ~ z1", "y ~ C(s) | x ~ z1", "y ~ misspelt | x ~ z1"]
+    for batch in (requests[:1], requests):
+        assert client.batch(batch, data) == weakiv.batch(batch, data)
+    with pytest.raises(weakiv.InvalidInput, match="is not a number"):
+        client.analyze(data, requests[0])
+
+
 def test_errors_are_typed(client):
     with pytest.raises(weakiv.InvalidInput) as refusal:
         client.analyze(DATA, FORMULA, options={"tau": 3})

@@ -47,6 +47,31 @@ def test_an_exposure_share_that_is_the_sum_of_two_others_is_dropped():
     assert "'total'" in note(found, "collinear_shares")
 
 
+@pytest.mark.parametrize("term", ["{}", "I(100 * {})", "w1:{}", "d({})"])
+@pytest.mark.parametrize("digits", [None, 7])
+def test_shares_still_add_up_as_text_and_in_derived_columns(tmp_path, term, digits):
+    pl.DataFrame(with_shares([20, 30, 20, 10])).write_csv(path := tmp_path / "d.csv", float_precision=digits)
+    formulas = (f"y ~ w1 + {' + '.join(term.format(f's{j}') for j in range(count))} | x ~ z1" for count in (4, 3))
+    found, expected = (analyze(path, {"formula": each, "time": "year", "panel": "firm"}) for each in formulas)
+    assert_same_results(found, expected, rel=1e-7)
+
+
+def test_a_four_byte_index_of_other_columns_is_dropped():
+    data = study(n=300, k=1, strength=1)
+    data |= {name: (50 + data[name]).astype(np.float32) for name in ("w1", "w2")}
+    data["index"] = (0.3 * data["w1"].astype(float) + 7 * data["w2"].astype(float)).astype(np.float32)
+    assert_same_results(analyze(data, "y ~ w1 + w2 + index | x ~ z1"), analyze(data, "y ~ w1 + w2 | x ~ z1"), rel=1e-7)
+
+
+@pytest.mark.parametrize(("years", "is_dropped"), [(50, False), (7, True)])
+def test_a_stored_cube_of_the_year_is_dropped_only_if_rounding_hides_it(years, is_dropped):
+    data, t = study(n=300, k=1, strength=1), (1950.1 + np.linspace(0, years, 300)).astype(np.float32)
+    data |= {f"t{power}": (t.astype(float) ** power).astype(np.float32) for power in (1, 2, 3)}
+    assert (
+        "centre its variable" in note(analyze(data, "y ~ t1 + t2 + t3 | x ~ z1"), "collinear_controls")
+    ) == is_dropped
+
+
 @pytest.mark.parametrize("step", [1, 0.25, 1 / 12])
 def test_a_cubic_in_time_is_kept(step):
     """Its powers are computed from the stored values, so they hold no rounding of their own."""

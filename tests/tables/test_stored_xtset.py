@@ -65,7 +65,7 @@ def test_what_needs_it_is_as_after_the_same_line(saved, script):
     path = saved(XTSET | {"_TStvar": "wave", "_TSdelta": "+1.4000000000000X+002"})
     found = analyze(path, f"use panel\n{script}")
     assert_same_results(found, analyze(FRAME, f"xtset firm wave, delta(5)\n{script}"))
-    assert "in steps of 5" in note(found, "stored_xtset")
+    assert note(found, "stored_xtset").endswith("the panel 'firm'." if "xtivreg" in script else "in steps of 5.")
 
 
 def test_a_formula_a_batch_and_an_upload_have_it_too(saved, api):
@@ -101,17 +101,48 @@ def test_a_panel_with_no_time(saved):
     assert "stored_xtset" in codes(found)
 
 
-@pytest.mark.parametrize(("delta", "days"), [(1, np.arange(15) + 2 * (np.arange(15) // 5)), (7, 7 * np.arange(15))])
-def test_daily_dates_are_counted_as_stata_counts_them(tmp_path, delta, days):
-    """Three weeks of weekdays, in which a Monday has no lag; and weekly dates."""
+def test_a_request_cannot_take_lags_by_two_clocks(saved):
+    model = {"formula": "gen lagged = L.w1\nivreg2 y lagged (x = z1)", "time": "wave"}
+    with pytest.raises(weakiv.InvalidInput, match="Put an `xtset` line before it"):
+        analyze(saved(XTSET), model)
+
+
+def test_a_lagged_characteristic_has_the_note(saved):
+    assert "stored_xtset" in codes(analyze(saved(XTSET), "y ~ 1 | x ~ z1", options={"balance": ["l(w1)"]}))
+
+
+PERIODS = np.arange(15)
+CALENDARS = {
+    "weekdays": (PERIODS + 2 * (PERIODS // 5), 1, 1, 12),
+    "Mondays and Wednesdays": (7 * (PERIODS // 2) + 2 * (PERIODS % 2), 1, 2, 7),
+    "weeks in steps of a week": (7 * PERIODS, 7, 1, 14),
+    "weeks in steps of a day": (7 * PERIODS, 1, 7, 14),
+}
+"""The days, `delta()`, a lag, and how many days have that lag."""
+
+
+@pytest.mark.parametrize(("days", "delta", "lag", "kept"), CALENDARS.values(), ids=list(CALENDARS))
+def test_dates_are_counted_in_days_as_stata_counts_them(tmp_path, days, delta, lag, kept):
     counts = FRAME.assign(day=21920 + days[FRAME.year])
     dates = counts.assign(day=pd.Timestamp("1960-01-01") + pd.to_timedelta(counts.day, "D"))
     dates.to_stata(path := tmp_path / "days.dta", write_index=False, convert_dates={"day": "td"})
-    script = f"xtset firm day, delta({delta})\nivreg2 y L.w1 (x = z1), bw(3) robust"
+    script = f"xtset firm day, delta({delta})\nivreg2 y L{lag}.w1 (x = z1), bw(9) robust"
     expected = analyze(counts, script)
-    assert expected["sample"]["n"] == 20 * (12 if delta == 1 else 14)
+    assert expected["sample"]["n"] == 20 * kept
     for data in (path, dates):
         assert_same_results(analyze(data, script), expected)
+
+
+@pytest.mark.parametrize("unit", ["tw", "tm", "tq"])
+def test_longer_periods_are_the_same_after_pandas_has_made_dates_of_them(tmp_path, unit):
+    starts = {"tw": "7D", "tm": "MS", "tq": "QS"}[unit]
+    calendar = pd.date_range("2019-01-01", "2019-12-25", freq=starts)[-3:].append(
+        pd.date_range("2020-01-01", periods=12, freq=starts)
+    )
+    FRAME.assign(t=calendar[FRAME.year]).to_stata(path := tmp_path / "d.dta", convert_dates={"t": unit})
+    script = "xtset firm {}\nivreg2 y L.w1 (x = z1), bw(3) robust"
+    for data in (path, pd.read_stata(path)):
+        assert_same_results(analyze(data, script.format("t")), analyze(FRAME, script.format("year")))
 
 
 def test_one_columns_encoding_is_noted_only_for_the_models_that_read_it(tmp_path):

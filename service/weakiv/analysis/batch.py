@@ -50,7 +50,7 @@ class _Planned(NamedTuple):
     options: Options = Options()
 
 
-def _outcome(step: Callable[[], T]) -> T | BaseException:
+def _attempt(step: Callable[[], T]) -> T | BaseException:
     """Its result, or whatever went wrong. A panic in a Rust library is no `Exception`."""
     try:
         return step()
@@ -67,7 +67,11 @@ def _failing(labels: dict[str, Any], failure: BaseException) -> _Planned:
     return _Planned(labels, subject)
 
 
-def logged(failure: BaseException) -> WeakIVError:
+def _admit(plans: list[_Planned], budget: Budget) -> None:
+    budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+
+
+def log_failure(failure: BaseException) -> WeakIVError:
     """The error for a failure that nobody foresaw, in the caller's own process."""
     if isinstance(failure, MemoryError):
         detail = "The analysis needs more memory than there is. Use fewer rows or columns."
@@ -85,7 +89,7 @@ class Batch:
     table: Table | None = None
     """For the requests that have no input of their own."""
     cache: Cache = field(default_factory=Cache)
-    unforeseen: Callable[[BaseException], WeakIVError] = logged
+    on_unforeseen: Callable[[BaseException], WeakIVError] = log_failure
     """Records a failure that is no refusal, and gives the error to report in its place."""
     open_data: Callable[[Any, Any], Table] | None = None
     """In Python, gives the table for a request's own `data` and `file`, which need not be JSON."""
@@ -103,10 +107,10 @@ class Batch:
         plans: list[_Planned] = []
         for raw in request.requests:
             plans += planner.plans(raw)
-            self.budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+            _admit(plans, self.budget)
         own = plans[share.first :: share.step]
         if own and table is not None:
-            _outcome(partial(table.load, planner.columns))  # if it fails, each analysis that needs the column says so
+            _attempt(partial(table.load, planner.columns))  # if it fails, each analysis that needs the column says so
         for done, plan in enumerate(own, 1):
             yield self._entry(plan)
             if progress:
@@ -120,10 +124,10 @@ class Batch:
         return result
 
     def _entry(self, plan: _Planned) -> BatchResult | BatchFailure:
-        outcome = _outcome(partial(self._analysis, plan))
-        if isinstance(outcome, Analysis):
-            return BatchResult(**plan.labels, result=outcome)
-        error = outcome if isinstance(outcome, WeakIVError) else self.unforeseen(outcome)
+        result = _attempt(partial(self._analysis, plan))
+        if isinstance(result, Analysis):
+            return BatchResult(**plan.labels, result=result)
+        error = result if isinstance(result, WeakIVError) else self.on_unforeseen(result)
         return BatchFailure(**plan.labels, error=problem(error))
 
 
@@ -136,19 +140,19 @@ class _Planner:
         """Those of a shared file that the analyses will read, so that one pass can load them all."""
 
     def plans(self, raw: object) -> list[_Planned]:
-        outcome = _outcome(partial(self._of_request, raw))
-        if isinstance(outcome, list):
-            return outcome
-        if isinstance(outcome, WeakIVError) and outcome.code == "max_batch":
-            raise outcome
+        result = _attempt(partial(self._of_request, raw))
+        if isinstance(result, list):
+            return result
+        if isinstance(result, WeakIVError) and result.code == "max_batch":
+            raise result
         name = raw.get("id") if isinstance(raw, dict) else None
-        return [_failing({"id": name if isinstance(name, str | int) else None}, outcome)]
+        return [_failing({"id": name if isinstance(name, str | int) else None}, result)]
 
     def _item_and_table(self, raw: object) -> tuple[BatchItem, Table | None]:
         if self._open_data is not None and isinstance(raw, dict) and "data" in raw:
             item = parse_python(BatchItem, {name: raw[name] for name in raw if name not in ("data", "file")})
             table = self._open_data(raw["data"], raw.get("file"))
-            item = item.model_copy(update={"data": {}})
+            item = item.model_copy(update={"data": {}})  # so that `statistics` beside it is still refused
         else:
             item = parse_python(BatchItem, raw)
             if item.data is None:
@@ -173,7 +177,7 @@ class _Planner:
         plans: list[_Planned] = []
         for line in lines_of(item.model, item.covariance, table, self._budget):
             plans += self._of_line(item, line, table)
-            self._budget.check("max_batch", len(plans), "The number of analyses", "Split the batch.", "/requests")
+            _admit(plans, self._budget)
         return plans
 
     def _of_line(self, item: BatchItem, line: Line | None, table: Table) -> Iterator[_Planned]:
@@ -181,8 +185,8 @@ class _Planner:
         if line is not None:
             labels = {"id": line.name if item.id is None else item.id, "line": line.source and line.source.number}
         for model, bandwidth in by_bandwidth(item.model):
-            outcome = _outcome(partial(self._of_model, item.model_copy(update={"model": model}), line, table))
-            for plan in outcome if isinstance(outcome, list) else [_failing({}, outcome)]:
+            result = _attempt(partial(self._of_model, item.model_copy(update={"model": model}), line, table))
+            for plan in result if isinstance(result, list) else [_failing({}, result)]:
                 group = ", ".join(filter(None, (plan.labels.get("group"), bandwidth))) or None
                 yield plan._replace(labels=plan.labels | labels | {"group": group})
 

@@ -145,9 +145,12 @@ def batch(
     url: Url = None,
     api_key: ApiKey = None,
     format: Annotated[Format | None, Option(help="Default text: the models side by side.")] = None,
+    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
     output: Output = None,
 ) -> None:
     """Run several models, outcomes, horizons or groups on one file. It exits with 1 if any of them fails."""
+    if as_json and format:
+        raise typer.BadParameter("give --json or --format, not both")
     options = {"advice": advice and advice.value, "exponentiate": exponentiate or None}
     fields = fields_of(request, ("requests",), **flags.sections(by=by), options=options)
     texts = [*(formula or ()), text_of(script)] if script else formula or []
@@ -160,7 +163,7 @@ def batch(
         requests = [each | {"options": (each.get("options") or {}) | flagged} for each in requests]
     with runner_for(url, api_key) as runner, progress_bar("analyses") as progress:
         results = runner.batch(requests, file, file=how, progress=progress)
-    write(weakiv.render(results, format or "text"), output)
+    write(weakiv.render(results, "json" if as_json else format or "text"), output)
     if any(hasattr(each, "error") for each in results.results):
         raise typer.Exit(1)
 

@@ -11,11 +11,14 @@ from weakiv.errors import InvalidInput, LimitExceeded, UnreadableInput, Unsuppor
 from weakiv.limits import Budget
 from weakiv.schemas.responses import BatchFailure, BatchResponse
 from weakiv.schemas.validation import problem
+from weakiv.tables.table import Table
 from weakiv.version import __version__
 
 Item = dict[str, Any]
 _OF_THE_INPUT = (InvalidInput, LimitExceeded, UnreadableInput, UnsupportedMedia)
 _INPUTS = {"data", "statistics", "reported"}
+_BESIDE_JSON = {"categories", *_INPUTS}
+"""The server reads these beside a request's own `data`, and not beside an upload."""
 
 
 @dataclass(frozen=True)
@@ -33,20 +36,39 @@ class Part:
         if self.data is None:
             return as_json("/v1/batch", fields)
         if is_file(self.data):
-            return as_upload("/v1/batch", fields, existing_file(self.data), self.file)
+            path = existing_file(self.data)
+            if self.is_one_member and (others := sorted(self.items[0].keys() & _BESIDE_JSON)):
+                detail = f"`{others[0]}` cannot be sent with this file. Remove it, or send the data as a frame."
+                raise InvalidInput("conflicting_fields", detail, f"/{others[0]}")
+            return as_upload("/v1/batch", fields, path, self.file)
         with opened(self.data, self.file, Budget()) as table:
             chosen = Chosen(table, [item for item in self.items if not item.keys() & _INPUTS], is_batch=True)
             if chosen.fits_json and not (chosen.categories or chosen.withheld):  # JSON spells out each missing value
                 return as_json("/v1/batch", fields | {"data": chosen.as_lists()})
+            if not chosen.fits_arrow:
+                fields = {"requests": [_apart_from_arrow(item, table) for item in self.items]}
             return as_upload("/v1/batch", fields, chosen.as_arrow(), self.file)
 
     def refused(self, error: WeakIVError) -> BatchResponse:
-        """It raises the error again if that concerns the whole batch, or the server."""
+        """Gives the member's failure as a response. It raises the error if that concerns the whole batch."""
         if not (self.is_one_member and isinstance(error, _OF_THE_INPUT)):
             raise error
         name = self.items[0].get("id")
         failure = BatchFailure(id=name if isinstance(name, str | int) else None, error=problem(error))
         return BatchResponse(version=__version__, results=[failure])
+
+
+def _with_json(item: Item, chosen: Chosen) -> Item:
+    declared = {"categories": chosen.categories} if chosen.categories else {}
+    return declared | item | {"data": chosen.as_lists()}
+
+
+def _apart_from_arrow(item: Item, table: Table) -> Item:
+    """A request that an Arrow file would not serve as the table does takes its columns with it, as JSON."""
+    if item.keys() & _INPUTS:
+        return item
+    chosen = Chosen(table, [item], is_batch=True)
+    return item if chosen.fits_arrow else _with_json(item, chosen)
 
 
 def _prepared(item: Item) -> Item | Part:
@@ -55,7 +77,7 @@ def _prepared(item: Item) -> Item | Part:
         return item
     rest = {name: value for name, value in item.items() if name not in ("data", "file")}
     alone = Part([rest], item["data"], item.get("file"), is_one_member=True)
-    can_stand_alone = not rest.keys() & {"categories", *_INPUTS}  # those are read beside a request's own `data` only
+    can_stand_alone = not rest.keys() & _BESIDE_JSON
     if is_file(alone.data) and can_stand_alone:
         return alone
     try:
@@ -63,7 +85,9 @@ def _prepared(item: Item) -> Item | Part:
             chosen = Chosen(table, [rest], is_batch=True)
             if can_stand_alone and not chosen.fits_json:
                 return alone
-            return ({"categories": chosen.categories} if chosen.categories else {}) | rest | {"data": chosen.as_lists()}
+            if table.clock.columns:  # JSON would lose it
+                return alone
+            return _with_json(rest, chosen)
     except WeakIVError:
         return alone  # its call meets the same error, and reports it in its place
 

@@ -73,7 +73,10 @@ def call_for(task: Task[Any]) -> Call:
     if is_file(task.data):
         return as_upload(path, fields, existing_file(task.data), task.file)
     with opened(task.data, task.file, Budget()) as table:
-        return as_upload(path, fields, Chosen(table, [fields], is_batch=False).as_arrow(), task.file)
+        chosen = Chosen(table, [fields], is_batch=False)
+        if not chosen.fits_arrow:
+            return as_json(path, fields | {"data": chosen.as_lists()})
+        return as_upload(path, fields, chosen.as_arrow(), task.file)
 
 
 def reduction_for(task: Task[Any]) -> Task[StatisticsDocument] | None:

@@ -1,7 +1,7 @@
 """The columns that a request reads, made ready to send. The others, which may be confidential, stay here."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cached_property
 from typing import Any
 
@@ -85,25 +85,26 @@ class Chosen:
         }
 
     @cached_property
-    def _written(self) -> dict[str, list[Any]]:
+    def _raw_cells(self) -> dict[str, list[Any]]:
         """Columns of text or dates. How those are read takes decisions, with notes, so the server gets the cells."""
         plain = [name for name in self._names if name not in self.withheld and self._table.levels(name) is None]
-        written = {name: cells for name in plain if (cells := self._table.text_or_dates(name)) is not None}
-        for name in written:
-            if self._numeric[name] and not self._is_batch:
-                self._table.numbers(name)  # a dict's text is refused as numbers, and the upload's would not be
-        return written
+        return {name: cells for name in plain if (cells := self._table.text_or_dates(name)) is not None}
 
     @property
     def fits_json(self) -> bool:
         """JSON has no dates, and its text is never read as numbers, as that of a typed frame is."""
-        return isinstance(self._table, ColumnsTable) or not self._written
+        return isinstance(self._table, ColumnsTable) or not self._raw_cells
+
+    @property
+    def fits_arrow(self) -> bool:
+        """The text of a dict or a pandas frame is refused as numbers, and that of an Arrow file would not be."""
+        return not (isinstance(self._table, ColumnsTable) and any(self._numeric[name] for name in self._raw_cells))
 
     def _values(self, name: str) -> Array:
         """Read here as the server would read them: numbers, or labels with None for missing."""
         table = self._table
         if table.levels(name) is None and (self._numeric[name] or table.is_logical(name)):
-            with suppress(*[InvalidInput] * self._is_batch):
+            with suppress(InvalidInput) if self._is_batch else nullcontext():
                 return table.numbers(name)
         factor = table.factor(name)
         is_plain = table.levels(name) is None and not table.is_text(name)
@@ -115,8 +116,8 @@ class Chosen:
         def cells(name: str) -> list[Any]:
             if name in self.withheld:
                 return [None] * len(self._table)
-            if name in self._written and self.fits_json:
-                return self._written[name]
+            if name in self._raw_cells and self.fits_json:
+                return self._raw_cells[name]
             values, is_logical = self._values(name), self._table.is_logical(name)
             own = [None if value != value else value for value in values.tolist()]  # noqa: PLR0124 - NaN
             return [None if value is None else bool(value) for value in own] if is_logical else own
@@ -129,8 +130,8 @@ class Chosen:
         def series(name: str) -> pl.Series:
             if name in self.withheld:
                 return pl.repeat(None, len(self._table), dtype=pl.Float32, eager=True).alias(name)
-            if name in self._written:
-                return pl.Series(name, self._written[name])
+            if name in self._raw_cells:
+                return pl.Series(name, self._raw_cells[name])
             if (values := self._values(name)).dtype == object:
                 return pl.Series(
                     name, values.tolist(), dtype=pl.Enum(categories[name]) if name in categories else pl.String

@@ -32,6 +32,9 @@ class Unavailable(Exception):
         self.code = code
 
 
+FITS_EXACTLY = "perfect_first_stage", "the first stage fits exactly"
+
+
 def require_resolvable(standardised: Array) -> None:
     """A set is about as wide, in angle, as the reciprocal of the standardised moments."""
     if np.abs(standardised).max() > 1e7:
@@ -204,7 +207,7 @@ class ReducedForm:
 
     def singular(self, matrix: str, size: int) -> Unavailable:
         if self.has_perfect_first_stage:
-            return Unavailable("perfect_first_stage", "the first stage has no error")
+            return Unavailable(*FITS_EXACTLY)
         clusters = self.sampling.n_clusters
         cause = "as when an instrument varies in very few rows or clusters"
         if clusters is not None and clusters <= size:

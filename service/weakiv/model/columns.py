@@ -53,7 +53,7 @@ class Columns:
         return self._earlier[lag]
 
     def notes_on(self, expression: Expression) -> list[Note]:
-        """What it takes to assume, to compute its numbers."""
+        """Notes on what is assumed when its numbers are computed."""
         notes = self._table.notes_on(expression.uses(as_numbers=True))
         if expression.has_lags:
             notes += self._table.notes_on((name, False) for name in self._clock.columns) + self.order.notes

@@ -20,7 +20,7 @@ class TimeOrder:
         rows = np.flatnonzero(np.logical_and.reduce([each.codes >= 0 for each in (time, *panels)]))
 
         self.notes: list[Note] = []
-        levels = periods(time, name, "/model/time", self.notes, table.day_first, clock.step)
+        levels = periods(time, name, "/model/time", self.notes, table.day_first, clock.step, clock.is_statas)
         step = 1 if clock.step else max(int(np.gcd.reduce(levels)), 1)
         if step > 1:
             message = f"The values of {quote(name)} are {step:,} apart, so that counts as one period."
@@ -49,7 +49,7 @@ class TimeOrder:
             apart = spacing * self._stated_step
             detail = (
                 f"The periods are {apart:,} apart, so to Stata a lag of {abs(lag):,} finds no row. "
-                f"Add `delta({apart})` to `xtset`, or write lags that fit the spacing."
+                f"Set `delta({apart})` in an `xtset` line or `time_step` in the model, or write lags that fit."
             )
             raise InvalidInput("too_few_rows", detail, "/model/formula")
         at = np.clip(np.arange(len(rows)) - lag, 0, len(rows) - 1)

@@ -76,6 +76,12 @@ class Step:
     def not_understood(cls, source: Source, what: str, cure: str = SEND_THE_RESULT) -> "Step":
         return cls(source, refusal=source.refusal(f"is not followed here, and it may change {what}. {cure}"))
 
+    @property
+    def uses_stored_clock(self) -> bool:
+        """Whether it takes lags by the clock that the file was saved with."""
+        has_lags = self.expression is not None and self.expression.has_lags
+        return has_lags and self.before is not None and self.before.state.clock is None
+
     @cached_property
     def reads(self) -> tuple[dict[str, bool], bool]:
         """The columns, with whether each must hold numbers; and whether the order of the rows matters."""

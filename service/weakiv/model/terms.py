@@ -1,6 +1,6 @@
 """The pieces of a model. A term is a product of atoms, and each atom is a column or an expression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -184,12 +184,16 @@ class Specification:
     """The levels of each factor that has an order of its own."""
     time_step: int | None = None
     """See `Clock.step`."""
+    has_statas_time: bool = False
+    """See `Clock.is_statas`."""
+    stored_clock: Clock = field(default_factory=Clock)
+    """The parts of `clock` that the file brought, and that the request did not name."""
     counts_every_dummy: bool = False
     """Whether dummies use degrees of freedom even if they are nested in the clusters, as in other programs."""
 
     @property
     def clock(self) -> Clock:
-        return Clock(self.time, self.panel, self.time_step)
+        return Clock(self.time, self.panel, self.time_step, self.has_statas_time)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:

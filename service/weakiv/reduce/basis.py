@@ -1,15 +1,15 @@
 """The first pass: orthonormal columns, from which Z'[y, X] and OLS are read with no further look at the rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from weakiv.notes import Note
 from weakiv.numerics.linalg import Array, identity, picked, solve, thin_qr
 from weakiv.reduce.design.factorise import Factorisation, factorise
-from weakiv.reduce.design.rounding import evidence_of_rounding, rounding_errors
-from weakiv.reduce.design.screening import Columns, rounding_floor, screen
+from weakiv.reduce.design.rounding import Rounding, storage_of
+from weakiv.reduce.design.screening import Columns, rounding_floor, screen, squares_before_absorbing
 from weakiv.reduce.sources.source import Source
 from weakiv.reduce.units.stacks import Frame
 
@@ -26,9 +26,10 @@ class Basis:
     @classmethod
     def of(cls, source: Source, notes: list[Note]) -> "Basis":
         gram, spec = source.gram(None), source.layout.spec
-        factors = factorise(
-            gram, rounding_floor(source, gram), source.gram, lambda: rounding_errors(source.total(evidence_of_rounding))
+        rounding = Rounding(
+            squares_before_absorbing(source, gram), source.layout.is_numeric, partial(source.total, storage_of)
         )
+        factors = factorise(gram, rounding_floor(source, gram), source.gram, rounding.allowance)
         has_one_reading = spec.weights is None or spec.frequency or spec.covariance.kind == "iid"
         return cls(factors, screen(source, factors, notes), 1 if has_one_reading else 2, spec.has_other_outcomes)
 

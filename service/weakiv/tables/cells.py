@@ -53,6 +53,14 @@ def means_missing(cell: str) -> bool:
     return not cell or cell in MISSING or cell in _MISSING_NUMBER
 
 
+def type_shown(cells: Sequence[str]) -> pl.DataType | None:
+    """Logicals or text, if that is what a column's first cells are. Numbers need no type."""
+    if are_booleans(cells):
+        return pl.Boolean()
+    words = [cell for cell in cells if not means_missing(cell)]
+    return pl.String() if words and not any(map(looks_numeric, words)) else None
+
+
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves, since it is a number with that mark only."""
     found = set()

@@ -13,6 +13,8 @@ class Clock(NamedTuple):
     panel: tuple[str, ...] = ()
     step: int | None = None
     """The length of a period, as Stata's `delta()`. Without it, the spacing of the data says."""
+    is_statas: bool = False
+    """Whether it comes from `xtset` or `tsset`, whose step for dates is in days."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -28,11 +30,11 @@ class Clock(NamedTuple):
         """What is left of it when only these columns are. A panel's periods repeat, so they go when its units do."""
         if not all(name in names for name in self.panel):
             return Clock()
-        return self if self.time in names else Clock(panel=self.panel)
+        return self if self.time in names else self._replace(time=None, step=None)
 
 
 def stored_clock_note(clock: Clock) -> Note:
-    """For a model that relies on the clock that a Stata file was saved with."""
+    """For a model that relies on these parts of the clock that a Stata file was saved with."""
     parts = [f"the panel {quote(name)}" for name in clock.panel]
     if clock.time is not None:
         parts.append(f"the time {quote(clock.time)}")

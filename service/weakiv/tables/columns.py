@@ -74,7 +74,7 @@ class ColumnsTable(StoredTable):
         return isinstance(first, str) and label_order(first)[0] == math.inf
 
     def text_or_dates(self, name: str) -> list[Any] | None:
-        """Dates are left out, since they are only ever read here by their labels."""
+        """Only text is given. A dict or a pandas frame has its dates read by their labels."""
         values = self.column(name)
         if not isinstance(values, list):
             return None

@@ -158,7 +158,7 @@ class Reader(ABC):
         """Where the file says that a column holds categories, text or logicals, without reading it."""
         return None
 
-    def notes_on(self, name: str) -> list[Note]:
+    def encoding_notes(self, name: str) -> list[Note]:
         """What was assumed to decode a column that has been read."""
         return []
 
@@ -207,7 +207,7 @@ class FileTable(FrameTable):
     def notes_on(self, uses: Iterable[Use]) -> list[Note]:
         notes = []
         for name, as_numbers in uses:
-            notes += super().notes_on([(name, as_numbers)]) + self.reader.notes_on(name)
+            notes += super().notes_on([(name, as_numbers)]) + self.reader.encoding_notes(name)
         return notes
 
     @property

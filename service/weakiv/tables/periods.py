@@ -13,6 +13,7 @@ from weakiv.numerics.linalg import Array
 from weakiv.tables.table import Factor, label_order
 
 _LONGEST, _DAYS_IN_A_MONTH = 40, 30.437
+_MILLISECONDS_IN_A_DAY = 86_400_000
 _PARTS = re.compile(r"[0-9]+|[^\W\d_]+")
 _CLOCK = re.compile(r"[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d{1,9})?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d)?)?$", re.I)
 _MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -176,38 +177,49 @@ def _of_day_counts(values: Array) -> tuple[Array, str | None] | None:
 
 
 def _as_stata_counts_dates(labels: list[str], day_first: bool | None, step: int) -> Array | None:
-    """In days or in milliseconds, if the nearest two are one step apart in that unit. A weekend is then a gap.
+    """In days, so that a weekend is a gap; or in milliseconds, if the dates have times of day.
 
-    Otherwise the dates stand for longer periods, as when pandas has turned Stata's months into their first days.
+    It gives None for dates that stand for longer periods, as when pandas has turned Stata's months into their first
+    days. Stata's weeks show by starting afresh on each 1 January, and are counted as weeks.
     """
     try:
         written = list(map(_read, labels))
         dates = _dates(written, labels, _is_day_first(written, labels, day_first))
     except _Unreadable:
         return None
-    days = np.array([each.toordinal() for each in dates])
-    milliseconds = 86_400_000 * days + np.array([round(1000 * (each.seconds - each.offset)) for each in written])
-    for counts in (days, milliseconds):
-        if len(counts) > 1 and np.diff(np.sort(counts)).min() == step:
-            return np.asarray(counts - counts.min())
-    return None
+    counts = np.array([each.toordinal() for each in dates])
+    weeks, days_into_week = np.divmod([each.timetuple().tm_yday - 1 for each in dates], 7)
+    if len({each.seconds for each in written}) > 1 or step >= _MILLISECONDS_IN_A_DAY:
+        since_midnight = np.array([round(1000 * (each.seconds - each.offset)) for each in written])
+        counts = _MILLISECONDS_IN_A_DAY * counts + since_midnight
+    elif step % 7 and len({(each.year, each.month) for each in dates}) == len(dates):
+        return None
+    elif step % 7 and not days_into_week.any() and len({each.year for each in dates}) > 1:
+        counts = 52 * np.array([each.year for each in dates]) + weeks
+    return np.asarray(counts - counts.min())
 
 
 def periods(
-    time: Factor, name: str, where: str, notes: list[Note], day_first: bool | None = None, step: int | None = None
+    time: Factor,
+    name: str,
+    where: str,
+    notes: list[Note],
+    day_first: bool | None = None,
+    step: int | None = None,
+    is_statas: bool = False,
 ) -> Array:
-    """Each level's period. With a `step`, whole numbers are taken as they stand, as Stata takes them."""
+    """Each level's period. With a `step`, whole numbers are taken as they stand. `is_statas` is as in a `Clock`."""
     values = time.levels if time.levels.dtype != object else np.array([label_order(each)[0] for each in time.labels])
     if step is None or not len(values):
         return _as_they_appear(time, values, name, where, notes, day_first)
     if (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
         found = (values - values.min()).astype(np.int64)
-    elif (counted := _as_stata_counts_dates(time.labels, day_first, step)) is not None:
+    elif is_statas and (counted := _as_stata_counts_dates(time.labels, day_first, step)) is not None:
         found = counted
     else:
         found = _as_they_appear(time, values, name, where, notes, day_first)
     if (found % step).any():
-        detail = f"The periods in {quote(name)} are not multiples of {step:,} apart. Correct `delta()`."
+        detail = f"The periods in {quote(name)} are not multiples of {step:,} apart. Correct `delta()` or `time_step`."
         raise InvalidInput("ambiguous_time", detail, where)
     return found // step
 

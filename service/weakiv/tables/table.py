@@ -193,7 +193,7 @@ class Table(ABC):
 
     @abstractmethod
     def notes_on(self, uses: Iterable[Use]) -> list[Note]:
-        """What it takes to assume, to read these columns in these ways."""
+        """Notes on what is assumed when these columns are read in these ways."""
 
     @property
     def positions(self) -> Array | None:

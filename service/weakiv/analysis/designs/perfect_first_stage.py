@@ -9,13 +9,12 @@ from weakiv.analysis.designs.design import Question
 from weakiv.analysis.designs.one_sample import FOR_SMALL_SAMPLES, OneSample
 from weakiv.analysis.problem import Problem
 from weakiv.analysis.results.tables import Comparisons, Tables
-from weakiv.core.reduced_form import Unavailable
+from weakiv.core.reduced_form import FITS_EXACTLY, Unavailable
 from weakiv.errors import quote_some
 from weakiv.notes import Note, warning
 from weakiv.schemas.requests import Options
 from weakiv.schemas.rows import FirstStageRow
 
-_NO_ERROR = "perfect_first_stage", "the first stage has no error"
 _UNSERVED = ("direct_effect", "control_sets", "balance", "compliers", "sensitivity", "first_stage_sign")
 
 
@@ -39,10 +38,10 @@ class PerfectFirstStage(OneSample):
         return self.careful
 
     def question(self) -> Question:
-        raise Unavailable(*_NO_ERROR)
+        raise Unavailable(*FITS_EXACTLY)
 
     def unserved(self) -> dict[str, Unavailable]:
-        return super().unserved() | dict.fromkeys(_UNSERVED, Unavailable(*_NO_ERROR))
+        return super().unserved() | dict.fromkeys(_UNSERVED, Unavailable(*FITS_EXACTLY))
 
     def comparisons(self) -> Comparisons:
         usual = self.usual_comparisons([])
@@ -51,6 +50,10 @@ class PerfectFirstStage(OneSample):
     def first_stage(self) -> list[FirstStageRow]:
         infinite = dict.fromkeys(("f", "f_robust", "f_effective", "f_conditional"))
         return [FirstStageRow(term=term, partial_r2=1.0, p_value=0.0, **infinite) for term in self.problem.terms]
+
+    def tables(self) -> Tables:
+        tables = super().tables()
+        return replace(tables, influence=[row.model_copy(update={"f_effective": None}) for row in tables.influence])
 
     def sentences(self) -> list[str]:
         return [f"The first stage is perfect, so {self.subject} strong and 2SLS is OLS."]

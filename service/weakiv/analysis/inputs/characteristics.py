@@ -17,6 +17,7 @@ from weakiv.notes import Note
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.sample import Sample
 from weakiv.schemas.requests import Options
+from weakiv.tables.clock import stored_clock_note
 from weakiv.tables.table import Table
 
 _MOST = 200
@@ -79,6 +80,8 @@ def characteristics(
             whole = reduce(lambda left, right: applied("*", left, right), (each for _, each in parts))
             found.append(Characteristic(":".join(name for name, _ in parts), whole, columns.numbers(whole)[0][rows]))
             notes += columns.notes_on(whole)
+            if whole.has_lags and sample.spec.stored_clock.columns:
+                notes.append(stored_clock_note(sample.spec.stored_clock))
     return found
 
 

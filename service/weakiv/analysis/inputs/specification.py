@@ -10,7 +10,7 @@ from weakiv.analysis.inputs.covariance import contradiction, distinct_groupings,
 from weakiv.analysis.inputs.discontinuity import by_bandwidth, instrumented, with_a_stand_in
 from weakiv.analysis.inputs.groups import Groups, groups_among
 from weakiv.analysis.inputs.roles import ROLES, check_roles, cumulated, horizon_of, with_one_role_each
-from weakiv.analysis.inputs.stored_clock import stored_clock
+from weakiv.analysis.inputs.stored_clock import clock_defaults, require_one_clock
 from weakiv.errors import InvalidInput, pointer, quote
 from weakiv.limits import Budget
 from weakiv.model import dialects, scripts
@@ -88,12 +88,10 @@ def _statement(model: Model, line: Line | None, table: Table, notes: list[Note])
     return statement, model.model_copy(update=statement.model) if statement.model else model
 
 
-def _give_its_panel(statement: Statement, model: Model) -> None:
+def _require_panel(statement: Statement, model: Model) -> None:
     if (statement.absorbs_panel or statement.clusters_by_panel) and model.panel is None:
         detail = "The command needs the panel's units. Put its `xtset` line first, or give `panel`."
         raise InvalidInput("missing_field", detail, "/model/panel")
-    if statement.clusters_by_panel:
-        statement.covariance["by"] = [model.panel]
 
 
 def lines_of(model: Model | None, covariance: Covariance | None, table: Table, budget: Budget) -> list[Line | None]:
@@ -122,10 +120,12 @@ class Family:
         self._line, table = line, table if line is None or line.data is None else line.data
         self._table, self._budget, self._notes = table, budget, list[Note]()
         statement, model = _statement(with_a_stand_in(model, table), line, table, self._notes)
-        self._stored_clock = stored_clock(model, covariance, line, table)
-        if self._stored_clock.columns:
-            model = model.model_copy(update=self._stored_clock.model_fields)
-        _give_its_panel(statement, model)
+        self._stored_clock = clock_defaults(model, covariance, line, table)
+        if defaults := self._stored_clock.model_fields:
+            model = model.model_copy(update=defaults)
+        _require_panel(statement, model)
+        if statement.clusters_by_panel:
+            statement.covariance["by"] = [model.panel]
         self._statement, self._model = statement, model
         self._discontinuity = instrumented(statement, model, table, self._notes)
         self.outcomes, self.by = statement.outcomes, self._column(model.by, "by")
@@ -143,7 +143,8 @@ class Family:
         self._filter = self._condition()
         self._stata_missing = statement.is_stata and statement.condition is not None
         units = self._panel or self.by
-        self._clock = Clock(self._time, (units,) if units else (), model.time_step)
+        is_statas = self._stored_clock.is_statas or "time_step" in statement.model
+        self._clock = Clock(self._time, (units,) if units else (), model.time_step, is_statas)
         self._check_weights()
 
     def _column(self, name: str | None, field: str) -> str | None:
@@ -223,6 +224,8 @@ class Family:
             stata_weights=statement.is_stata and statement.weights is not None,
             scope=statement.scope,
             time_step=model.time_step,
+            has_statas_time=self._clock.is_statas,
+            stored_clock=self._stored_clock,
             counts_every_dummy=statement.counts_every_dummy,
         )
         spec, plain = replace(spec, orders=self._declared_levels(spec, notes)), None
@@ -246,8 +249,8 @@ class Family:
             raise InvalidInput(
                 "repeated_column", f"{quote(shadowed[0])} is both a column and a term. Rename the column.", "/model"
             )
-        if self._uses_stored_clock(spec):
-            notes.append(stored_clock_note(self._stored_clock))
+        if (used := self._stored_clock_in_use(spec)).columns:
+            notes.append(stored_clock_note(used))
         understood = Understood(
             formula=str(roles),
             filter=spec.filter and spec.filter.written(quoted=True),
@@ -259,15 +262,15 @@ class Family:
         )
         table, asked = self._table, (statement.options, statement.estimator)
         steps = table.steps_behind(spec.columns, spec.counts_rows) if isinstance(table, Stage) else []
+        if isinstance(table, Stage) and table.state.clock is None:
+            require_one_clock(steps, self._time, self._panel)
         return Member(spec, understood, notes, *asked, table, self._line, steps, self._gmm_spec(spec), plain)
 
-    def _uses_stored_clock(self, spec: Specification) -> bool:
-        used = {spec.covariance.time, spec.covariance.panel}
-        if spec.has_lags:
-            used.update(spec.clock.columns)
-        if self._statement.absorbs_panel or self._statement.clusters_by_panel:
-            used.add(self._panel)
-        return not used.isdisjoint(self._stored_clock.columns)
+    def _stored_clock_in_use(self, spec: Specification) -> Clock:
+        if spec.has_lags or spec.covariance.time:
+            return self._stored_clock
+        needs_panel = spec.covariance.panel or self._statement.absorbs_panel or self._statement.clusters_by_panel
+        return Clock(panel=self._stored_clock.panel) if needs_panel else Clock()
 
     def _gmm_spec(self, spec: Specification) -> Specification | None:
         if (weight := self._statement.gmm_weight) is None:

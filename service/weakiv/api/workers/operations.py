@@ -130,7 +130,7 @@ def _lack_of_room(failure: BaseException) -> WeakIVError | None:
     return disk_fault(failure)
 
 
-def _written(entries: Iterator[BatchResult | BatchFailure], job: Job, budget: Budget) -> Answer:
+def _batch_answer(entries: Iterator[BatchResult | BatchFailure], job: Job, budget: Budget) -> Answer:
     """For JSON each result is written as it comes, since a thousand of them as objects would slow the rest."""
     if job.format == "json":
         results = [_json(entry).body for entry in entries]
@@ -142,14 +142,14 @@ def _written(entries: Iterator[BatchResult | BatchFailure], job: Job, budget: Bu
 def _batch(request: BatchRequest, job: Job, budget: Budget, table: Table | None = None) -> Answer:
     traces = []
 
-    def unforeseen(failure: BaseException) -> WeakIVError:
+    def record(failure: BaseException) -> WeakIVError:
         if error := _lack_of_room(failure):
             return error
         traces.append(trace_of(failure))
         return internal_error()
 
-    entries = Batch(budget, table, unforeseen=unforeseen).entries(request, share=Share(*job.share or ()))
-    answer = _written(entries, job, budget)
+    entries = Batch(budget, table, on_unforeseen=record).entries(request, share=Share(*job.share or ()))
+    answer = _batch_answer(entries, job, budget)
     return replace(answer, member_traces=tuple(traces))
 
 

@@ -47,10 +47,10 @@ class Command:
             problem = "Lags need an `xtset` or `tsset` line before them."
         if problem:
             raise InvalidInput("unsupported_command", problem, WHERE)
-        notes = list(self.notes)
-        if expression.has_lags and self.data.state.clock is None:
-            notes.append(stored_clock_note(self.data.clock))
-        return kind(self.source, self.data, expression, notes=notes)
+        step = kind(self.source, self.data, expression, notes=list(self.notes))
+        if step.uses_stored_clock:
+            step.notes.append(stored_clock_note(self.data.clock))
+        return step
 
     def listed(self, text: str) -> list[str]:
         """The columns of a list. A name that the table lacks is left out, as it may not have been sent."""
@@ -207,7 +207,7 @@ def set_clock(command: Command, is_panel: bool) -> Stage:
     if not names:
         return command.data
     panel, time = (names[:1], names[1:]) if is_panel or len(names) == 2 else ([], names)
-    data = command.data.changed(clock=Clock(next(iter(time), None), tuple(panel), int(known[1] or 1)))
+    data = command.data.changed(clock=Clock(next(iter(time), None), tuple(panel), int(known[1] or 1), is_statas=True))
     return data.changed(order=Step(command.source, data)) if time else sort(data, command.source)
 
 

@@ -78,7 +78,8 @@ def _check_lags(timeline: Timeline, lags: int, notes: list[Note]) -> None:
     period, panel = timeline
     if lags and not (np.diff(period)[np.diff(panel) == 0] <= lags).any():
         message = (
-            f"No two periods are within {lags} of each other, so the lags add nothing. Number the periods 1, 2, 3."
+            f"No two periods are within {lags} of each other, so the lags add nothing. Give the length of a period in "
+            "`time_step`, or in `delta()` of an `xtset` line."
         )
         notes.append(warning("no_lags_used", message))
     elif lags and lags >= np.bincount(panel).max() and len(period) > 1:

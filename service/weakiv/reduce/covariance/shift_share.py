@@ -19,7 +19,7 @@ from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import Known, Meat, Products, Scorer, outer_sum
 from weakiv.reduce.design.factorise import COLLINEAR, factorise
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.rounding import evidence_in, rounding_errors
+from weakiv.reduce.design.rounding import Rounding, Storage
 from weakiv.reduce.sources.source import Source
 
 
@@ -60,7 +60,7 @@ def _sectors(design: Design, budget: Budget) -> _Sectors:
     return _Sectors(shares, names, labels, np.array(covariance.shocks) if covariance.shocks else None)
 
 
-def _storage_errors(design: Design) -> Array:
+def _storage(design: Design) -> Array:
     """Of the shares, in the order of `_sectors`."""
     sample, weights = design.sample, design.weights_of(slice(None))
     covariance, periods = sample.spec.covariance, [np.ones(len(sample))]
@@ -68,7 +68,7 @@ def _storage_errors(design: Design) -> Array:
         time = sample.factors[covariance.time]
         periods = [time.codes == period for period in range(len(time))]
     shares = [sample.numbers[Atom(name)] for name in covariance.shares]
-    return rounding_errors(np.array([evidence_in(each * period, weights) for period in periods for each in shares]))
+    return np.array([Storage.of(each * period, weights) for period in periods for each in shares])
 
 
 class Exposure:
@@ -81,12 +81,9 @@ class Exposure:
         if not kept.any():
             raise InvalidInput("constant_share", "Every share is zero. Give exposure shares.", "/covariance/shares")
         if given is None:
-            factors = factorise(
-                gram,
-                COLLINEAR**2 * gram.diagonal(),
-                lambda transform: outer_sum(transform @ shares),
-                partial(_storage_errors, design),
-            )
+            rounding = Rounding(gram.diagonal(), np.ones(len(gram), dtype=bool), partial(_storage, design))
+            floor = COLLINEAR**2 * gram.diagonal()
+            factors = factorise(gram, floor, lambda transform: outer_sum(transform @ shares), rounding.allowance)
             kept, self._inverse_root = factors.kept, factors.transform[factors.kept][:, factors.kept]
         if given is None and not kept.all():
             lost = list(compress(names, ~kept))

@@ -8,7 +8,6 @@ in the improved basis. The result is as accurate as a QR decomposition, and the 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -34,7 +33,7 @@ class Factorisation:
     """Column j is the sum over i of loadings[j, i] times orthonormal column i."""
     refined: bool
     rounding: Array
-    """For a column that nearly repeats earlier ones, how much of the squared difference may be due to storage."""
+    """For a column that differs from earlier ones only by rounding in the stored values, the allowance for that."""
 
 
 def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
@@ -63,32 +62,36 @@ def _eliminate(gram: Array, live: Array, floor: Array) -> tuple[Array, Array]:
     return lower, doubtful
 
 
-def _carried_rounding(combinations: Array, errors: Array) -> Array:
-    """The largest squared norm that the columns' errors can give to each combination of them."""
-    return np.asarray((np.abs(combinations) @ errors) ** 2)
-
-
 def factorise(
-    gram: Array, floor: Array, gram_of: Callable[[Array], Array], storage_errors: Callable[[], Array]
+    gram: Array, floor: Array, gram_of: Callable[[Array], Array], allowance: Callable[[int, Array], float]
 ) -> Factorisation:
-    """`floor` is the squared norm under which a residual is rounding in our own arithmetic. `storage_errors` bounds
-    the norm of the error that each column came with. It passes over the rows, as `gram_of` does."""
-    kept, refined = gram.diagonal() > floor, False
+    """`floor` is the squared norm under which a residual is rounding in our own arithmetic, and `allowance` gives that
+    for rounding in the stored values, as in `Rounding`. `gram_of` passes over the rows."""
+    kept, refined, rounding = gram.diagonal() > floor, False, np.zeros(len(gram))
     loadings, doubtful = _eliminate(gram, kept, floor)
     transform = upper_inverse(loadings.T).T
-    rounding, storage_errors = np.zeros(len(gram)), cache(storage_errors)
+    suspects = np.flatnonzero(doubtful).tolist()
+
+    def is_rounding(j: int, left: float) -> bool:
+        allowed = allowance(j, transform[j] / transform[j, j])
+        rounding[j] = allowed if left <= allowed else 0
+        return left <= allowed
+
     while doubtful.any():
-        scale = transform.diagonal()[doubtful]
-        left = gram_of(transform[doubtful]).diagonal() / scale**2
-        if (left > 2 * floor[doubtful]).any():
-            errors = storage_errors()
-            # A column with no error of its own, such as the square of a rounded one, was computed from what is here.
-            carried = _carried_rounding(transform[doubtful], errors) / scale**2
-            rounding[doubtful] = np.where(errors[doubtful] > 0, carried, 0)
-        kept[doubtful] = left > 2 * (floor + rounding)[doubtful]
+        left = gram_of(transform[doubtful]).diagonal() / transform.diagonal()[doubtful] ** 2
+        for j, own in zip(np.flatnonzero(doubtful).tolist(), left.tolist(), strict=True):
+            kept[j] = own > 2 * floor[j] and not is_rounding(j, own)
         if not (doubtful & kept).any():
             break
         lower, doubtful = _eliminate(gram_of(transform), kept, floor * transform.diagonal() ** 2)
         transform, loadings, refined = lapack.dtrtrs(lower, transform, lower=1)[0], loadings @ lower, True
+    # Each was judged without the other doubtful columns. If one is rounding beside those, start again without it.
+    for j in suspects:
+        if kept[j] and is_rounding(j, transform[j, j] ** -2):
+            raised = floor.copy()
+            raised[j] = np.inf
+            again = factorise(gram, raised, gram_of, allowance)
+            again.rounding[j] = rounding[j]
+            return again
     transform[~kept], loadings[:, ~kept] = 0, 0
     return Factorisation(kept, transform, loadings, refined, rounding)

@@ -149,6 +149,14 @@ class Layout:
     def guests(self) -> range:
         return range(len(self) - 1 - self.spec.guests, len(self) - 1)
 
+    @property
+    def is_numeric(self) -> Array:
+        """For each column. It is false for the constant and for the dummies of categories."""
+        found = np.zeros(len(self), dtype=bool)
+        for span in self.spans:
+            found[span.start if span.cells is None else list(span.cells.values())] = bool(span.term.numerics)
+        return found
+
     def periods(self, regressors: list[int]) -> list[float] | None:
         """If they are one treatment in each of some numbered periods but one: theirs, and then that one."""
         own = [span for span in self.spans[:-1] if span.start >= self.first_endogenous]

@@ -1,38 +1,84 @@
-"""How far each column may be from its true values, because it was once stored in four bytes.
+"""Columns that would be collinear, had they not been rounded when they were stored.
 
-That is Stata's default for a new variable. The values tell, whatever type they have now, so the answer is the same for
-a .dta file and for a frame that was read from it.
+Stata keeps a new variable in four bytes, which hold about seven digits. Shares then miss a sum of one by 1e-8, and to
+a regression that error is one more column. Both rules here read the values, so a file and a frame agree.
 """
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from weakiv.numerics.linalg import Array
 from weakiv.reduce.design.matrix import Design
 
-_PRECISION = 24
-"""The binary digits of a four-byte float. It holds every whole number up to 2²⁴ exactly."""
-_LAST_DIGITS = 0xFF
-"""A value that leaves these digits at zero, as 1990.25 does, shows no sign of having been rounded."""
+_LARGEST_EXACT = 2**24
+"""Four bytes hold every whole number up to this."""
+_LAST_BITS = 0xFF
+"""A value that leaves these bits at zero, as 1990.25 does, shows no sign of having been rounded."""
+_SUM_TOLERANCE = 1e-5
+"""Seven digits leave this share of a column's spread in doubt, if the spread is a hundredth of its size."""
+_WHOLE_TOLERANCE = 1e-3
+"""How far, as a share of the spread, a combination may be from one with whole coefficients."""
 
 
-def evidence_in(values: Array, weights: Array) -> Array:
-    """Their weighted sum of squares, how many need more than four bytes, and how many fill four."""
-    short = values.astype(np.float32)
-    is_exact = (short == np.rint(short)) & (np.abs(short) <= 2**_PRECISION)
-    is_filled = (short.view(np.uint32) & _LAST_DIGITS != 0) & ~is_exact
-    squares = np.sum(weights * np.square(values, dtype=float))
-    return np.array((squares, np.count_nonzero(short != values), np.count_nonzero(is_filled)))
+class Storage(NamedTuple):
+    """What a column's values say of how it was stored. Each is a sum over rows, so chunks of a table add up."""
+
+    too_long: float
+    """How many need more than four bytes."""
+    rounded: float
+    """How many use the last bits of four bytes, and are no whole numbers."""
+    squared_error: float
+    """The weighted sum of the variances of rounding each to four bytes."""
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "Storage":
+        short = values.astype(np.float32)
+        is_whole = (short == np.rint(short)) & (np.abs(short) <= _LARGEST_EXACT)
+        uses_last_bits = short.view(np.uint32) & _LAST_BITS != 0
+        variances = np.spacing(short).astype(float) ** 2 / 12
+        return cls(np.sum(short != values), np.sum(uses_last_bits & ~is_whole), np.sum(weights * variances))
 
 
-def evidence_of_rounding(design: Design) -> Array:
-    """With a row for each of its columns. Chunks of a table add up."""
-    found = np.zeros((len(design.layout), 3))
+def storage_of(design: Design) -> Array:
+    """A row for each column, which holds its `Storage`."""
+    found = np.zeros((len(design.layout), len(Storage._fields)))
     for j, values in design.columns(shifted=False, numeric_only=True):
-        found[j] = evidence_in(values, design.weights_of(slice(None)))
+        found[j] = Storage.of(values, design.weights_of(slice(None)))
     return found
 
 
-def rounding_errors(evidence: Array) -> Array:
-    """A bound on the norm of each column's error. It is zero for a column that was not rounded."""
-    squares, too_long, filled = evidence.T
-    return np.where((too_long == 0) & (filled > 0), np.sqrt(squares) * 2.0**-_PRECISION, 0.0)
+class Rounding:
+    """`squares` are the columns' squared norms, and `is_numeric` is false for the constant and for dummies.
+    `storage` passes over the rows, so it is called only if a column is nearly collinear."""
+
+    def __init__(self, squares: Array, is_numeric: Array, storage: Callable[[], Array]) -> None:
+        self._norms, self._storage = np.sqrt(squares) * is_numeric, storage
+
+    @cached_property
+    def _squared_errors(self) -> Array:
+        """They are zero for the columns that were not rounded to four bytes."""
+        too_long, rounded, squared_error = self._storage().T
+        return np.where((too_long == 0) & (rounded > 0), squared_error, 0.0)
+
+    def allowance(self, column: int, combination: Array) -> float:
+        """The squared norm that rounding could give to this column less its fit by the earlier ones."""
+        return max(self._of_a_plain_sum(combination), self._of_four_bytes(column, combination))
+
+    def _of_a_plain_sum(self, combination: Array) -> float:
+        """Parts that add up to a total or to a constant are meant to do so exactly. That needs no sign of four bytes,
+        which is gone once the parts are written as text, or multiplied by another column."""
+        signs = np.clip(np.rint(combination), -1, 1) * (self._norms > 0)
+        size = np.abs(signs) @ self._norms
+        is_plain = np.abs(combination - signs) @ self._norms < _WHOLE_TOLERANCE * size
+        is_a_sum = max(np.sum(signs > 0), np.sum(signs < 0)) > 1  # two columns may truly differ by very little
+        return float(_SUM_TOLERANCE * size) ** 2 if is_plain and is_a_sum else 0.0
+
+    def _of_four_bytes(self, column: int, combination: Array) -> float:
+        """Up to twice the error that is expected. A column with none of its own, such as the square of a rounded
+        one, was computed from the values as they are."""
+        if not self._squared_errors[column]:
+            return 0.0
+        return 2**2 * float(combination**2 @ self._squared_errors)

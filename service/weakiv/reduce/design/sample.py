@@ -153,6 +153,11 @@ def _check_weights(table: Table, spec: Specification, weights: Array) -> None:
         raise table.bad_value("fractional_weight", name, bad[0], problem)
 
 
+def _rows_at(table: Table, column: str, level: str) -> Array:
+    factor = table.factor(column)
+    return np.asarray(factor.codes == factor.labels.index(level))
+
+
 def _selected(table: Table, spec: Specification, columns: Columns, cache: Cache) -> tuple[Array | None, Array | None]:
     """The rows that the group and the filter keep, and those of them that only Stata's rule for missing values
     keeps."""
@@ -164,8 +169,7 @@ def _selected(table: Table, spec: Specification, columns: Columns, cache: Cache)
             kept = Columns.of_model(table, spec, stata_missing=True, cache=cache).selected(spec.filter)
             by_missing = kept & np.isnan(values)
     for column, level in filter(None, (spec.group, spec.stack)):
-        factor = table.factor(column)
-        own = factor.codes == factor.labels.index(level)
+        own = _rows_at(table, column, level)
         kept = own if kept is None else kept & own
     return kept, by_missing
 
@@ -223,7 +227,8 @@ def complete_rows(table: Table, spec: Specification, cache: Cache = NO_CACHE) ->
         # A lagged factor may lack some of its column's levels, which `take` removes.
         return sample.take(~unusable, losses) if losses.total or any(spec.factors.values()) else sample
     kept_by_missing = 0 if by_missing is None else int((by_missing & kept & ~unusable).sum())
-    filtered = int((~kept).sum()) * (spec.group is None)
+    eligible = len(table) if spec.group is None else int(_rows_at(table, *spec.group).sum())
+    filtered = eligible - int(kept.sum())
     return sample.take(kept & ~unusable, replace(losses, filtered=filtered, kept_by_missing=kept_by_missing))
 
 

@@ -52,10 +52,14 @@ class Columns:
         return np.concatenate((self.instruments, self.residuals))
 
 
+def squares_before_absorbing(source: Absorbed, gram: Array) -> Array:
+    return gram.diagonal() if source.squares_before_absorbing is None else source.squares_before_absorbing
+
+
 def rounding_floor(source: Absorbed, gram: Array) -> Array:
     """For each column, the squared norm under which what is left of it counts as nothing."""
     layout = source.layout
-    squares = gram.diagonal() if source.squares_before_absorbing is None else source.squares_before_absorbing
+    squares = squares_before_absorbing(source, gram)
     for name, size in zip(layout.names, np.sqrt(squares / layout.n).tolist(), strict=True):
         if not (size == 0 or SMALLEST < size < 10 * LARGEST):
             detail = f"The spread of {quote(name)} is outside {SMALLEST:g} to {LARGEST:g}. Rescale the column."
@@ -189,6 +193,10 @@ def screen(source: Absorbed, factors: Factorisation, notes: list[Note]) -> Colum
             notes.append(info("empty_term", f"{quote(span.term)} has no level beside its base, so it adds nothing."))
     if lost_controls:
         message = f"Dropped controls that are constant or collinear with the rest: {quote_some(lost_controls)}."
+        if factors.rounding[: layout.first_instrument].any():
+            message += (
+                " What sets them apart is rounding in the stored values. If one is a power, centre its variable first."
+            )
         notes.append(info("collinear_controls", message))
     dropped = (
         f"Dropped instruments that are collinear with {earlier} or other instruments: {quote_some(lost_instruments)}."

@@ -168,7 +168,8 @@ class InMemory(Source):
                 self.notes.append(warning("gaps_closed", message))
             return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
-        found = periods(time, covariance.time, "/covariance/time", self.notes, self._day_first, covariance.time_step)
+        counting = self._day_first, covariance.time_step, self.layout.spec.has_statas_time
+        found = periods(time, covariance.time, "/covariance/time", self.notes, *counting)
         distinct, rank = compact(found)
         slots, slot = compact(panel * len(distinct) + rank[time.codes])
         if covariance.kind == "hac" and len(slots) < n:

@@ -131,9 +131,8 @@ class Streamed(Source):
     def _slots(self) -> tuple[Array, Array]:
         """The distinct periods, and which of them each label is."""
         time = Factor.of_labels(self._periods.values.tolist(), np.arange(len(self._periods.keys)))
-        found = periods(
-            time, str(self.covariance.time), "/covariance/time", self.notes, self._day_first, self.covariance.time_step
-        )
+        counting = self._day_first, self.covariance.time_step, self.layout.spec.has_statas_time
+        found = periods(time, str(self.covariance.time), "/covariance/time", self.notes, *counting)
         return np.unique(found[time.codes], return_inverse=True)
 
     @property

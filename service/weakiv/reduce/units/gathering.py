@@ -91,7 +91,7 @@ def _by_unit(units: Array, values: Array) -> Iterator[tuple[int, Array]]:
     return zip(units[starts].tolist(), np.split(values, starts[1:]), strict=False)
 
 
-def _fewer_for_effects(rows: int, design: Design, with_main: bool) -> int:
+def _rows_per_block(rows: int, design: Design, with_main: bool) -> int:
     """How many of these rows can have their coordinates in the effects formed at once."""
     hat = design.effects_hat
     width = 0 if hat is None else hat.width + with_main * len(hat.mass)
@@ -142,14 +142,14 @@ class UnitGrams:
         with_main = is_split and hat is not None and hat.has_few_levels
         if hat is None or with_main or not is_split:
             step = max(_ROWS_AT_A_TIME, _CELLS_AT_A_TIME // len(frame.transform))
-            step = _fewer_for_effects(step, design, with_main)
+            step = _rows_per_block(step, design, with_main)
             for rows in (chosen[i : i + step] for i in range(0, len(chosen), step)):
                 grams = _unit_grams(design, frame, rows, position[rows], with_main)
                 total += cls({unit: gram[None] for unit, gram in grams.items()})
             return total
         keys = position[chosen] * _LEVELS + hat.main[chosen]
         order = np.argsort(keys, kind="stable")
-        step = _fewer_for_effects(_ROWS_AT_A_TIME, design, with_main=False)
+        step = _rows_per_block(_ROWS_AT_A_TIME, design, with_main=False)
         for part in (order[i : i + step] for i in range(0, len(order), step)):
             rows = chosen[part]
             values = coordinates(design, rows, frame.transform, with_main=False)
@@ -178,12 +178,12 @@ class UnitGrams:
         units = sorted(grams)
         step = max(1, _CELLS_AT_A_TIME // grams[units[0]].size)
         return [
-            _stack(frame, list(map(name, part)), *_rows_with([grams[unit] for unit in part]))
+            _stack(frame, list(map(name, part)), *_rows_from_grams([grams[unit] for unit in part]))
             for part in (units[i : i + step] for i in range(0, len(units), step))
         ]
 
 
-def _rows_with(grams: list[Array]) -> tuple[Array, Array]:
+def _rows_from_grams(grams: list[Array]) -> tuple[Array, Array]:
     """For each unit, plain and tilted rows that have its Gram matrices."""
     gram, *added = np.stack(grams, axis=1)
     if added:

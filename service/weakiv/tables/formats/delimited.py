@@ -14,7 +14,7 @@ from weakiv.errors import InvalidInput, UnreadableInput, quote
 from weakiv.limits import Budget
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import text
-from weakiv.tables.cells import CellStyle, are_booleans, looks_numeric, marks_shown, means_missing
+from weakiv.tables.cells import CellStyle, marks_shown, type_shown
 from weakiv.tables.formats.tidy import TidyParser, count
 from weakiv.tables.frame import LOCALLY, Reader
 from weakiv.tables.header import (
@@ -114,11 +114,7 @@ class DelimitedReader(Reader):
 
     def declared_type(self, name: str) -> pl.DataType | None:
         at = self.names.index(name)
-        cells = [row[at] for row in self._first_rows if len(row) > at]
-        if are_booleans(cells):
-            return pl.Boolean()
-        words = [cell for cell in cells if not means_missing(cell)]
-        return pl.String() if words and not any(map(looks_numeric, words)) else None
+        return type_shown([row[at] for row in self._first_rows if len(row) > at])
 
     @staticmethod
     def _aligned(header: list[str], body: list[list[str]]) -> list[str]:

@@ -95,6 +95,11 @@ class JsonReader(Reader):
         self._table = _read(opener, options, budget, self.notes)
         self.names, self.style = self._table.names, CellStyle(options.decimal, options.missing, typed=True)
 
+    def declared_type(self, name: str) -> pl.DataType | None:
+        if self._table.is_logical(name):
+            return pl.Boolean()
+        return pl.String() if self._table.is_text(name) else None
+
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         self._budget.spend("the records", "Send columns.", memory=16 * len(self._table) * len(names))
         yield pl.DataFrame([_series(name, list(self._table.column(name))) for name in names])

@@ -14,7 +14,7 @@ from weakiv.limits import Budget
 from weakiv.notes import Note, info
 from weakiv.schemas.model import FileOptions
 from weakiv.tables import extended
-from weakiv.tables.formats.stata_clock import stored_clock
+from weakiv.tables.formats.stata_clock import read_xtset
 from weakiv.tables.formats.typed import TypedReader
 from weakiv.tables.header import column_names
 from weakiv.tables.text import known_encoding
@@ -44,7 +44,7 @@ class _ReadStat(TypedReader):
     def _is_a_guess(self, encoding: str | None) -> bool:
         return not self._stated and encoding in ("WINDOWS-1252", "LATIN1")
 
-    def notes_on(self, name: str) -> list[Note]:
+    def encoding_notes(self, name: str) -> list[Note]:
         return [_ENCODING_ASSUMED] if name in self._guessed else []
 
     def _read(self, **arguments: Any) -> tuple[Any, Any, str | None]:
@@ -132,10 +132,10 @@ class StataReader(_ReadStat):
         self.names, is_guessed = self._decoded(self.names)
         if is_guessed:
             self.notes.append(_ENCODING_ASSUMED)
-        self.clock = stored_clock(path, self._version, self.names)
+        self.clock = read_xtset(path, self._version, self.names)
 
     def _decoded(self, texts: list[str]) -> tuple[list[str], bool]:
-        """And whether their encoding had to be guessed."""
+        """Gives the texts, and whether their encoding had to be guessed."""
         if (found := _redecoded(texts) if self._is_undeclared else texts) is not None:
             return found, False
         return [each.translate(_WINDOWS) for each in texts], True

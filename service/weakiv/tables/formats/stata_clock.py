@@ -22,7 +22,7 @@ _LONGEST_READ = 512
 _HEXADECIMAL = re.compile(r"(\+[0-9a-f]\.[0-9a-f]{1,13})X(\+0[0-2][0-9a-f])", re.IGNORECASE)
 
 
-def stored_clock(path: Path, version: int, names: list[str]) -> Clock:
+def read_xtset(path: Path, version: int, names: list[str]) -> Clock:
     """Without the columns that were dropped before the file was saved."""
     if version < _FIRST_WITH_TSSET:
         return Clock()
@@ -32,7 +32,7 @@ def stored_clock(path: Path, version: int, names: list[str]) -> Clock:
         time, panel = stored.get("_TStvar"), stored.get("_TSpanel")
     else:  # `xtset` with no time sets only `iis`, as the commands `iis` and `tis` did before it
         time, panel = stored.get("tis"), stored.get("iis")
-    return Clock(time, (panel,) if panel else (), _step(stored.get("_TSdelta", ""))).among(names)
+    return Clock(time, (panel,) if panel else (), _step(stored.get("_TSdelta", "")), is_statas=True).among(names)
 
 
 def _step(delta: str) -> int:

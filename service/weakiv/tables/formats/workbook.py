@@ -12,7 +12,7 @@ from weakiv.errors import InvalidInput, UnreadableInput, UnsupportedMedia, quote
 from weakiv.limits import Budget
 from weakiv.notes import count, info
 from weakiv.schemas.model import FileOptions
-from weakiv.tables.cells import CellStyle, looks_numeric, marks_shown
+from weakiv.tables.cells import CellStyle, looks_numeric, marks_shown, type_shown
 from weakiv.tables.formats import workbook_layout
 from weakiv.tables.frame import Reader
 from weakiv.tables.header import HEAD_ROWS, annotation_rows, column_names, filled, find_header, footer_length
@@ -120,6 +120,10 @@ class WorkbookReader(Reader):
             self.notes.append(
                 info("merged_cells", f"The value of each of {count(len(inside), 'merged cell')} fills its range.")
             )
+
+    def declared_type(self, name: str) -> pl.DataType | None:
+        at = self.names.index(name)
+        return type_shown([str(row[at]) for row in self._rows[:HEAD_ROWS]])
 
     def frames(self, names: list[str]) -> Iterator[pl.DataFrame]:
         positions = {name: self.names.index(name) for name in names}
