@@ -89,7 +89,7 @@ class Step:
         uses, operators = list[tuple[str, bool]](), set[str]()
         if self.expression is not None:
             uses, operators = [*self.expression.uses(True)], {each.operator for each in self.expression.walk()}
-        if self.expression is None or operators & {"lag", "difference"}:
+        if self.expression is None or self.expression.has_lags:
             uses += [(name, False) for name in self.before.clock.columns]
         return dict(sorted(uses)), "row_number" in operators
 

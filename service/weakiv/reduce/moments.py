@@ -59,9 +59,11 @@ def _repair(form: ReducedForm, meats: list[Array], notes: list[Note]) -> Reduced
 
 
 def _noise_ratios(form: ReducedForm) -> Array:
-    """For each variable that has noise: the outcome, and the regressors unless they are fitted exactly."""
+    """For each variable. Regressors that are fitted exactly have no noise for a covariance to lose."""
     ratios = block_traces(form.w).diagonal() / form.sigma.diagonal()
-    return ratios[:1] if form.has_perfect_first_stage else ratios
+    if form.has_perfect_first_stage:
+        ratios[1:] = math.inf
+    return ratios
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Moments:
                 "the controls or fixed effects absorb the shares. If the shares are fixed over a panel, give "
                 "`covariance.time`, so that each sector has a shock in each period."
             )
-        for j, ratio in zip(self.basis.columns.variables.tolist(), _noise_ratios(form).tolist(), strict=False):
+        for j, ratio in zip(self.basis.columns.variables.tolist(), _noise_ratios(form).tolist(), strict=True):
             if not (ratio > _NO_NOISE or j in layout.guests):
                 detail = f"The estimated covariance of the moments of {quote(layout.names[j])} is zero, as when {cause}"
                 raise InvalidInput("degenerate_covariance", detail, "/covariance")

@@ -15,7 +15,6 @@ class Derived(Table):
         self._base, self._rows, self._computed = base, rows, computed or {}
         super().__init__([*base.names, *(name for name in self._computed if name not in base.names)], base.first_row)
         self.notes, self.hint, self.matrices, self.day_first = base.notes, base.hint, base.matrices, base.day_first
-        self.clock = base.clock
 
     def __len__(self) -> int:
         return len(self._base if self._rows is None else self._rows)

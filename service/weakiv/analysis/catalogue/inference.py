@@ -239,7 +239,7 @@ TESTS: dict[str, Inference] = by_name(
         lambda c, case: ols_wald.ols_wald(c.form, case.regressor or 0, c.options.alpha),
         "Bell and McCaffrey 2002; Imbens and Kolesár 2016",
         needs=(need("a perfect first stage", lambda c: c.form.has_perfect_first_stage, "perfect_first_stage_only"),),
-        cases=lambda c: [Case(regressor=j) for j in range(c.form.m)],
+        cases=each_or_the_one,
         target=lambda c, _: "tsls",
         noise=lambda c, case: ols_wald.noise(c.form, case.regressor or 0),
     ),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from weakiv.analysis.advice.value import Advice, Coefficient, Strength
-from weakiv.analysis.catalogue.cases import Case
+from weakiv.analysis.catalogue.cases import each_or_the_one
 from weakiv.analysis.catalogue.rows import Choice, estimate_rows
 from weakiv.analysis.designs.design import Question
 from weakiv.analysis.designs.one_sample import FOR_SMALL_SAMPLES, OneSample
@@ -26,7 +26,7 @@ class PerfectFirstStage(OneSample):
     def decide_carefully(self) -> Advice:
         c = self.problem
         estimates = {row.term: row for row in estimate_rows(c, "tsls")}
-        choices = [Choice("ols_wald", Case(regressor=j)) for j in range(self.form.m)]
+        choices = [Choice("ols_wald", case) for case in each_or_the_one(c)]
         coefficients = tuple(
             Coefficient(term, estimates.get(term), choice.inferred(c))
             for term, choice in zip(c.terms, choices, strict=True)

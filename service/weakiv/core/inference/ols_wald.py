@@ -3,6 +3,7 @@
 import numpy as np
 
 from weakiv.core import small_sample
+from weakiv.core.estimators.gmm import tsls
 from weakiv.core.inference.confidence_set import RobustTest
 from weakiv.core.inference.wald import wald
 from weakiv.core.reduced_form import Estimate, ReducedForm
@@ -21,10 +22,10 @@ def ols_wald(form: ReducedForm, regressor: int, alpha: float) -> RobustTest:
 
     The ratio is measured on the reduced form's residuals. They are those of OLS, unless there are surplus instruments.
     """
-    scale = np.linalg.norm(form.r[1:], axis=1)
-    weights = np.linalg.pinv(form.r[1:].T / scale) / scale[:, None]
-    estimates, own = weights @ form.r[0], weights[regressor]
-    adjusted = noise(form, regressor)
+    estimate, adjusted = tsls(form), noise(form, regressor)
+    assert estimate.influence is not None
+    assert estimate.covariance is not None
+    own = estimate.influence[regressor]
     ratio = (own @ adjusted.w[0, 0] @ own) / (own @ form.w[0, 0] @ own)
-    variance = own @ form.residual_covariance(estimates) @ own * form.restored_factor * ratio
-    return wald(Estimate(estimates[[regressor]], np.array([[variance]])), alpha, adjusted.dof)
+    variance = estimate.covariance[regressor, regressor] * form.restored_factor * ratio
+    return wald(Estimate(estimate.coefficients[[regressor]], np.array([[variance]])), alpha, adjusted.dof)

@@ -19,7 +19,7 @@ from weakiv.numerics.linalg import Array
 from weakiv.reduce.covariance.scores import Known, Meat, Products, Scorer, outer_sum
 from weakiv.reduce.design.factorise import COLLINEAR, factorise
 from weakiv.reduce.design.matrix import Design
-from weakiv.reduce.design.rounding import Rounding, Storage
+from weakiv.reduce.design.rounding import Rounding, storage
 from weakiv.reduce.sources.source import Source
 
 
@@ -63,12 +63,10 @@ def _sectors(design: Design, budget: Budget) -> _Sectors:
 def _storage(design: Design) -> Array:
     """Of the shares, in the order of `_sectors`."""
     sample, weights = design.sample, design.weights_of(slice(None))
-    covariance, periods = sample.spec.covariance, [np.ones(len(sample))]
-    if covariance.time is not None:
-        time = sample.factors[covariance.time]
-        periods = [time.codes == period for period in range(len(time))]
-    shares = [sample.numbers[Atom(name)] for name in covariance.shares]
-    return np.array([Storage.of(each * period, weights) for period in periods for each in shares])
+    time = sample.spec.covariance.time
+    period, count = (0, 1) if time is None else (sample.factors[time].codes, len(sample.factors[time]))
+    by_share = [storage(sample.numbers[Atom(name)], weights, period, count) for name in sample.spec.covariance.shares]
+    return np.concatenate(np.stack(by_share, axis=1))
 
 
 class Exposure:

@@ -88,11 +88,15 @@ class Design:
     def entries_per_row(self) -> int:
         return len(self._entries)
 
-    def columns(self, shifted: bool = True, first: int = 0, numeric_only: bool = False) -> Iterator[tuple[int, Array]]:
-        """Each column from `first` on, whole and unweighted, with its position. `numeric_only` skips dummies."""
-        for span in self.layout.spans:
-            if span.start < first or (numeric_only and not span.term.numerics):
-                continue
+    def numeric_terms(self) -> Iterator[tuple[int | Array, Array]]:
+        """For each term that is no set of dummies: each row's column, or -1, and its value before any shift."""
+        for column, values, _ in (self._entry(span) for span in self.layout.spans if span.term.numerics):
+            assert values is not None
+            yield column, values
+
+    def columns(self, shifted: bool = True, first: int = 0) -> Iterator[tuple[int, Array]]:
+        """Each column from `first` on, whole and unweighted, with its position."""
+        for span in (each for each in self.layout.spans if each.start >= first):
             entry = self._entry(span)
             values = 1.0 if entry.values is None else entry.values - entry.shift if shifted else entry.values
             if span.cells is None:

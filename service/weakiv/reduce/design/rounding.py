@@ -6,7 +6,6 @@ a regression that error is one more column. Both rules here read the values, so 
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,44 +22,38 @@ _WHOLE_TOLERANCE = 1e-3
 """How far, as a share of the spread, a combination may be from one with whole coefficients."""
 
 
-class Storage(NamedTuple):
-    """What a column's values say of how it was stored. Each is a sum over rows, so chunks of a table add up."""
+def storage(values: Array, weights: Array, column: int | Array, columns: int) -> Array:
+    """What values say of how they were stored. `column` is the one that each belongs to, or -1 for none.
 
-    too_long: float
-    """How many need more than four bytes."""
-    rounded: float
-    """How many use the last bits of four bytes, and are no whole numbers."""
-    squared_error: float
-    """The weighted sum of the variances of rounding each to four bytes."""
-
-    @classmethod
-    def of(cls, values: Array, weights: Array) -> "Storage":
-        short = values.astype(np.float32)
-        is_whole = (short == np.rint(short)) & (np.abs(short) <= _LARGEST_EXACT)
-        uses_last_bits = short.view(np.uint32) & _LAST_BITS != 0
-        variances = np.spacing(short).astype(float) ** 2 / 12
-        return cls(np.sum(short != values), np.sum(uses_last_bits & ~is_whole), np.sum(weights * variances))
+    Each column gets a row of three sums, so chunks of a table add up: how many values need more than four bytes; how
+    many use the last bits of four bytes, and are no whole numbers; and the weighted variances of that rounding.
+    """
+    short = values.astype(np.float32)
+    is_whole = (short == np.rint(short)) & (np.abs(short) <= _LARGEST_EXACT)
+    uses_last_bits = short.view(np.uint32) & _LAST_BITS != 0
+    variances = np.spacing(short).astype(float) ** 2 / 12
+    place = np.broadcast_to(column + 1, len(values))
+    by_row = short != values, uses_last_bits & ~is_whole, weights * variances
+    return np.column_stack([np.bincount(place, each, columns + 1)[1:] for each in by_row])
 
 
 def storage_of(design: Design) -> Array:
-    """A row for each column, which holds its `Storage`."""
-    found = np.zeros((len(design.layout), len(Storage._fields)))
-    for j, values in design.columns(shifted=False, numeric_only=True):
-        found[j] = Storage.of(values, design.weights_of(slice(None)))
-    return found
+    """The `storage` of all its columns, in one pass for each term."""
+    weights, columns = design.weights_of(slice(None)), len(design.layout)
+    return np.asarray(sum(storage(values, weights, column, columns) for column, values in design.numeric_terms()))
 
 
 class Rounding:
     """`squares` are the columns' squared norms, and `is_numeric` is false for the constant and for dummies.
-    `storage` passes over the rows, so it is called only if a column is nearly collinear."""
+    `read_storage` passes over the rows, so it is called only if a column is nearly collinear."""
 
-    def __init__(self, squares: Array, is_numeric: Array, storage: Callable[[], Array]) -> None:
-        self._norms, self._storage = np.sqrt(squares) * is_numeric, storage
+    def __init__(self, squares: Array, is_numeric: Array, read_storage: Callable[[], Array]) -> None:
+        self._norms, self._read_storage = np.sqrt(squares) * is_numeric, read_storage
 
     @cached_property
     def _squared_errors(self) -> Array:
         """They are zero for the columns that were not rounded to four bytes."""
-        too_long, rounded, squared_error = self._storage().T
+        too_long, rounded, squared_error = self._read_storage().T
         return np.where((too_long == 0) & (rounded > 0), squared_error, 0.0)
 
     def allowance(self, column: int, combination: Array) -> float:

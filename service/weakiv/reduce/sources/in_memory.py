@@ -27,7 +27,6 @@ from weakiv.reduce.design.singletons import without_lone_levels
 from weakiv.reduce.sources.source import Source, Summary, T, Timeline
 from weakiv.reduce.units.partition import Census, HeldCensus, Partition
 from weakiv.reduce.units.stacks import Frame
-from weakiv.tables.periods import periods
 from weakiv.tables.table import Table, compact
 
 _SMALLER = "Use fewer rows or columns, or reduce the rows locally with `weakiv statistics`."
@@ -40,8 +39,8 @@ class InMemory(Source):
         budget.spend("the columns", _SMALLER, 100 * len(table) * len(spec.terms), 16 * len(table) * arrays)
         spend_on_expressions(spec.expressions, len(table), budget)
         self.sample = without_lone_levels(complete_rows(table, spec, cache))
-        super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget)
-        self._day_first, self._held = table.day_first, dict[object, Any]()
+        super().__init__(lay_out(spec, survey(self.sample, budget), budget), budget, table.day_first)
+        self._held: dict[object, Any] = {}
         self._gram: Array | None = None
         self.design = Design(self.sample, self.layout)
         self.notes += self.sample.notes
@@ -168,9 +167,7 @@ class InMemory(Source):
                 self.notes.append(warning("gaps_closed", message))
             return np.argsort(order), Timeline(np.arange(n), panel[order])
         time = self.sample.factors[covariance.time]
-        counting = self._day_first, covariance.time_step, self.layout.spec.has_statas_time
-        found = periods(time, covariance.time, "/covariance/time", self.notes, *counting)
-        distinct, rank = compact(found)
+        distinct, rank = compact(self.periods_of(time))
         slots, slot = compact(panel * len(distinct) + rank[time.codes])
         if covariance.kind == "hac" and len(slots) < n:
             repeated = time.labels[time.codes[np.bincount(slot)[slot].argmax()]]

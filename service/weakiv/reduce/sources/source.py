@@ -15,6 +15,8 @@ from weakiv.reduce.design.layout import Effect, Layout
 from weakiv.reduce.design.matrix import Design
 from weakiv.reduce.units.partition import Census, Partition
 from weakiv.reduce.units.stacks import Frame
+from weakiv.tables.periods import periods
+from weakiv.tables.table import Factor
 
 T = TypeVar("T")
 Summary = Callable[[Callable[[Array], list[Any]], Array], T]
@@ -29,8 +31,8 @@ class Timeline(NamedTuple):
 
 
 class Source(ABC):
-    def __init__(self, layout: Layout, budget: Budget) -> None:
-        self.layout, self.budget = layout, budget
+    def __init__(self, layout: Layout, budget: Budget, day_first: bool | None) -> None:
+        self.layout, self.budget, self._day_first = layout, budget, day_first
         self.covariance = layout.spec.covariance
         """With the lags or terms filled in, once the data have chosen them."""
         self.memory: float | None = None
@@ -39,6 +41,11 @@ class Source(ABC):
         self.effects: list[Effect] = []
         self.effects_rank = self.slopes_in_clusters = 0
         self.squares_before_absorbing: Array | None = None
+
+    def periods_of(self, time: Factor) -> Array:
+        """The period of each level of the covariance's time."""
+        name, step, is_statas = str(self.covariance.time), self.covariance.time_step, self.layout.spec.has_statas_time
+        return periods(time, name, "/covariance/time", self.notes, self._day_first, step, is_statas)
 
     def record_effects(self, effects: list[Effect], rank: int, slopes_in_clusters: int, is_exact: bool) -> None:
         self.effects, self.effects_rank, self.slopes_in_clusters = effects, rank, slopes_in_clusters

@@ -22,7 +22,6 @@ from weakiv.reduce.streams.chunks import Chunks, Each
 from weakiv.reduce.streams.levels import Homes, Levels, Sketch, settle
 from weakiv.reduce.units.partition import Census, Partition
 from weakiv.reduce.units.stacks import Frame
-from weakiv.tables.periods import periods
 from weakiv.tables.table import Factor
 
 if TYPE_CHECKING:
@@ -87,7 +86,7 @@ def _main_homes(levels: Levels, units: UnitKeys, sample: Sample) -> Homes | None
 
 class Streamed(Source):
     def __init__(self, chunks: Chunks, spec: Specification, budget: Budget, day_first: bool | None = None) -> None:
-        self.chunks, self._day_first, self._levels = chunks, day_first, None
+        self.chunks, self._levels = chunks, None
         seen, sketches, self._periods = self._look(spec, budget, Losses())
         if spec.roles.absorb:
             self.chunks, self._levels, rows = settle(
@@ -97,7 +96,7 @@ class Streamed(Source):
                 require_rows(rows, losses := replace(seen.losses, singletons=seen.rows - rows))
                 seen, _, self._periods = self._look(spec, budget, losses)
                 seen = replace(seen, losses=losses)
-        super().__init__(lay_out(spec, seen, budget), budget)
+        super().__init__(lay_out(spec, seen, budget), budget, day_first)
         self._designs = _OnDesigns(self.layout, None)
         if self._levels is not None:
             from weakiv.reduce.streams.absorption import absorb  # loads scipy's graph routines
@@ -131,9 +130,7 @@ class Streamed(Source):
     def _slots(self) -> tuple[Array, Array]:
         """The distinct periods, and which of them each label is."""
         time = Factor.of_labels(self._periods.values.tolist(), np.arange(len(self._periods.keys)))
-        counting = self._day_first, self.covariance.time_step, self.layout.spec.has_statas_time
-        found = periods(time, str(self.covariance.time), "/covariance/time", self.notes, *counting)
-        return np.unique(found[time.codes], return_inverse=True)
+        return np.unique(self.periods_of(time)[time.codes], return_inverse=True)
 
     @property
     def timeline(self) -> Timeline:
